@@ -1,0 +1,54 @@
+"""Obstacle problems and their optimal control, by finite elements on any mesh."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from ._errors import InputError, InputWarning
+from ._version import __version__
+
+if _TYPE_CHECKING:
+    from ._case import read_case
+    from ._mesh import box_mesh, read_mesh
+    from ._problem import ControlProblem, ObstacleProblem
+    from ._settings import AsPrinted, Exact, GaussSeidel
+    from ._solution import NotConverged, Solution, load
+    from ._solve import solve
+
+__all__ = [
+    "AsPrinted",
+    "ControlProblem",
+    "Exact",
+    "GaussSeidel",
+    "InputError",
+    "InputWarning",
+    "NotConverged",
+    "ObstacleProblem",
+    "Solution",
+    "__version__",
+    "box_mesh",
+    "load",
+    "read_case",
+    "read_mesh",
+    "solve",
+]
+
+# Loaded on first use, so that `fem-obstacle --help` does not wait for SciPy.
+_HOMES = {
+    "_case": ("read_case",),
+    "_mesh": ("box_mesh", "read_mesh"),
+    "_problem": ("ControlProblem", "ObstacleProblem"),
+    "_settings": ("AsPrinted", "Exact", "GaussSeidel"),
+    "_solution": ("NotConverged", "Solution", "load"),
+    "_solve": ("solve",),
+}
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(_import_module(f".{module}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,77 @@
+"""A simplex mesh with its groups and data, as plain arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._arrays import Floats, Indices
+
+# The corners at the ends of each edge of a cell, in the order that VTK and scikit-fem share.
+EDGES = {
+    1: ((0, 1),),
+    2: ((0, 1), (1, 2), (0, 2)),
+    3: ((0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3)),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """A set of facets, `members` of shape (dim, count) in vertex numbers, or of cells, of shape (count,)."""
+
+    name: str | None
+    number: int | None
+    members: Indices
+
+    @property
+    def label(self) -> str:
+        return str(self.number) if self.name is None else self.name
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """Where a flat mesh lies in the user's space: x = origin + axes @ point, with orthonormal axes."""
+
+    origin: Floats  # (3,)
+    axes: Floats  # (3, dim)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A box with `n` interior points a side. Vertices are numbered in C order: the last axis runs fastest."""
+
+    bounds: tuple[tuple[float, float], ...]
+    n: int
+
+    @property
+    def spacing(self) -> Floats:
+        return np.array([(high - low) / (self.n + 1) for low, high in self.bounds])
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """Intervals, triangles or tetrahedra of either orientation. Every vertex belongs to a cell."""
+
+    points: Floats  # (dim, vertices)
+    cells: Indices  # (dim + 1, cells)
+    boundaries: tuple[Group, ...] = ()
+    regions: tuple[Group, ...] = ()
+    point_data: Mapping[str, Floats] = field(default_factory=dict)
+    cell_data: Mapping[str, Floats] = field(default_factory=dict)
+    frame: Frame | None = None  # None where `points` are the user's own coordinates
+    midpoints: Floats | None = None  # (dim, edges of a cell, cells), for curved cells only
+    grid: Grid | None = None
+    # For each uniform refinement, coarsest first: the two ends, (2, new vertices), of the edge that each
+    # new vertex halves. Old vertices keep their numbers. A refined box has a finer `grid` instead.
+    parents: tuple[Indices, ...] = ()
+
+    @property
+    def dim(self) -> int:
+        return int(self.points.shape[0])
+
+    def user_coordinates(self, points: Floats) -> Floats:
+        """Map points of shape (dim, …) to the coordinates of the mesh file: (dim, …), or (3, …) in a frame."""
+        if self.frame is None:
+            return points
+        origin = self.frame.origin.reshape(3, *[1] * (points.ndim - 1))
+        return origin + np.tensordot(self.frame.axes, points, axes=1)
