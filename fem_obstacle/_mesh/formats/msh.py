@@ -1,0 +1,313 @@
+"""Gmsh's formats 2 and 4, as text and binary.
+
+meshio keeps one group an element, and cannot read files saved with all elements or with parametric nodes.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._arrays import Floats, Indices
+from ..._errors import InputError
+from ..domain import Group
+from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE, Shape, corner_lists
+from ..stored import Labels, StoredMesh, by_value, damaged, truncated
+from .numbers import Cursor, decode, parse, runs, whole
+
+# For each shape and order: Gmsh's numbers for such elements, and how many nodes they have.
+_ORDERS: dict[Shape, list[dict[int, int]]] = {
+    VERTEX: [{15: 1}],
+    LINE: [{1: 2}, {8: 3}, {26: 4, 27: 5, 28: 6, 62: 7, 63: 8, 64: 9, 65: 10, 66: 11}],
+    TRIANGLE: [{2: 3}, {9: 6}, {20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21, 42: 28, 43: 36, 44: 45, 45: 55, 46: 66}],
+    QUAD: [{3: 4}, {10: 9, 16: 8}, {36: 16, 37: 25, 38: 36, 39: 12, 40: 16, 41: 20, 47: 49, 48: 64, 49: 81}],
+    TETRA: [{4: 4}, {11: 10}, {29: 20, 30: 35, 31: 56, 32: 22, 33: 28, 71: 84, 72: 120, 73: 165, 137: 16}],
+    HEXAHEDRON: [{5: 8}, {12: 27, 17: 20}, {92: 64, 93: 125, 94: 216, 99: 32, 100: 44, 101: 56}],
+    WEDGE: [{6: 6}, {13: 18, 18: 15}, {90: 40, 91: 75, 106: 126, 111: 24, 112: 33, 113: 42}],
+    PYRAMID: [{7: 5}, {14: 14, 19: 13}, {118: 30, 119: 55, 120: 91, 125: 21, 126: 29, 127: 37}],
+}  # fmt: skip
+_TYPES = {
+    number: (shape, nodes, order)
+    for shape, orders in _ORDERS.items()
+    for order, types in enumerate(orders, start=1)
+    for number, nodes in types.items()
+}
+_EDGES = {
+    TETRA: corner_lists("01 12 20 03 23 13"),
+    PYRAMID: corner_lists("01 03 04 12 14 23 24 34"),
+    WEDGE: corner_lists("01 02 03 12 14 25 34 35 45"),
+    HEXAHEDRON: corner_lists("01 03 04 12 15 23 26 37 45 47 56 67"),
+}
+_ENTITIES = ("point", "curve", "surface", "volume")
+_SECTION = re.compile(rb"\s*\$(\w+)[ \t\r]*\n")
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """How a file stores its numbers."""
+
+    version: float
+    binary: bool
+    int: str = "<i4"
+    size: str = "<i8"
+    float: str = "<f8"
+
+    def cursor(self, body: bytes, section: str, dtype: type = np.float64) -> Cursor:
+        return Cursor(body if self.binary else parse(body, dtype, section), section)
+
+
+@dataclass(frozen=True)
+class _Elements:
+    type: int
+    labels: Indices
+    nodes: Indices
+    groups: list[tuple[int, Indices | slice]]  # physical numbers, and which of the elements have them
+
+
+def read_msh(raw: bytes) -> StoredMesh:
+    sections = list(_sections(raw))
+    bodies = dict(reversed(sections))
+    layout = _layout(bodies.get("MeshFormat", b""))
+    if "Elements" not in bodies or not bodies.keys() & {"Nodes", "ParametricNodes"}:
+        raise InputError(
+            "The file has no $Nodes or no $Elements: it is truncated, or was saved before meshing."
+        )
+    if sum(name == "Elements" for name, _ in sections) > 1 and layout.version >= 4:
+        raise InputError(
+            "The file holds several meshes, one after the other. Save each in a file of its own."
+        )
+
+    entities = _entities(bodies, layout) if layout.version >= 4 else {}
+    node_labels, points = (
+        _nodes_4(bodies["Nodes"], layout) if layout.version >= 4 else _nodes_2(bodies, layout)
+    )
+    body = bodies["Elements"]
+    blocks = list(_elements_4(body, layout, entities) if layout.version >= 4 else _elements_2(body, layout))
+
+    mesh, nodes, names = (
+        StoredMesh(points),
+        Labels(node_labels, "node"),
+        _names(bodies.get("PhysicalNames", b"")),
+    )
+    for block in blocks:
+        shape, _, order = _TYPES[block.type]
+        added = mesh.add(shape, nodes[block.nodes], _EDGES.get(shape), order)
+        for number, which in block.groups:
+            mesh.element_sets.append(Group(names.get((shape.dim, number)), number, added[which]))
+    mesh.element_sets.sort(key=lambda group: group.number or 0)
+    _check_complete(mesh, entities, names)
+
+    for section, body in sections:
+        if section == "NodeData":
+            name, labels, values = _data(body, layout, "$NodeData")
+            spread, places = np.full((len(points), values.shape[1]), np.nan), nodes.find(labels)
+            spread[places[places >= 0]] = values[places >= 0]
+            mesh.add_point_data(name, spread)
+        elif section == "ElementData" and blocks:
+            name, labels, values = _data(body, layout, "$ElementData")
+            places = Labels(np.concatenate([block.labels for block in blocks]), "element").find(labels)
+            mesh.add_cell_data(name, places[places >= 0], values[places >= 0])
+    return mesh
+
+
+def _sections(raw: bytes) -> Iterator[tuple[str, bytes]]:
+    position = 0
+    while start := _SECTION.match(raw, position):
+        name = start[1].decode()
+        end = raw.find(b"$End" + start[1], start.end())
+        if end < 0:
+            raise truncated(f"it ends inside ${name}")
+        yield name, raw[start.end() : end]
+        position = end + len("$End") + len(name)
+    if raw[position:].strip(b" \t\r\n\0\x1a"):
+        raise damaged("a section such as $Nodes should begin where other text stands")
+
+
+def _layout(header: bytes) -> _Layout:
+    line, _, rest = header.partition(b"\n")
+    version, binary, size = parse(line, float, "$MeshFormat")
+    if not (2 <= version < 3 or version in (4, 4.1)) or (version == 4 and binary):
+        raise InputError(f"Version {version:g} of Gmsh's format cannot be read. Save the mesh as 4.1 or 2.2.")
+    order = ">" if rest.startswith(b"\0\0\0\1") else "<"
+    return _Layout(version, bool(binary), f"{order}i4", f"{order}i{4 if size == 4 else 8}", f"{order}f8")
+
+
+def _names(body: bytes) -> dict[tuple[int, int], str]:
+    lines = re.findall(r'^\s*(\d+)\s+(\d+)\s+"(.+)"', decode(body), flags=re.MULTILINE)
+    return {(int(dim), int(number)): name for dim, number, name in lines}
+
+
+def _element_type(number: int) -> tuple[Shape, int, int]:
+    if number not in _TYPES:
+        raise InputError(
+            f"Gmsh's element type {number} cannot be used. Save the mesh at first or second order."
+        )
+    return _TYPES[number]
+
+
+def _entities(bodies: dict[str, bytes], layout: _Layout) -> dict[tuple[int, int], list[int]]:
+    """The physical numbers of each point, curve, surface and volume, by its dimension and tag."""
+    entities = {}
+    for section in ("Entities", "PartitionedEntities"):
+        if section not in bodies:
+            continue
+        cursor = layout.cursor(bodies[section], f"${section}")
+
+        def counted(each: int = 1, cursor: Cursor = cursor) -> list[int]:
+            return cursor.integers(layout.int, each * cursor.integers(layout.size, 1)[0])
+
+        if section == "PartitionedEntities":
+            cursor.take(layout.size, 1)
+            counted(each=2)  # ghosts
+        for dim, count in enumerate(cursor.integers(layout.size, 4)):
+            for _ in range(count):
+                (tag,), parent_dim = cursor.integers(layout.int, 1), dim
+                if section == "PartitionedEntities":
+                    parent_dim, _parent = cursor.integers(layout.int, 2)
+                    counted()  # partitions
+                cursor.take(layout.float, 3 if dim == 0 and layout.version > 4 else 6)
+                # The sign of a number gives an orientation. A cut between partitions is in no group.
+                entities[dim, tag] = [abs(number) for number in counted() if parent_dim == dim]
+                if dim > 0:
+                    counted()  # its boundary
+    return entities
+
+
+def _nodes_4(body: bytes, layout: _Layout) -> tuple[Indices, Floats]:
+    cursor = layout.cursor(body, "$Nodes")
+    labels, points = [np.empty(0, dtype=np.int64)], [np.empty((0, 3))]
+    for _ in range(cursor.integers(layout.size, 4 if layout.version > 4 else 2)[0]):
+        first, second, parametric = cursor.integers(layout.int, 3)
+        (count,) = cursor.integers(layout.size, 1)
+        if layout.version > 4:
+            label = cursor.take(layout.size, count)
+            (place,) = cursor.columns(count, (layout.float, 3 + first * bool(parametric)))
+        else:
+            label, place = cursor.columns(
+                count, (layout.int, 1), (layout.float, 3 + second * bool(parametric))
+            )
+        labels.append(label.ravel())
+        points.append(place[:, :3])
+    cursor.finish()
+    return np.concatenate(labels), np.concatenate(points)
+
+
+def _elements_4(
+    body: bytes, layout: _Layout, entities: dict[tuple[int, int], list[int]]
+) -> Iterator[_Elements]:
+    cursor = layout.cursor(body, "$Elements", np.int64)
+    for _ in range(cursor.integers(layout.size, 4 if layout.version > 4 else 2)[0]):
+        first, second, kind = cursor.integers(layout.int, 3)
+        (count,) = cursor.integers(layout.size, 1)
+        width = 1 + _element_type(kind)[1]
+        table = cursor.take(layout.size, count * width).reshape(count, width)
+        numbers = entities.get((first, second) if layout.version > 4 else (second, first), [])
+        yield _Elements(kind, table[:, 0], table[:, 1:], [(number, slice(None)) for number in numbers])
+    cursor.finish()
+
+
+def _counted(body: bytes, section: str) -> tuple[int, bytes]:
+    """In version 2 a section begins with a line that holds a count, in binary files too."""
+    line, _, rest = body.partition(b"\n")
+    (count,) = parse(line, np.int64, section)
+    return int(count), rest
+
+
+def _nodes_2(bodies: dict[str, bytes], layout: _Layout) -> tuple[Indices, Floats]:
+    count, body = _counted(bodies.get("Nodes") or bodies["ParametricNodes"], "$Nodes")
+    cursor = layout.cursor(body, "$Nodes")
+    if "Nodes" in bodies:
+        labels, points = cursor.columns(count, (layout.int, 1), (layout.float, 3))
+        cursor.finish()
+        return labels.ravel(), points
+    # Each node goes on with the dimension and tag of its entity, and its place on a curve or surface.
+    if isinstance(cursor.data, bytes):
+        words = np.frombuffer(body, layout.int, len(body) // 4)
+        parts = runs(words, count, slice(7, 8), lambda dim: 9 + 2 * (dim % 3), "$ParametricNodes")
+        table = np.concatenate([part[:, :7] for part in parts], dtype=layout.int)
+        return table[:, 0], table[:, 1:].copy().view(layout.float).astype(float)
+    parts = runs(cursor.data, count, slice(4, 5), lambda dim: 6 + dim % 3, "$ParametricNodes")
+    table = np.concatenate([part[:, :4] for part in parts])
+    return whole(table[:, 0], "$ParametricNodes"), table[:, 1:]
+
+
+def _elements_2(body: bytes, layout: _Layout) -> Iterator[_Elements]:
+    count, body = _counted(body, "$Elements")
+    tables = dict[tuple[int, int], list[Indices]]()
+    for kind, tags, table in _binary_rows(body, layout, count) if layout.binary else _text_rows(body, count):
+        if tags < 0:
+            raise damaged("an element has a negative number of tags")
+        tables.setdefault((kind, tags), []).append(table)
+    for (kind, tags), parts in tables.items():
+        table = np.concatenate(parts)
+        block = _Elements(kind, table[:, 0], table[:, -_TYPES[kind][1] :], [])
+        if tags:
+            numbers = np.abs(table[:, -_TYPES[kind][1] - tags])
+            block = replace(block, groups=[(number, which) for number, which in by_value(numbers) if number])
+        yield block
+
+
+def _text_rows(body: bytes, count: int) -> Iterator[tuple[int, int, Indices]]:
+    """Runs of elements: their type, their number of tags, and rows from the label to the tags and nodes."""
+    values = parse(body, np.int64, "$Elements")
+    for table in runs(
+        values, count, slice(1, 3), lambda kind, tags: 3 + tags + _element_type(kind)[1], "$Elements"
+    ):
+        yield int(table[0, 1]), int(table[0, 2]), table
+
+
+def _binary_rows(body: bytes, layout: _Layout, count: int) -> Iterator[tuple[int, int, Indices]]:
+    """As `_text_rows`. A header of type, count and tags stands before each element, or before many."""
+    cursor = Cursor(np.frombuffer(body, layout.int, len(body) // 4), "$Elements")
+    while count > 0:
+        kind, repeats, tags = header = cursor.integers(layout.int, 3)
+        width = 1 + tags + _element_type(kind)[1]
+        if repeats < 1 or tags < 0:
+            raise damaged("$Elements has a faulty header")
+        if repeats > 1:
+            table = cursor.take(layout.int, repeats * width).reshape(repeats, width)
+        else:
+            # Look ahead for single elements under the same header, as Gmsh itself writes them.
+            cursor.position -= 3
+            start, rows = (
+                cursor.position,
+                min(count, 1000, (len(cursor.data) - cursor.position) // (width + 3)),
+            )
+            table = cursor.take(layout.int, max(rows, 1) * (width + 3)).reshape(-1, width + 3)
+            table = table[np.logical_and.accumulate((table[:, :3] == header).all(axis=1)), 3:]
+            cursor.position = start + len(table) * (width + 3)
+        count -= len(table)
+        yield kind, tags, table
+    cursor.finish()
+
+
+def _data(body: bytes, layout: _Layout, section: str) -> tuple[str, Indices, Floats]:
+    """The name, the labels and the values of a view. Three counted lists of tags come first, one a line."""
+    tags = []
+    for _ in range(3):
+        count, body = _counted(body, section)
+        *lines, body = body.split(b"\n", max(count, 0))
+        tags.append(lines)
+    name = decode(tags[0][0]).strip().strip('"') if tags[0] else "data"
+    components, count = map(int, tags[2][1:3])
+    labels, values = layout.cursor(body, section).columns(count, (layout.int, 1), (layout.float, components))
+    return name, labels.ravel(), values
+
+
+def _check_complete(
+    mesh: StoredMesh, entities: dict[tuple[int, int], list[int]], names: dict[tuple[int, int], str]
+) -> None:
+    """Once a model has physical groups, Gmsh saves only the elements in them."""
+    saved = max((block.shape.dim for block in mesh.blocks), default=3)
+    modelled = max((dim for dim, _ in (*entities, *names)), default=0)
+    if 0 < saved < modelled <= 3:
+        raise InputError(
+            f"Only boundary elements were saved: the model has a {_ENTITIES[modelled]}, but the file has no "
+            f"cells of it. Put the {_ENTITIES[modelled]} in a physical group, and mesh it (gmsh -{modelled})."
+        )
+    if names and not mesh.element_sets:
+        mesh.warnings.append(
+            "The file names physical groups, but no element is in one. Format 2.2 loses them when all "
+            "elements are saved: turn Mesh.SaveAll off, or save as 4.1."
+        )

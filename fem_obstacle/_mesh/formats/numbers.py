@@ -1,0 +1,108 @@
+"""Numbers out of text and bytes, many at a time."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ..._arrays import Indices
+from ..stored import damaged, truncated
+
+
+def decode(raw: bytes) -> str:
+    """Text in UTF-8 or, failing that, in the Western code page of Windows."""
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
+
+
+def parse(text: bytes, dtype: DTypeLike, where: str) -> NDArray[Any]:
+    """All the numbers of a text, which white space separates."""
+    if not text or text.isspace():
+        return np.empty(0, dtype=dtype)
+    with warnings.catch_warnings():
+        # Older versions of NumPy only warn when they stop at something that is no number.
+        warnings.simplefilter("error", DeprecationWarning)
+        try:
+            return np.fromstring(text, dtype=dtype, sep=" ")
+        except (ValueError, DeprecationWarning):
+            raise damaged(f"{where} holds something other than the numbers expected") from None
+
+
+def whole(values: NDArray[Any], where: str) -> Indices:
+    """Integers that were read along with floats."""
+    if values.dtype.kind == "f" and not ((np.abs(values) < 2**53) & (values == np.rint(values))).all():
+        raise damaged(f"{where} has a fraction in place of a whole number")
+    return values.astype(np.int64, copy=False)
+
+
+def runs(
+    values: NDArray[Any], count: int, key: slice, width: Callable[..., int], where: str
+) -> Iterator[NDArray[Any]]:
+    """Cut `values` into `count` rows, and yield tables of consecutive rows that agree in the columns `key`.
+
+    `width` gives the length of a row from those columns.
+    """
+    start, guess = 0, 16
+    while count > 0:
+        if start + key.stop > values.size:
+            raise truncated(f"{where} has fewer entries than it declares")
+        head = values[start:][key]
+        length = width(*whole(head, where).tolist())
+        rows = min(guess, count, (values.size - start) // max(length, 1))
+        if length < key.stop or rows == 0:
+            raise damaged(f"{where} has an incomplete entry")
+        table = values[start : start + rows * length].reshape(rows, length)
+        alike = (table[:, key] == head).all(axis=1)
+        rows = rows if alike.all() else int(alike.argmin())
+        yield table[:rows]
+        start, count, guess = start + rows * length, count - rows, 4 * rows
+    if start < values.size:
+        raise damaged(f"{where} has more entries than it declares")
+
+
+class Cursor:
+    """Reads on through the numbers of a text, or through bytes."""
+
+    def __init__(self, data: bytes | NDArray[Any], where: str, start: int = 0) -> None:
+        self.data, self.where, self.position = data, where, start
+
+    def take(self, dtype: DTypeLike, count: int) -> NDArray[Any]:
+        """The next numbers, as 64-bit integers or floats. In bytes they are stored as `dtype`."""
+        dtype, start = np.dtype(dtype), self.position
+        self.position += count * (dtype.itemsize if isinstance(self.data, bytes) else 1)
+        if not start <= self.position <= len(self.data):
+            raise truncated(f"{self.where} has fewer entries than it declares")
+        if isinstance(self.data, bytes):
+            values = np.frombuffer(self.data, dtype, count, start)
+        else:
+            values = self.data[start : self.position]
+        return values.astype(float, copy=False) if dtype.kind == "f" else whole(values, self.where)
+
+    def integers(self, dtype: DTypeLike, count: int) -> list[int]:
+        return self.take(dtype, count).tolist()
+
+    def columns(self, count: int, *fields: tuple[str, int]) -> list[NDArray[Any]]:
+        """The next `count` rows, each of `fields` (a type and how many of it), as one table a field."""
+        if isinstance(self.data, bytes):
+            row = np.dtype([(f"f{i}", dtype, (width,)) for i, (dtype, width) in enumerate(fields)])
+            start, self.position = self.position, self.position + count * row.itemsize
+            if not start <= self.position <= len(self.data):
+                raise truncated(f"{self.where} has fewer entries than it declares")
+            records = np.frombuffer(self.data, row, count, start)
+            tables = [records[f"f{i}"] for i in range(len(fields))]
+        else:
+            ends = np.cumsum([width for _, width in fields])
+            tables = np.hsplit(self.take(float, count * int(ends[-1])).reshape(count, ends[-1]), ends[:-1])
+        return [
+            table.astype(float) if np.dtype(dtype).kind == "f" else whole(table, self.where)
+            for table, (dtype, _) in zip(tables, fields, strict=True)
+        ]
+
+    def finish(self) -> None:
+        rest = self.data[self.position :]
+        if len(rest.strip() if isinstance(rest, bytes) else rest):
+            raise damaged(f"{self.where} has more entries than it declares")
