@@ -1,13 +1,64 @@
 """The methods as users choose them: frozen, checked settings."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import ClassVar, TypeAlias
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+
+from ._errors import InputError
+from ._fields.formula import Formula
+from ._fields.rules import FLAG, FRACTION, POSITIVE, Faults, Rule, about, whole
+from ._problem import ControlProblem, ObstacleProblem, Problem
+from ._text import quoted
+
+_RULES = {
+    "delta": Rule(POSITIVE.annotation, 'a positive number or a formula in h, such as "h^2"'),
+    "omega": FRACTION,
+    "tol": POSITIVE.or_none(),
+    "max_iterations": whole(1),
+    "bound": FLAG,
+    "starts": whole(1, 10_000),
+}
+_DAMPED = ("state", "lower", "upper")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Exact:
-    """Solve without a penalty."""
+class _Method:
+    name: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        faults = Faults()
+        for name in (f.name for f in fields(self)):
+            with faults.collect():
+                object.__setattr__(self, name, self._checked(name, getattr(self, name)))
+        faults.raise_any()
+
+    def _checked(self, name: str, value: object) -> Any:
+        if name == "delta" and isinstance(value, str):
+            with about("solver.delta"):
+                values = Formula(value, ["h"])({"h": np.logspace(-12, 12, 97)})
+                if not np.any(np.isfinite(values) & (values > 0)):
+                    raise InputError(f"must be positive, and {quoted(value)} is so for no h.")
+            return value
+        return _RULES[name].check(value, f"solver.{name}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exact(_Method):
+    """Solve without a penalty: the state never enters an obstacle.
+
+    Parameters
+    ----------
+    tol : float, optional
+        Stop when the residual is below it. None takes the method's default.
+    max_iterations : int
+        Give up after so many.
+    bound : bool
+        Also prove a lower bound on the global optimum.
+    starts : int
+        Try so many seeded starts, and keep the best.
+    """
 
     name: ClassVar[str] = "exact"
     tol: float | None = None
@@ -17,8 +68,20 @@ class Exact:
 
 
 @dataclass(frozen=True, kw_only=True)
-class GaussSeidel:
-    """The paper's Gauss–Seidel/Newton loop for the penalised problem, repaired."""
+class GaussSeidel(_Method):
+    """The paper's Gauss–Seidel/Newton loop for the penalised problem, repaired.
+
+    With given obstacles it solves the penalised state equation.
+
+    Parameters
+    ----------
+    delta : float or str
+        The penalty δ > 0, or a formula in h: the grid spacing on a box, else the mean edge length.
+    omega : float
+        The damping, 0 < ω ≤ 1.
+    tol, max_iterations, starts
+        As for `Exact`.
+    """
 
     name: ClassVar[str] = "gauss-seidel"
     delta: float | str = "h^2"
@@ -29,14 +92,49 @@ class GaussSeidel:
 
 
 @dataclass(frozen=True, kw_only=True)
-class AsPrinted:
-    """The paper's loop step for step. It does not find an optimum, and says so."""
+class AsPrinted(_Method):
+    """The paper's loop step for step. It does not find an optimum, and says so.
+
+    The parameters are those of `GaussSeidel`, but `omega` may also hold one damping each for
+    "state", "lower" and "upper".
+    """
 
     name: ClassVar[str] = "as-printed"
     delta: float | str = "h^2"
-    omega: float | Mapping[str, float] = 0.75  # or one each for "state", "lower" and "upper"
+    omega: float | Mapping[str, float] = 0.75
     tol: float | None = None
     max_iterations: int = 200
 
+    def _checked(self, name: str, value: object) -> Any:
+        if name != "omega" or not isinstance(value, Mapping):
+            return super()._checked(name, value)
+        given = {str(key).casefold(): damping for key, damping in value.items()}
+        if set(given) != set(_DAMPED):
+            raise InputError(
+                f"solver.omega: needs the keys state, lower and upper, not {quoted(list(value))}."
+            )
+        return {key: FRACTION.check(given[key], f"solver.omega.{key}") for key in _DAMPED}
+
 
 Method: TypeAlias = Exact | GaussSeidel | AsPrinted
+
+
+def check_method(problem: Problem | type[Problem], method: Method) -> None:
+    """Refuse a method, or a setting of it, that does not apply to the problem or to its class."""
+    kind = problem if isinstance(problem, type) else type(problem)
+    if not issubclass(kind, ControlProblem | ObstacleProblem):
+        raise InputError(f"problem: must be a ControlProblem or an ObstacleProblem, not {quoted(problem)}.")
+    if not isinstance(method, Method):
+        raise InputError(f"method: must be Exact(), GaussSeidel() or AsPrinted(), not {quoted(method)}.")
+    if issubclass(kind, ControlProblem):
+        return
+    faults = Faults()
+    if isinstance(method, AsPrinted):
+        faults.add('solver.method: "as-printed" cannot take given obstacles. Use "exact" or "gauss-seidel".')
+    for name, used in (
+        ("bound", getattr(method, "bound", False)),
+        ("starts", getattr(method, "starts", 1) > 1),
+    ):
+        if used:
+            faults.add(f"solver.{name}: with given obstacles there is only one solution. Leave {name} out.")
+    faults.raise_any()

@@ -1,0 +1,81 @@
+"""What every field offers, whatever it was made from."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from .._arrays import Floats, Indices
+from .._errors import InputError
+from .._space import Space
+
+Merge: TypeAlias = Literal["mean", "max", "min"]
+
+# The one value that is not finite and yet has a meaning: there is no obstacle here.
+_ABSENT = {"obstacles.lower": -np.inf, "obstacles.upper": np.inf}
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """`q` points in each of `m` cells."""
+
+    points: Floats  # (dim, m, q), in the plane of the mesh
+    cells: Indices  # (m,)
+    barycentric: Floats  # (dim + 1, m or 1, q)
+
+
+class Values(ABC):
+    """One kind of field. Its values are not checked, and need only broadcast to their shape."""
+
+    constant: float | None = None
+
+    @abstractmethod
+    def at(self, sites: Sites) -> Floats: ...
+
+    @abstractmethod
+    def at_nodes(self, space: Space, merge: Merge) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A function on the mesh. A value that is not finite is an input error, reported with its place."""
+
+    name: str
+    space: Space
+    values: Values
+
+    def __post_init__(self) -> None:
+        if self.constant is not None:
+            self.at_nodes(nodes=np.array([0]))
+
+    @property
+    def constant(self) -> float | None:
+        return self.values.constant
+
+    def at(self, sites: Sites) -> Floats:
+        """Values of shape (m, q), which may be read-only."""
+        return self._checked(self.values.at(sites), sites.points)
+
+    def at_nodes(self, merge: Merge = "mean", nodes: Indices | None = None) -> Floats:
+        """Values at all nodes, or at `nodes` only: a boundary value need not be finite inside.
+
+        `merge` says how the values of neighbouring cells meet at a node.
+        """
+        chosen = slice(None) if nodes is None else nodes
+        values = np.broadcast_to(self.values.at_nodes(self.space, merge), self.space.size)
+        return self._checked(values[chosen], self.space.nodes[:, chosen]).copy()
+
+    def _checked(self, values: Floats, points: Floats) -> Floats:
+        absent = _ABSENT.get(self.name)
+        good = np.isfinite(values)
+        if absent is not None:
+            good = good | (values == absent)
+        values = np.broadcast_to(values, points.shape[1:])
+        if good.all() or values.size == 0:
+            return values
+        first = np.unravel_index(np.argmin(np.broadcast_to(good, values.shape)), values.shape)
+        point = self.space.domain.user_coordinates(points[:, *first])
+        place = "" if self.constant is not None else f" at ({', '.join(f'{x:.6g}' for x in point)})"
+        allowed = "" if absent is None else f", or {absent} where there is no obstacle"
+        raise InputError(f"{self.name}: is {values[first]}{place}. It must be finite{allowed}.")
