@@ -1,0 +1,20 @@
+"""Results on disk: solution.vtu, summary.json and history.csv."""
+
+from .folder import add_derived, check_folder
+from .grid import VtkGrid, vtk_grid
+from .series import Series
+from .store import read_result, write_result
+from .summary import figures, summarize, to_json
+
+__all__ = [
+    "Series",
+    "VtkGrid",
+    "add_derived",
+    "check_folder",
+    "figures",
+    "read_result",
+    "summarize",
+    "to_json",
+    "vtk_grid",
+    "write_result",
+]
