@@ -13,7 +13,7 @@ from ._arrays import Indices
 from ._errors import InputError
 from ._fields import Field, Sites, as_field, private_copy
 from ._fields.reader import FieldLike
-from ._fields.rules import FLAG, POSITIVE, Faults, Rule, about, one_of, whole
+from ._fields.rules import FLAG, POSITIVE, Faults, Rule, Whole, about, one_of, whole
 from ._mesh import Domain, as_domain, check_size, find_groups
 from ._space import Space
 
@@ -31,7 +31,9 @@ RULES = {
     "lumped": FLAG,
     "scheme": one_of("fe", "fd"),
     "n": whole(1).or_none(),
-    "dirichlet": Rule(list[str | int] | str | int | None, "a list of names or numbers of boundary groups"),
+    "dirichlet": Rule(
+        list[str | Whole] | str | Whole | None, "a list of names or numbers of boundary groups"
+    ),
     "nu": POSITIVE,
     "regularization": one_of("H1", "H2"),
     "sides": one_of("both", "lower", "upper"),
@@ -159,7 +161,8 @@ def check_arguments(given: Mapping[str, Any], faults: Faults, folder: Path = Pat
 def bind_to_mesh(arguments: Mapping[str, Any], domain: Domain, faults: Faults) -> dict[str, Any]:
     """Return the private attributes of a problem, made from those of its arguments that are sound."""
     degree = arguments.get("degree", 1)
-    check_size(domain.cells.shape[1], domain.dim, degree, f"mesh.degree = {degree} on this mesh")
+    with about("mesh"):
+        check_size(domain.cells.shape[1], domain.dim, degree, f"degree = {degree} on this mesh")
     space = Space(domain, degree)
     bound: dict[str, Any] = {"_space": space, "_fields": {}}
     for name, value in arguments.items():
@@ -182,7 +185,8 @@ def _check_grid(n: int | None, scheme: str | None, domain: Domain) -> None:
     elif n is not None and scheme == "fe":
         raise InputError('mesh.n: applies to a box, or to scheme = "fd". Leave it out, or use refine.')
     elif n is not None:
-        check_size(math.factorial(domain.dim) * (n + 1) ** domain.dim, domain.dim, 1, f"mesh.n = {n}")
+        with about("mesh.n"):
+            check_size(math.factorial(domain.dim) * (n + 1) ** domain.dim, domain.dim, 1, f"n = {n}")
     elif scheme == "fd":
         raise InputError('mesh.n: is missing. Scheme "fd" needs the number of interior grid points a side.')
 

@@ -74,8 +74,8 @@ class Field:
         values = np.broadcast_to(values, points.shape[1:])
         if good.all() or values.size == 0:
             return values
-        first = np.unravel_index(np.argmin(np.broadcast_to(good, values.shape)), values.shape)
-        point = self.space.domain.user_coordinates(points[:, *first])
+        first = np.argmin(np.broadcast_to(good, values.shape))
+        point = self.space.domain.user_coordinates(points.reshape(len(points), -1)[:, first])
         place = "" if self.constant is not None else f" at ({', '.join(f'{x:.6g}' for x in point)})"
         allowed = "" if absent is None else f", or {absent} where there is no obstacle"
-        raise InputError(f"{self.name}: is {values[first]}{place}. It must be finite{allowed}.")
+        raise InputError(f"{self.name}: is {values.flat[first]}{place}. It must be finite{allowed}.")

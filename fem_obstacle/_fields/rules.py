@@ -40,7 +40,7 @@ def about(key: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if str(error).startswith(key):
+        if str(error).startswith((f"{key}:", f"{key}.")):
             raise
         raise InputError(f"{key}: {error}") from error.__cause__
 
@@ -79,6 +79,7 @@ def _no_flag(value: object) -> object:
 
 
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_no_flag)]
+Whole = Annotated[int, BeforeValidator(_no_flag)]
 
 FLAG = Rule(bool, "true or false")
 POSITIVE = Rule(Annotated[Number, Field(gt=0)], "a positive number")
@@ -87,9 +88,7 @@ FRACTION = Rule(Annotated[Number, Field(gt=0, le=1)], "a number above 0 and at m
 
 def whole(least: int, most: int = 10**9) -> Rule:
     span = f"from {least} to {most:,}" if most > least + 1 else f"{least} or {most}"
-    return Rule(
-        Annotated[int, Field(ge=least, le=most), BeforeValidator(_no_flag)], f"a whole number, {span}"
-    )
+    return Rule(Annotated[Whole, Field(ge=least, le=most)], f"a whole number, {span}")
 
 
 def one_of(*choices: str) -> Rule:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree, QhullError
 
 from .._arrays import Floats
 from .._errors import InputError, InputWarning, suggestion
@@ -25,9 +26,9 @@ class FromSamples(Pointwise):
     values: Floats
 
     def __post_init__(self) -> None:
-        from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
+        from scipy.interpolate import LinearNDInterpolator  # slow to import, and seldom needed
 
-        self._nearest = NearestNDInterpolator(self.points, self.values)
+        self._tree = KDTree(self.points)
         self._linear: Any = LinearNDInterpolator(self.points, self.values) if self.domain.dim > 1 else None
 
     def between(self, points: Floats) -> Floats:
@@ -46,13 +47,12 @@ class FromSamples(Pointwise):
             # Round-off puts points of the hull's own faces outside it; they must not jump to a sample.
             centre = self.points.mean(axis=0)
             nudged = self.between(centre + (1 - 1e-9) * (points[outside] - centre))
-            values[outside] = np.where(np.isnan(nudged), self._nearest(points[outside]), nudged)
+            nearest = self.values[self._tree.query(points[outside])[1]]
+            values[outside] = np.where(np.isnan(nudged), nearest, nudged)
         return values
 
 
 def interpolant(table: Table, column: str | None, domain: Domain, name: str) -> FromSamples:
-    from scipy.spatial import QhullError
-
     axes, value_column = _columns(table, column, domain.dim, name)
     projection, points = _project({axis: table.column(c) for axis, c in axes.items()}, domain, table)
     points, place = np.unique(points.T, axis=0, return_inverse=True)
@@ -98,6 +98,7 @@ def _columns(table: Table, column: str | None, dim: int, name: str) -> tuple[dic
             f" named so in a header. {has}"
         )
     others = chosen or [c for c in range(width) if c not in axes.values()]
+    others = [c for c in others if header[c]] or others  # pandas writes an index that has no name
     if len(others) != 1:
         remedy = 'Choose one with column = "name".' if others else "Add one."
         raise InputError(f"{path} has {len(others)} columns besides the coordinates. {remedy} {has}")

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from statistics import mode
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +18,28 @@ from .._text import quoted, read_text
 MAX_BYTES = 100_000_000
 
 _DELIMITERS = (";", "\t", "|", " ", ",")  # the comma last, since it may be a decimal mark
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[ed][-+]?[0-9]+)?", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|\.[0-9]+)(?:[ed][-+]?[0-9]+)?", re.IGNORECASE)
 _NUMBER_LIKE = re.compile(r"[-+]?(?:[.,]?[0-9][-+0-9.,'e ]*|nan|inf|n/?a|#.*)", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u200b": None})
 _FORTRAN = str.maketrans(",dD", ".ee")
+_WORD = re.compile(r"\S+(?: [(\[]\S*)?")  # with its unit
+_TOP = 200  # rows, in which the layout is found
 
-_Row = tuple[int, list[str]]  # the line number and the cells
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    @property
+    def is_comment(self) -> bool:
+        # A spreadsheet's errors, such as #N/A and #DIV/0!, begin like comments.
+        return self.cells[0].startswith(("#", "%")) and not self.cells[0].endswith(("!", "N/A"))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        first, *rest = self.cells
+        return tuple(rest) if first in ("#", "%") else (first.lstrip("#% "), *rest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,19 +60,11 @@ class Table:
 def read_table(path: Path) -> Table:
     lines = read_text(path, MAX_BYTES).translate(_PLAIN).split("\n")
     try:
-        delimiter = max(
-            _DELIMITERS, key=lambda d: sum(_is_data(row) for _, row in islice(_rows(lines, d), 200))
-        )
-        rows = list(_rows(lines, delimiter))
+        delimiter = max(_DELIMITERS, key=lambda d: sum(map(_is_data, islice(_rows(lines, d), _TOP))))
+        header, rows = _split(list(_rows(lines, delimiter)), path)
     except csv.Error as error:
         raise InputError(f"{quoted(path)} is not a table: {error}.") from None
-    first = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), None)
-    if first is None:
-        raise InputError(f"{quoted(path)} has no rows of numbers. Give columns of coordinates and a value.")
-    above = rows[:first]
-    rows = [row for row in rows[first:] if not row[1][0].startswith("#")]
-    header = _header(above, len(rows[0][1]), path)
-    width = len(header or rows[0][1])
+    width = len(header or rows[0].cells)
     for line, cells in rows:
         if len(cells) > width:
             raise InputError(
@@ -64,59 +73,67 @@ def read_table(path: Path) -> Table:
             )
         cells += [""] * (width - len(cells))
     _check_decimal_mark(rows, delimiter, path)
-    values, faults = np.full((width, len(rows)), np.nan), {}
-    for column in range(width):
-        texts = (cells[column] for _, cells in rows)
-        values[column] = [float(t.translate(_FORTRAN)) if _NUMBER.fullmatch(t) else np.nan for t in texts]
-        if not (finite := np.isfinite(values[column])).all():
+    columns = [c for c in range(width) if (header and header[c]) or any(row.cells[c] for row in rows)]
+    values, faults = np.empty((len(columns), len(rows))), {}
+    for number, column in enumerate(columns):
+        values[number] = [_number(row.cells[column]) for row in rows]
+        if not (finite := np.isfinite(values[number])).all():
             line, cells = rows[finite.argmin()]
             found = f"holds {quoted(cells[column])}" if cells[column] else "is empty"
-            faults[column] = (
-                f"line {line}: column {column + 1} {found}. Give a plain number, or remove the row."
-            )
-    kept = [c for c in range(width) if (header and header[c]) or any(cells[c] for _, cells in rows)]
-    return Table(
-        path,
-        header and tuple(header[c] for c in kept),
-        values[kept],
-        {new: faults[old] for new, old in enumerate(kept) if old in faults},
-    )
+            faults[number] = f"line {line}: column {column + 1} {found}. Give a number, or remove the row."
+    return Table(path, header and tuple(header[c] for c in columns), values, faults)
+
+
+def _number(cell: str) -> float:
+    return float(cell.translate(_FORTRAN)) if _NUMBER.fullmatch(cell) else np.nan
 
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[_Row]:
     """Yield the rows that are not empty, less the empty cells at their ends."""
-    stripped = (line.strip() for line in lines) if delimiter == " " else lines
-    reader = csv.reader(stripped, delimiter=delimiter, skipinitialspace=True)
-    for row in reader:
-        cells = [cell.strip() for cell in row]
+    for number, line in enumerate(lines, 1):
+        # One line at a time, or a stray quote would swallow the rest of the file.
+        if '"' in line:
+            cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+        elif delimiter == " ":
+            cells = _WORD.findall(line)
+        else:
+            cells = line.split(delimiter)
+        cells = [cell.strip() for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            yield reader.line_num, cells
+            yield _Row(number, cells)
 
 
-def _is_data(cells: list[str]) -> bool:
+def _is_data(row: _Row) -> bool:
     """Whether a row has two numbers or more, and is not mostly words as a title is."""
-    count = sum(bool(_NUMBER.fullmatch(cell)) and not cell.endswith(",") for cell in cells)
-    return count >= max(2, sum(map(bool, cells)) / 2) and not cells[0].startswith("#")
+    count = sum(bool(_NUMBER.fullmatch(cell)) for cell in row.cells)
+    return count >= max(2, sum(map(bool, row.cells)) / 2) and not row.is_comment
 
 
-def _header(above: list[_Row], width: int, path: Path) -> tuple[str, ...] | None:
-    """Find the names of the columns among the titles, comments and units above the numbers."""
-    candidates = []
-    for line, cells in above:
-        names = cells[1:] if cells[0] in ("#", "%") else [cells[0].lstrip("#% "), *cells[1:]]
-        if len(names) >= width:
-            candidates.append(tuple(names))
-        # A faulty first row must not pass for a title.
-        if len(cells) >= width and not cells[0].startswith("#") and _NUMBER_LIKE.fullmatch(cells[0]):
+def _split(rows: list[_Row], path: Path) -> tuple[tuple[str, ...] | None, list[_Row]]:
+    """Return the names of the columns, if there are any, and the rows below all titles and units."""
+    data = [i for i, row in enumerate(rows[:_TOP]) if _is_data(row)]
+    if not data:
+        raise InputError(f"{quoted(path)} has no rows of numbers. Give columns of coordinates and a value.")
+    width = mode(len(rows[i].cells) for i in data)
+    with_axes = [
+        i
+        for i, row in enumerate(rows[: data[-1]])
+        if len(row.names) >= width and any(axis_of(name) is not None for name in row.names)
+    ]
+    # Numbers above the header belong to a title. A second header, below many of them, is an error later.
+    top = max((i for i in with_axes if sum(d < i for d in data) < len(data) / 4), default=None)
+    first = next(i for i in data if top is None or i > top)
+    between = rows[0 if top is None else top + 1 : first]
+    for row in between:
+        if len(row.cells) >= width and not row.is_comment and _NUMBER_LIKE.fullmatch(row.cells[0]):
             raise InputError(
-                f"{quoted(path)}, line {line}: {quoted(cells)} is neither a header nor a row of plain"
-                " numbers. Correct the row, or remove it."
+                f"{quoted(path)}, line {row.line}: {quoted(row.cells)} is neither a header nor a row of"
+                " plain numbers. Correct the row, or remove it."
             )
-    with_x = [names for names in candidates if any(axis_of(name) is not None for name in names)]
-    fitting = with_x or [names for names in candidates if len(names) == width]
-    return fitting[-1] if fitting else None
+    headers = [row.names for row in between if len(row.names) == width] if top is None else [rows[top].names]
+    return headers[-1] if headers else None, [row for row in rows[first:] if not row.is_comment]
 
 
 def axis_of(name: str) -> int | None:
