@@ -29,8 +29,10 @@ class Series:
                 write_vtu(file, vtk_grid(result))
         self._frames[f"series/{path.name}"] = path
 
-    def publish(self) -> None:
-        """Call this once the result that the frames lead to is saved."""
+    def publish(self, saved: Result) -> None:
+        """Call this once the final result is saved. Without iterations, that is the only frame."""
+        if not self._frames:
+            self.add(saved)
         frames = (f'<DataSet timestep="{i}" file="{name}"/>\n' for i, name in enumerate(self._frames, 1))
         with writing_to(self._folder):
             (self._staging / INDEX).write_text(
@@ -42,6 +44,3 @@ class Series:
     def discard(self) -> None:
         shutil.rmtree(self._staging, ignore_errors=True)
         self._frames.clear()
-
-    def __len__(self) -> int:
-        return len(self._frames)
