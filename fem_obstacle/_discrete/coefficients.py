@@ -1,0 +1,95 @@
+"""The diffusion and the reaction at given sites, checked so that the operator is symmetric and coercive."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Floats, Mask
+from .._errors import InputError
+from .._fields import Field, Sites
+from .._mesh import Domain
+from .._problem import Problem
+
+
+@dataclass
+class Range:
+    """The extreme eigenvalues of the diffusion met so far."""
+
+    smallest: float = np.inf
+    largest: float = 0.0
+
+
+def place(domain: Domain, point: Floats) -> str:
+    """A point as the user would write it."""
+    return "(" + ", ".join(f"{value:.6g}" for value in domain.user_coordinates(point)) + ")"
+
+
+def is_laplacian(problem: Problem) -> bool:
+    """Whether K equals L."""
+    diffusion = problem._diffusion
+    return (
+        not isinstance(diffusion, tuple)
+        and diffusion.constant == 1
+        and field(problem, "reaction").constant == 0
+    )
+
+
+def field(problem: Problem, name: str) -> Field:
+    found = problem._field(name)
+    assert found is not None
+    return found
+
+
+def diffusion_at(problem: Problem, sites: Sites, seen: Range) -> Floats:
+    """Shape (m, q) for a scalar diffusion, (dim, dim, m, q) for a matrix."""
+    diffusion, domain = problem._diffusion, problem._space.domain
+    if not isinstance(diffusion, tuple):
+        values = low = high = diffusion.at(sites)
+        what = "it"
+    else:
+        values = np.array([[entry.at(sites) for entry in row] for row in diffusion])
+        skew = np.abs(values - values.swapaxes(0, 1)).max(axis=(0, 1))
+        _refuse(
+            skew > 1e-12 * np.abs(values).max(axis=(0, 1)),
+            domain,
+            sites,
+            "equation.diffusion must be a symmetric matrix, but it is not at {place}. "
+            "Give entry (i, j) the value of entry (j, i).",
+        )
+        constant = all(entry.constant is not None for row in diffusion for entry in row)
+        eigenvalues = np.linalg.eigvalsh(
+            np.moveaxis(values[..., :1, :1] if constant else values, (0, 1), (-2, -1))
+        )
+        low, high, what = eigenvalues[..., 0], eigenvalues[..., -1], "its smallest eigenvalue"
+    _refuse(
+        low <= (1e-14 * high if isinstance(diffusion, tuple) else 0),
+        domain,
+        sites,
+        f"equation.diffusion must be positive everywhere, but {what} is {{value}} at {{place}}. "
+        "Give a positive field, or a positive definite matrix.",
+        low,
+    )
+    seen.smallest, seen.largest = min(seen.smallest, float(low.min())), max(seen.largest, float(high.max()))
+    return values
+
+
+def reaction_at(problem: Problem, sites: Sites) -> Floats:
+    values = field(problem, "reaction").at(sites)
+    _refuse(
+        values < 0,
+        problem._space.domain,
+        sites,
+        "equation.reaction must be zero or positive everywhere, but it is {value} at {place}. "
+        "With a negative one the membrane may have no equilibrium.",
+        values,
+    )
+    return values
+
+
+def _refuse(wrong: Mask, domain: Domain, sites: Sites, message: str, values: Floats | None = None) -> None:
+    if wrong.any():
+        first = np.unravel_index(wrong.argmax(), wrong.shape)
+        value = "" if values is None else f"{values[first]:.6g}"
+        raise InputError(
+            message.format(value=value, place=place(domain, sites.points[(slice(None), *first)]))
+        )

@@ -1,0 +1,150 @@
+"""The finite-difference baseline: the 3-, 5- and 7-point schemes, from stencils, times hᵈ."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.ndimage import binary_dilation
+
+from .._arrays import Floats, Indices, Mask, Sparse
+from .._errors import InputError
+from .._fields import Field, Sites
+from .._fields.field import Merge
+from .._mesh import Domain, boundary_facets, box_domain, locate, mesh_size
+from .._problem import ControlProblem, Problem
+from .._space import Space
+from .assembled import Assembled
+from .coefficients import Range, diffusion_at, field, is_laplacian, reaction_at
+
+
+def assemble_differences(problem: Problem) -> Assembled:
+    geometry = problem._space.domain
+    _refuse_what_stencils_cannot_express(problem)
+    box = geometry
+    if geometry.grid is None:
+        assert problem.n is not None
+        box = box_domain(
+            np.column_stack([geometry.points.min(axis=1), geometry.points.max(axis=1)]), problem.n
+        )
+    assert box.grid is not None
+    spacing, shape = box.grid.spacing, (box.grid.n + 2,) * box.dim
+    share = _share_inside(geometry, box, spacing)
+    space, kept = _staircase(geometry, box, share == 1)
+
+    # The pairs of neighbours along each axis, in the numbering of the kept points.
+    numbers = np.full(share.size, -1)
+    numbers[kept] = np.arange(kept.size)
+    numbers = numbers.reshape(shape)
+    pairs, steps = [], []
+    for axis in range(box.dim):
+        pair = np.array([np.delete(numbers, -1, axis).ravel(), np.delete(numbers, 0, axis).ravel()])
+        pairs.append(pair[:, (pair >= 0).all(axis=0)])
+        steps.append(np.full(pairs[-1].shape[1], spacing[axis]))
+    ends = np.hstack(pairs)
+    volume, share, points = spacing.prod(), share[kept], space.nodes
+    # The trapezoid rule along the boundary, which only the energy of the boundary values feels.
+    conductance = volume / np.concatenate(steps) ** 2 * share[ends].max(axis=0)
+
+    def sample(values: Field, merge: Merge = "mean", nodes: Indices | None = None) -> Floats:
+        if sites is None:
+            return values.at_nodes(merge, nodes)
+        return np.array(values.at(sites if nodes is None else _sites(geometry, points[:, nodes]))[:, 0])
+
+    sites = None if box is geometry else _sites(geometry, points)
+    seen, W, diffusion = Range(), volume * share, problem._diffusion
+    assert isinstance(diffusion, Field)
+    midpoints = points[:, ends].mean(axis=1)
+    midpoints = midpoints if diffusion.constant is None else midpoints[:, :1]
+    K = _stencil(
+        ends, conductance * diffusion_at(problem, _sites(geometry, midpoints), seen)[:, 0], kept.size
+    )
+    if field(problem, "reaction").constant != 0:
+        K = K + sp.diags_array(W * reaction_at(problem, sites or _sites(geometry, points))[:, 0])
+    parts: dict[str, Any] = {}
+    if isinstance(problem, ControlProblem):
+        target = sample(field(problem, "target"))
+        L = K if is_laplacian(problem) else _stencil(ends, conductance, kept.size)
+        parts = {
+            "L": L,
+            "M": sp.diags_array(W, format="csr"),
+            "b": W * target,
+            "c0": 0.5 * float(W @ target**2),
+        }
+    return Assembled(
+        space=space,
+        fixed=share < 1,
+        h=mesh_size(box),
+        diffusion=seen,
+        at_nodes=sample,
+        K=K,
+        F=W * sample(field(problem, "source")),
+        W=W,
+        **parts,
+    )
+
+
+def _stencil(ends: Indices, conductance: Floats, size: int) -> Sparse:
+    """Each pair of neighbours i, j adds conductance · (yᵢ − yⱼ) to row i, and its opposite to row j."""
+    ends = ends.astype(np.int32)
+    between = sp.csr_array((np.tile(conductance, 2), (ends.ravel(), ends[::-1].ravel())), shape=(size, size))
+    return sp.csr_array(sp.diags_array(between.sum(axis=1)) - between)
+
+
+def _share_inside(geometry: Domain, box: Domain, spacing: Floats) -> Floats:
+    """For each grid point, the share of its orthants that lie in the domain: the trapezoid weight."""
+    low, high = box.points.min(axis=1, keepdims=True), box.points.max(axis=1, keepdims=True)
+    if geometry.grid is not None:
+        return 0.5 ** ((box.points == low) | (box.points == high)).sum(axis=0)
+    _, barycentric, inside = locate(geometry, box.points)
+    share = inside.astype(float)
+    doubtful = inside & (barycentric.min(axis=0) < 1e-6)
+    if doubtful.any():
+        # Unequal nudges, so that none runs along a diagonal boundary.
+        nudge = 1e-5 * spacing * np.array([1.0, 0.7, 0.4])[: box.dim]
+        orthants = [nudge[:, None] * np.array(signs)[:, None] for signs in product((-1, 1), repeat=box.dim)]
+        share[doubtful] = np.mean(
+            [locate(geometry, box.points[:, doubtful] + d)[2] for d in orthants], axis=0
+        )
+    return share
+
+
+def _staircase(geometry: Domain, box: Domain, interior: Mask) -> tuple[Space, Indices]:
+    """The cells of the grid that touch an interior point, and the numbers of their points."""
+    if geometry.grid is not None:
+        return Space(box, 1), np.arange(interior.size)
+    if not interior.any():
+        raise InputError("mesh.n: no point of the finite-difference grid lies inside the domain. Raise n.")
+    assert box.grid is not None
+    shape = (box.grid.n + 2,) * box.dim
+    near = binary_dilation(interior.reshape(shape), np.ones((3,) * box.dim, dtype=bool)).ravel()
+    kept, cells = np.unique(box.cells[:, near[box.cells].all(axis=0)], return_inverse=True)
+    cells = cells.reshape(box.dim + 1, -1).astype(np.int32)
+    return Space(Domain(box.points[:, kept], cells, frame=geometry.frame), 1), kept
+
+
+def _sites(geometry: Domain, points: Floats) -> Sites:
+    """Where to read the fields for these points: a point outside reads them at the boundary nearby."""
+    cells, barycentric, inside = locate(geometry, points)
+    nearby = (geometry.points[:, geometry.cells[:, cells]] * barycentric).sum(axis=1)
+    return Sites(np.where(inside, points, nearby)[:, :, None], cells, barycentric[:, :, None])
+
+
+def _refuse_what_stencils_cannot_express(problem: Problem) -> None:
+    if isinstance(problem._diffusion, tuple):
+        raise InputError(
+            'equation.diffusion: finite differences (scheme = "fd") cannot express a matrix diffusion. '
+            'Give a scalar one, or use scheme = "fe".'
+        )
+    if problem._dirichlet_facets is None:
+        return
+    chosen, whole = (
+        set(map(tuple, np.sort(facets, axis=0).T.tolist()))
+        for facets in (problem._dirichlet_facets, boundary_facets(problem._space.domain))
+    )
+    if chosen != whole:
+        what = "a no-flux boundary" if whole - chosen else "a Dirichlet condition inside the domain"
+        raise InputError(
+            f'equation.dirichlet: finite differences (scheme = "fd") cannot express {what}. '
+            'Leave dirichlet out, or use scheme = "fe".'
+        )

@@ -1,0 +1,64 @@
+"""The prolongations that the geometry gives: from P1 to P2, from each refinement, and between grids."""
+
+from collections.abc import Iterator
+from functools import reduce
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._arrays import Indices, Sparse
+from .._mesh import Grid
+from .._space import Space
+
+
+def prolongations(space: Space, free: Indices) -> list[Sparse]:
+    """Finest first, between the free unknowns. Coarse unknowns keep the order of the fine ones."""
+    result = []
+    for P, twins in _on_all_nodes(space):
+        coarse_of = np.full(P.shape[0], -1)
+        coarse_of[twins] = np.arange(twins.size)
+        coarse = coarse_of[free][coarse_of[free] >= 0]
+        if coarse.size == 0:
+            break
+        result.append(sp.csr_array(P[free][:, coarse]))
+        free = coarse
+    return result
+
+
+def _on_all_nodes(space: Space) -> Iterator[tuple[Sparse, Indices]]:
+    """Each prolongation, with the fine node that each coarse node coincides with."""
+    domain = space.domain
+    size = domain.points.shape[1]
+    if space.degree == 2:
+        yield _halving(size, space.edge_ends)
+    if domain.grid is not None:
+        yield from _between_grids(domain.grid)
+    else:
+        for ends in reversed(domain.parents):
+            size -= ends.shape[1]
+            yield _halving(size, ends)
+
+
+def _halving(size: int, ends: Indices) -> tuple[Sparse, Indices]:
+    """Keep `size` values, and add the mean over each edge."""
+    edges = ends.shape[1]
+    indptr = np.concatenate([np.arange(size), size + 2 * np.arange(edges + 1)]).astype(np.int32)
+    indices = np.concatenate([np.arange(size), ends.T.ravel()]).astype(np.int32)
+    weights = np.concatenate([np.ones(size), np.full(2 * edges, 0.5)])
+    return sp.csr_array((weights, indices, indptr), shape=(size + edges, size)), np.arange(size)
+
+
+def _between_grids(grid: Grid) -> Iterator[tuple[Sparse, Indices]]:
+    """Keep every other line and the last, so that any n will do, and interpolate along each axis."""
+    dim, lines = len(grid.bounds), np.arange(grid.n + 2)
+    while lines.size > 3:
+        kept = np.union1d(np.arange(0, lines.size, 2), [lines.size - 1])
+        position = np.interp(lines, lines[kept], np.arange(kept.size))
+        left = np.minimum(position.astype(np.int32), kept.size - 2)
+        rows = np.tile(np.arange(lines.size, dtype=np.int32), 2)
+        weights = np.concatenate([left + 1 - position, position - left])
+        along = sp.csr_array((weights, (rows, np.concatenate([left, left + 1]))))
+        along.eliminate_zeros()
+        twins = np.ravel_multi_index(np.ix_(*[kept] * dim), (lines.size,) * dim).ravel()
+        yield reduce(lambda a, b: sp.kron(a, b, format="csr"), [along] * dim), twins
+        lines = lines[kept]

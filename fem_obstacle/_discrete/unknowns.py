@@ -1,0 +1,153 @@
+"""From matrices on all nodes to a system on the free unknowns, and back."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from .._arrays import Floats, Indices, Sparse
+from .._errors import InputError, InputWarning
+from .._linalg import Hierarchy
+from .._mesh import pieces
+from .._problem import ControlProblem, Problem
+from .._space import Space
+from .._system import Control, Given
+from .assembled import Assembled
+from .coefficients import field, place
+from .transfers import prolongations
+
+# The share of its height by which an obstacle may overlap the boundary values and only be warned of.
+_SLIGHT = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Discretisation:
+    space: Space
+    free: Indices  # the node of each unknown
+    system: Control | Given
+    h: float
+    data: dict[str, Floats]  # the problem's own fields, on all nodes
+    boundary_values: Floats | float = 0.0
+
+    def on_all_nodes(self, values: Floats, elsewhere: Floats | float = 0.0) -> Floats:
+        whole = np.full(self.space.size, elsewhere, dtype=values.dtype)
+        whole[self.free] = values
+        return whole
+
+
+def eliminate(problem: Problem, whole: Assembled) -> Discretisation:
+    space, free = whole.space, _free_nodes(whole)
+
+    def inner(matrix: Sparse) -> Sparse:
+        part = sp.csr_array(matrix[free][:, free])
+        part.sort_indices()
+        return part
+
+    K = inner(whole.K)
+    shared: dict[str, Any] = {"K": K, "W": whole.W[free], "hierarchy": _hierarchy(whole, K, free)}
+    data = {"source": whole.at_nodes(field(problem, "source"))}
+    if isinstance(problem, ControlProblem):
+        assert whole.b is not None
+        data["target"] = whole.at_nodes(field(problem, "target"))
+        control = Control(
+            F=whole.F[free],
+            M=inner(whole.M),
+            b=whole.b[free],
+            c0=whole.c0,
+            L=K if whole.L is whole.K else inner(whole.L),
+            nu=problem.nu,
+            regularization=problem.regularization,
+            sides=problem.sides,
+            softest=whole.diffusion.smallest,
+            stiffest=whole.diffusion.largest if field(problem, "reaction").constant == 0 else np.inf,
+            **shared,
+        )
+        return Discretisation(space, free, control, whole.h, data)
+
+    values = np.zeros(space.size)
+    values[whole.fixed] = whole.at_nodes(field(problem, "boundary_value"), nodes=np.flatnonzero(whole.fixed))
+    for name, merge in (("lower", "max"), ("upper", "min")):
+        if (obstacle := problem._field(name)) is not None:
+            data[name] = whole.at_nodes(obstacle, merge)
+    lower, upper = _admissible(whole, data.get("lower", -np.inf), data.get("upper", np.inf), values)
+    pull = whole.K @ values
+    given = Given(
+        F=(whole.F - pull)[free],
+        lower=lower[free],
+        upper=upper[free],
+        boundary_energy=float(values @ (0.5 * pull - whole.F)),
+        **shared,
+    )
+    return Discretisation(space, free, given, whole.h, data, values)
+
+
+def _free_nodes(whole: Assembled) -> Indices:
+    domain = whole.space.domain
+    if domain.grid is None or not whole.fixed.any():
+        piece = pieces(domain)
+        if (loose := ~np.isin(piece, piece[whole.fixed[: piece.size]])).any():
+            raise InputError(
+                f"equation.dirichlet: the piece of the mesh at {place(domain, domain.points[:, loose.argmax()])} "
+                "has no Dirichlet boundary, so nothing holds the membrane there. "
+                "Add a boundary group of that piece to dirichlet, or leave dirichlet out to hold all of the boundary."
+            )
+    free = np.flatnonzero(~whole.fixed)
+    if free.size == 0:
+        raise InputError(
+            "mesh: there is no free unknown, since every node lies on the Dirichlet boundary and no vertex is "
+            "interior. Set mesh.refine = 1 or more, or use a finer mesh."
+        )
+    if domain.grid is not None and whole.space.degree == 1:
+        return free
+    # Neighbours close in memory: narrow bands for factorisation, and fewer cache misses for multigrid.
+    return free[reverse_cuthill_mckee(sp.csr_array(whole.K[free][:, free]), symmetric_mode=True)]
+
+
+def _hierarchy(whole: Assembled, K: Sparse, free: Indices) -> Hierarchy:
+    space = whole.space
+    grid = space.domain.grid
+    known = prolongations(space, free)
+    from_p1 = min(space.degree - 1, len(known))
+    # Interpolation that ignores the matrix fails for stretched cells and for uneven or directed diffusion.
+    if grid is not None and grid.spacing.max() > 2 * grid.spacing.min():
+        known = known[:from_p1]
+    even = whole.diffusion.largest <= 4 * whole.diffusion.smallest
+    return Hierarchy(K, known, trusted=None if even else from_p1, narrow=space.domain.dim == 1)
+
+
+def _admissible(
+    whole: Assembled, lower: Floats | float, upper: Floats | float, values: Floats
+) -> tuple[Floats, Floats]:
+    """Check that some state lies between the obstacles and takes the boundary values."""
+    space = whole.space
+    lower, upper = np.full(space.size, lower), np.full(space.size, upper)
+
+    def at(node: int | np.integer) -> str:
+        return place(space.domain, space.nodes[:, node])
+
+    # Formulas that meet exactly on paper, as sin(πx) and 0 do at x = 1, may miss by round-off.
+    sizes = np.abs(np.concatenate([np.maximum(lower, 0), np.minimum(upper, 0), values]))
+    slack = 1e-12 * sizes.max(where=np.isfinite(sizes), initial=0.0)
+    overlap = lower - upper
+    if overlap[node := overlap.argmax()] > slack:
+        raise InputError(
+            f"obstacles: they cross at {at(node)}, where lower is {lower[node]:.6g} and upper is {upper[node]:.6g}. "
+            "Make lower ≤ upper everywhere."
+        )
+    for name, obstacle, sign, word in (("lower", lower, 1, "above"), ("upper", upper, -1, "below")):
+        excess = np.where(whole.fixed, sign * (obstacle - values), -np.inf)
+        if excess[node := excess.argmax()] <= slack:
+            continue
+        fault = (
+            f"obstacles.{name} excludes the boundary values: at {at(node)} it is {obstacle[node]:.6g}, "
+            f"{word} the boundary value {values[node]:.6g}."
+        )
+        if excess[node] > _SLIGHT * (sign * (obstacle - values[node])).max():
+            raise InputError(f"{fault} Change the obstacle there, or set equation.boundary_value.")
+        warnings.warn(
+            f"{fault} The overlap is slight, so the boundary values prevail.", InputWarning, stacklevel=2
+        )
+    return np.minimum(lower, upper), upper

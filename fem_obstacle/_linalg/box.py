@@ -1,0 +1,84 @@
+"""The one solver for quadratic problems with bounds."""
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._arrays import Floats, Mask
+
+ROUND_OFF = 1e-12
+
+
+class SolveFailed(ArithmeticError):
+    """An inner solve did not reach its tolerance."""
+
+
+class Operator(Protocol):
+    """A symmetric positive definite A, with a way to solve with it."""
+
+    def __matmul__(self, x: Floats) -> Floats: ...
+
+    def solve(self, r: Floats, start: Floats | None = None, tol: float = 1e-10) -> Floats:
+        """Return A⁻¹r, with at most `tol` times the error of `start` in the norm of A."""
+
+    def precondition(self, r: Floats, held: Mask) -> Floats:
+        """Return a cheap approximation, linear and symmetric in r, of the solution that is zero where `held`."""
+
+    def propose(self, x: Floats, descent: Floats, lo: Floats, hi: Floats) -> tuple[Floats, bool]:
+        """Return a feasible point nearer the minimiser, and whether the distance to it measures the error.
+
+        `descent` is r − Ax.
+        """
+
+
+class BoxStep(NamedTuple):
+    x: Floats
+    descent: Floats  # r − Ax; the next step overwrites it
+    error: float  # of the point that the step left, in the norm of A; infinite where the step does not tell
+    length: float
+
+
+def box_steps(A: Operator, r: Floats, lo: Floats, hi: Floats, start: Floats) -> Iterator[BoxStep]:
+    """Approach the minimiser of ½xᵀAx − rᵀx over lo ≤ x ≤ hi, without end.
+
+    Bounds may be infinite or equal. No step raises the energy, so the active sets cannot cycle, whether
+    or not A is an M-matrix.
+    """
+    x = np.minimum(np.maximum(start, lo), hi)
+    descent = r - A @ x
+    while True:
+        trial, telling = A.propose(x, descent, lo, hi)
+        if trial is x:
+            yield BoxStep(x, descent, 0.0, 0.0)
+            continue
+        step = trial - x
+        push = A @ step
+        slope, curvature = descent @ step, step @ push
+        if slope >= 0.55 * curvature:  # a whole step keeps the nodes that reached a bound exactly on it
+            x, length = trial, 1.0
+            descent -= push
+        else:
+            length = max(slope, 0.0) / curvature
+            x = np.minimum(np.maximum(x + length * step, lo), hi)
+            descent -= length * push
+        yield BoxStep(x, descent, math.sqrt(max(curvature, 0.0)) if telling else math.inf, length)
+
+
+def box(
+    A: Operator, r: Floats, lo: Floats, hi: Floats, start: Floats, tol: float = 0.0, reduction: float = 0.0
+) -> Floats:
+    """Return the minimiser of ½xᵀAx − rᵀx over lo ≤ x ≤ hi.
+
+    Its error in the norm of A is below `tol`, below `reduction` times that of `start`, or round-off.
+    """
+    for count, step in enumerate(islice(box_steps(A, r, lo, hi, start), 10_000)):
+        if step.error <= tol:
+            return step.x
+        if count == 0 and math.isfinite(step.error):
+            tol = max(tol, max(reduction, ROUND_OFF) * step.error)
+        elif count % 4 == 1:
+            tol = max(tol, ROUND_OFF * math.sqrt(abs(step.x @ (r - step.descent))))
+    raise SolveFailed("an obstacle problem did not settle")

@@ -1,0 +1,122 @@
+"""Factorisations of a sparse symmetric matrix with some unknowns held at zero."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import lapack
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import splu
+
+from .._arrays import Floats, Indices, Mask, Sparse
+
+Solver = Callable[[Floats], Floats]
+
+# Up to these half-widths LAPACK's band routines beat SuperLU, for all their fill.
+_WIDEST_DEFINITE = 150
+_WIDEST_INDEFINITE = 50
+
+
+class Singular(ArithmeticError):
+    """A matrix could not be factorised."""
+
+
+class MaskedLU:
+    """Solves with `matrix` + diag(`shift`), its held rows and columns replaced by those of the identity.
+
+    The last factors are kept, so solves on the same face cost one substitution each. The unknowns
+    may be several `fields` on the same nodes, one after the other; a node's are eliminated in that order.
+    """
+
+    def __init__(self, matrix: Sparse, definite: bool, fields: int = 1) -> None:
+        self._matrix = sp.csr_array(matrix)
+        self._definite = definite
+        self._shift: Floats | float = 0.0
+        self._face = b""
+        self._solver: Solver | None = None
+
+        entries = self._matrix.tocoo()
+        rows, columns = entries.row.astype(np.intp), entries.col.astype(np.intp)
+        self._order: Indices | slice = slice(None)
+        self._width = int(np.abs(rows - columns).max(initial=0))
+        if self._width > 1:
+            order = reverse_cuthill_mckee(self._matrix, symmetric_mode=True)
+            place = np.argsort(order)
+            width = int(np.abs(place[rows] - place[columns]).max())
+            if width < self._width:
+                self._order, self._width, rows, columns = order, width, place[rows], place[columns]
+        self._banded = self._width <= (_WIDEST_DEFINITE if definite else _WIDEST_INDEFINITE)
+        if self._banded:
+            kept = rows >= columns if definite else slice(None)
+            self._entries = rows[kept], columns[kept], entries.data[kept]
+        else:
+            self._order = _minimum_degree(entries, fields)
+            self._matrix = self._matrix[self._order][:, self._order].tocsc()
+
+    def set_shift(self, shift: Floats) -> None:
+        self._shift, self._face = shift, b""
+
+    def solve(self, r: Floats, held: Mask) -> Floats:
+        face, order = held.tobytes(), self._order
+        if face != self._face or self._solver is None:
+            self._solver = None  # free the old factors first
+            diagonal = np.where(held, 1.0, self._shift)
+            factorise = self._band if self._banded else self._sparse
+            self._solver = factorise(held[order], diagonal[order])
+            self._face = face
+        x = np.empty_like(r)
+        x[order] = self._solver(r[order])
+        return x
+
+    def _band(self, held: Mask, diagonal: Floats) -> Solver:
+        (rows, columns, values), width = self._entries, self._width
+        middle = 0 if self._definite else 2 * width
+        band = np.zeros((middle + width + 1, held.size), order="F")
+        band[middle + rows - columns, columns] = np.where(held[rows] | held[columns], 0.0, values)
+        band[middle] += diagonal
+
+        if not self._definite:
+            factors, pivots, info = lapack.dgbtrf(band, width, width, overwrite_ab=True)
+            solver = lambda r: lapack.dgbtrs(factors, width, width, r, pivots)[0]  # noqa: E731
+        elif width == 1:
+            main, side, info = lapack.dpttrf(band[0], band[1, :-1])
+            solver = lambda r: lapack.dpttrs(main, side, r)[0]  # noqa: E731
+        else:
+            factors, info = lapack.dpbtrf(band, lower=True, overwrite_ab=True)
+            solver = lambda r: lapack.dpbtrs(factors, r, lower=True)[0]  # noqa: E731
+        if info != 0:
+            raise Singular("a matrix is singular")
+        return solver
+
+    def _sparse(self, held: Mask, diagonal: Floats) -> Solver:
+        free = np.flatnonzero(~held)
+        if free.size == 0:
+            return np.zeros_like
+        shifted = self._matrix + sp.diags_array(diagonal)
+        try:
+            factors = splu(
+                sp.csc_array(shifted[free][:, free]),
+                permc_spec="NATURAL",
+                diag_pivot_thresh=0.0 if self._definite else 1e-4,
+                options={"SymmetricMode": True},
+            )
+        except RuntimeError as error:
+            raise Singular("a matrix is singular") from error
+
+        def solver(r: Floats) -> Floats:
+            x = np.zeros_like(r)
+            x[free] = factors.solve(r[free])
+            return x
+
+        return solver
+
+
+def _minimum_degree(entries: Sparse, fields: int) -> Indices:
+    """An order of little fill, found once for all faces, that keeps the fields of each node together."""
+    nodes = entries.shape[0] // fields
+    graph = sp.csc_array(
+        (np.ones(entries.nnz), (entries.row % nodes, entries.col % nodes)), shape=(nodes, nodes)
+    )
+    dominant = sp.csc_array(graph + sp.diags_array(graph.sum(axis=0) + 1))
+    place = splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}).perm_c
+    return (np.argsort(place)[:, None] + nodes * np.arange(fields)).ravel()

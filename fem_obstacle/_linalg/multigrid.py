@@ -1,0 +1,159 @@
+"""Truncated nonsmooth Newton multigrid (Gräser and Kornhuber), and the linear V-cycle within it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._arrays import Floats, Mask, Sparse
+from . import kernels
+from .box import SolveFailed
+from .kernels import Csr
+from .krylov import conjugate_gradients
+
+_COARSE_SWEEPS = 2
+_COARSEST_SWEEPS = 8
+
+
+def _arrays(matrix: Sparse) -> Csr:
+    # Unsigned indices spare the kernels Numba's test for negative ones.
+    indptr, indices = (
+        a.astype(np.int32, copy=False).view(np.uint32) for a in (matrix.indptr, matrix.indices)
+    )
+    return indptr, indices, matrix.data
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What all matrices with one pattern share: the transfers, and the patterns of the coarse matrices."""
+
+    transfers: list[tuple[Csr, Csr]]
+    patterns: list[Csr]
+
+    @classmethod
+    def of(cls, matrix: Sparse, prolongations: Sequence[Sparse]) -> "Plan":
+        def ones(of: Sparse) -> Sparse:  # so that no entry of a product cancels
+            return sp.csr_array((np.ones(of.nnz, dtype=np.float32), of.indices, of.indptr), shape=of.shape)
+
+        plan = cls([], [])
+        for P in prolongations:
+            R = sp.csr_array(P.T)
+            matrix = ones(R) @ ones(matrix) @ ones(P)
+            matrix.sort_indices()
+            plan.transfers.append((_arrays(P), _arrays(R)))
+            plan.patterns.append(_arrays(matrix))
+        return plan
+
+
+class _Level:
+    def __init__(self, matrix: Csr) -> None:
+        size = matrix[0].size - 1
+        self.matrix = matrix
+        self.inverse, self.work = np.zeros(size), np.zeros(size)
+        self.r, self.x = np.empty(size), np.empty(size)
+        self.held = np.zeros(size, dtype=bool)  # only ever set on the finest level
+        self.changed = np.ones(size, dtype=bool)
+
+
+class Multigrid:
+    """A sparse matrix with the Galerkin hierarchy of its free rows and columns."""
+
+    def __init__(self, matrix: Sparse, plan: Plan) -> None:
+        self._matrix, self._transfers = matrix, plan.transfers
+        self._levels = [_Level(_arrays(matrix))]
+        self._levels += [
+            _Level((indptr, indices, np.zeros(indices.size))) for indptr, indices, _ in plan.patterns
+        ]
+        self._levels[0].inverse = 1 / matrix.diagonal()
+        self._diagonal: tuple[np.ndarray, Floats] | None = None
+        self._stale = True
+        self.cycles = 0
+
+    def set_shift(self, shift: Floats) -> None:
+        """From now on stand for the matrix + diag(shift)."""
+        fine = self._levels[0]
+        indptr, indices, data = fine.matrix
+        if self._diagonal is None:
+            places = np.flatnonzero(indices == np.repeat(np.arange(shift.size), np.diff(indptr)))
+            self._diagonal, data = (places, data[places]), data.copy()
+            fine.matrix = indptr, indices, data
+        places, plain = self._diagonal
+        data[places] = plain + shift
+        fine.inverse = 1 / (plain + shift)
+        self._stale = True
+
+    def __matmul__(self, x: Floats) -> Floats:
+        out = np.empty(x.size)
+        kernels.multiply(self._levels[0].matrix, x, out)
+        return out
+
+    def solve(self, r: Floats, start: Floats | None = None, tol: float = 1e-10) -> Floats:
+        self._hold(np.zeros(r.size, dtype=bool))
+        defect = r if start is None else r - self @ start
+        x, converged = conjugate_gradients(self.__matmul__, self._cycle, defect, tol, 2000)
+        if not converged:
+            raise SolveFailed("a linear system could not be solved by multigrid")
+        return x if start is None else start + x
+
+    def precondition(self, r: Floats, held: Mask) -> Floats:
+        self._hold(held)
+        return self._cycle(r, np.where(held, 0.0, self._levels[0].inverse))
+
+    def _hold(self, held: Mask) -> None:
+        fine = self._levels[0]
+        if np.not_equal(fine.held, held, out=fine.changed).any() or self._stale:
+            fine.held[:] = held
+            self._update()
+
+    def _cycle(self, r: Floats, inverse: Floats | None = None) -> Floats:
+        fine, x = self._levels[0], np.zeros(r.size)
+        inverse = fine.inverse if inverse is None else inverse
+        kernels.relax(fine.matrix, inverse, r, x, True)
+        self._correct(0, r, x)
+        kernels.relax(fine.matrix, inverse, r, x, False)
+        self.cycles += 1
+        return x
+
+    def propose(self, x: Floats, descent: Floats, lo: Floats, hi: Floats) -> tuple[Floats, bool]:
+        """Projected Gauss–Seidel, a V-cycle on the nodes that it leaves free, and projected Gauss–Seidel."""
+        fine = self._levels[0]
+        step = fine.x
+        step[:] = 0.0
+        kernels.relax_within(fine.matrix, fine.inverse, descent, x, lo, hi, step, True)
+        if kernels.mark_held(x, lo, hi, step, fine.held, fine.changed) or self._stale:
+            self._update()
+        self._correct(0, descent, step)
+        kernels.project(x, lo, hi, step)
+        kernels.relax_within(fine.matrix, fine.inverse, descent, x, lo, hi, step, False)
+        trial = np.empty(x.size)
+        kernels.advance(x, lo, hi, step, trial)
+        self.cycles += 1
+        return trial, True
+
+    def _update(self) -> None:
+        """Recompute the coarse rows that the changes on the finest level reach."""
+        if self._stale:
+            self._levels[0].changed[:], self._stale = True, False
+        for depth, (P, R) in enumerate(self._transfers):
+            fine, coarse = self._levels[depth : depth + 2]
+            kernels.reach(fine.matrix, P, fine.changed, depth == 0, coarse.changed)
+            kernels.galerkin(
+                fine.matrix, P, R, fine.held, coarse.changed, coarse.matrix, coarse.inverse, coarse.work
+            )
+
+    def _correct(self, depth: int, r: Floats, x: Floats) -> None:
+        """Add to x the correction from the levels below `depth`."""
+        if depth == len(self._transfers):
+            return
+        fine, coarse = self._levels[depth : depth + 2]
+        P = self._transfers[depth][0]
+        sweeps = _COARSEST_SWEEPS if coarse is self._levels[-1] else _COARSE_SWEEPS
+        kernels.restrict_residual(fine.matrix, P, fine.held, r, x, coarse.r)
+        coarse.x[:] = 0.0
+        for _ in range(sweeps):
+            kernels.relax(coarse.matrix, coarse.inverse, coarse.r, coarse.x, True)
+        self._correct(depth + 1, coarse.r, coarse.x)
+        for _ in range(sweeps):
+            kernels.relax(coarse.matrix, coarse.inverse, coarse.r, coarse.x, False)
+        kernels.add_prolonged(P, fine.held, coarse.x, x)

@@ -1,0 +1,83 @@
+"""Given obstacles: the variational inequality, or its penalised equation."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Floats
+from .._linalg import box_steps
+from .._system import Given
+from .inequality import contact_force, penetration, touching
+from .loop import Loop, Outcome, Point, Step, Steps, relative
+from .penalty import PenalisedEquation
+
+
+class _GivenLoop(Loop[Given]):
+    def default_tol(self, system: Given) -> float:
+        # Round-off in Ky − F grows with the condition number, most of all in 1D.
+        return max(1e-12, 1e-16 * system.size**1.5) if system.hierarchy.narrow else 1e-12
+
+    def coarsest(self, system: Given) -> float:
+        return 100  # from far away, active sets move by one layer of nodes a step
+
+    def level_tol(self, tol: float) -> float:
+        return max(tol, 1e-4)
+
+
+def _energy(given: Given, state: Floats, descent: Floats | None = None) -> float:
+    descent = given.F - given.K @ state if descent is None else descent
+    return given.boundary_energy - 0.5 * float(state @ given.F + state @ descent)
+
+
+class InequalityLoop(_GivenLoop):
+    def steps(self, system: Given, start: Point | None, tol: float, warm: bool, last: bool) -> Steps:
+        zero, lower, upper = np.zeros(system.size), system.lower, system.upper
+        for step in box_steps(
+            system.stiffness(), system.F, lower, upper, zero if start is None else start.state
+        ):
+            state = step.x
+            size = state @ system.F - state @ step.descent
+            # A step that does not tell the error is a long one.
+            residual = relative(step.error**2, size) if math.isfinite(step.error) else 1.0
+            energy = _energy(system, state, step.descent)
+            yield Step(
+                Point(state, zero, zero),
+                energy,
+                min(residual, 1.0),
+                step.length,
+                touching(state, lower, upper),
+            )
+        raise AssertionError("the steps have no end")
+
+    def outcome(self, system: Given, point: Point) -> Outcome:
+        state = np.clip(point.state, system.lower, system.upper)
+        return Outcome(
+            point=Point(state, system.lower, system.upper),
+            force=contact_force(system, state, system.lower, system.upper),
+            figures={"energy": _energy(system, state)},
+        )
+
+
+@dataclass(frozen=True)
+class PenalisedLoop(_GivenLoop):
+    delta: float
+
+    def default_tol(self, system: Given) -> float:
+        return 100 * super().default_tol(system)
+
+    def steps(self, system: Given, start: Point | None, tol: float, warm: bool, last: bool) -> Steps:
+        zero, lower, upper = np.zeros(system.size), system.lower, system.upper
+        first = np.clip(zero, lower, upper) if start is None else start.state
+        for state, error, length in PenalisedEquation(system, self.delta).newton(first, lower, upper):
+            point = Point(state, zero, zero)
+            yield Step(point, _energy(system, state), min(error, 1.0), length, touching(state, lower, upper))
+        raise AssertionError("the steps have no end")
+
+    def outcome(self, system: Given, point: Point) -> Outcome:
+        point = Point(point.state, system.lower, system.upper)
+        return Outcome(
+            point=point,
+            force=PenalisedEquation(system, self.delta).force(*point),
+            figures={"energy": _energy(system, point.state), "penetration": penetration(*point)},
+        )

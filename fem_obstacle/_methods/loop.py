@@ -1,0 +1,76 @@
+"""What the driver asks of a method."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+from dataclasses import dataclass, field
+from typing import Generic, NamedTuple, TypeVar
+
+from .._arrays import Floats
+from .._system import Control, Given
+
+System = TypeVar("System", Control, Given)
+
+
+class Point(NamedTuple):
+    """An iterate. An obstacle that is not an unknown of the problem is zero here."""
+
+    state: Floats
+    lower: Floats
+    upper: Floats
+
+
+class Step(NamedTuple):
+    point: Point
+    cost: float
+    residual: float  # relative, so that it does not depend on the units
+    length: float
+    contact_nodes: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """All that is reported of an iterate, on the free unknowns."""
+
+    point: Point
+    force: Floats  # Ky − F where an obstacle pushes
+    adjoint: Floats | None = None
+    multiplier: Floats | None = None  # Mλ
+    figures: dict[str, float] = field(default_factory=dict)  # by their names in the summary
+
+
+Steps = Generator[Step, None, str]
+
+
+@dataclass(frozen=True)
+class Loop(ABC, Generic[System]):
+    """A method with its parameters. It holds no state, so it serves every level and every start."""
+
+    keeps_cheapest = False  # whether the best iterate is the cheapest, rather than the last
+    stops_on_residual = True  # if not, `steps` returns an empty reason when it has converged
+
+    @abstractmethod
+    def default_tol(self, system: System) -> float: ...
+
+    @abstractmethod
+    def coarsest(self, system: System) -> float:
+        """The number of unknowns above which a coarser level gives the start."""
+
+    @abstractmethod
+    def steps(self, system: System, start: Point | None, tol: float, warm: bool, last: bool) -> Steps:
+        """Yield iterates for as long as the driver asks, or return why there are no more.
+
+        `warm` says that `start` is near a solution; `last`, that no finer level follows.
+        """
+
+    @abstractmethod
+    def outcome(self, system: System, point: Point) -> Outcome: ...
+
+    def level_tol(self, tol: float) -> float:
+        """The tolerance for a level that only gives the start of the next."""
+        return tol
+
+
+def relative(squared: float, scale: float) -> float:
+    """√(squared / scale), where nothing against nothing is nothing."""
+    return 0.0 if squared <= 0 else math.sqrt(squared / scale) if scale > 0 else math.inf
