@@ -6,6 +6,13 @@ import numpy as np
 
 from .._arrays import Floats, Mask
 
+_EXCURSIONS = 100
+
+
+def _pressing(x: Floats, descent: Floats, lo: Floats, hi: Floats) -> Mask:
+    """The unknowns that rest on a bound and would go on through it."""
+    return ((x <= lo) & (descent <= 0)) | ((x >= hi) & (descent >= 0))
+
 
 class FaceSolver(ABC):
     """An operator that can solve exactly with any set of unknowns held."""
@@ -27,28 +34,35 @@ class FaceSolver(ABC):
         return self.solve_free(r, held)
 
     def propose(self, x: Floats, descent: Floats, lo: Floats, hi: Floats) -> tuple[Floats, bool]:
-        at_lo, at_hi = x <= lo, x >= hi
-        held = (at_lo & (descent <= 0)) | (at_hi & (descent >= 0))
+        held = _pressing(x, descent, lo, hi)
         if self._reached is not None and self._reached[0] is x and not (self._reached[1] > held).any():
             return x, True  # no bound that was held lets go: x is the minimiser
         newton = self.solve_free(np.where(held, 0.0, descent), held)
+        trial = x + newton
+        if not ((trial < lo) | (trial > hi)).any():
+            self._reached = trial, held
+            return trial, True
+        if descent @ newton <= self.negligible**2:
+            return x, True
 
-        # Hold whatever the step carries out of the box and solve again, until it stays inside.
-        trial, face, whole = x + newton, held, True
-        while (outside := (trial < lo) | (trial > hi)).any():
-            if whole and descent @ newton <= self.negligible**2:
-                return x, True
-            face, whole = face | outside, False
-            trial = np.minimum(np.maximum(trial, lo), hi)
+        # Active sets, which may climb on the way and may cycle: only a lower energy than x's counts.
+        face, tried = held, set()
+        while face.tobytes() not in tried and len(tried) < _EXCURSIONS:
+            tried.add(face.tobytes())
+            while (outside := (trial < lo) | (trial > hi)).any():
+                face = face | outside
+                trial = self._on_face(np.minimum(np.maximum(trial, lo), hi), face, x, descent)
             residual = descent - self @ (trial - x)
-            trial += self.solve_free(np.where(face, 0.0, residual), face)
-        if whole or self._gain(trial - x, descent) > 0:
-            self._reached = trial, face
-            return trial, whole
+            if (trial - x) @ (descent + residual) > 0:
+                self._reached = trial, face
+                return trial, False
+            face = _pressing(trial, residual, lo, hi)
+            trial = self._on_face(trial, face, x, descent)
         return self._cautious(x, descent, lo, hi, newton, held), False
 
-    def _gain(self, step: Floats, descent: Floats) -> float:
-        return float(step @ (descent - 0.5 * (self @ step)))
+    def _on_face(self, point: Floats, face: Mask, x: Floats, descent: Floats) -> Floats:
+        """The minimiser, bounds aside, among the points that equal `point` on `face`."""
+        return point + self.solve_free(np.where(face, 0.0, descent - self @ (point - x)), face)
 
     def _cautious(
         self, x: Floats, descent: Floats, lo: Floats, hi: Floats, newton: Floats, held: Mask
@@ -64,8 +78,8 @@ class FaceSolver(ABC):
             if length == 1.0:
                 break
             held = held | blocked
-            newton = self.solve_free(np.where(held, 0.0, descent - self @ (trial - x)), held)
-        if self._gain(trial - x, descent) <= 0:
+            newton = self._on_face(trial, held, x, descent) - trial
+        if (trial - x) @ (2 * descent - self @ (trial - x)) <= 0:
             return x  # what is left to gain is below round-off
         self._reached = trial, held
         return trial
