@@ -23,7 +23,7 @@ _COINCIDENT = 1e-5  # relative to the shortest edge nearby
 
 
 def check_coordinates(points: Floats) -> None:
-    faulty = np.count_nonzero(~np.isfinite(points).all(axis=0))
+    faulty = int(np.count_nonzero(~np.isfinite(points).all(axis=0)))
     if faulty:
         raise InputError(
             f"The mesh has {counted(faulty, 'node')} with a coordinate that is not finite (NaN or infinity). "
@@ -37,7 +37,7 @@ def check_coordinates(points: Floats) -> None:
 
 
 def checked(domain: Domain) -> tuple[Domain, list[str]]:
-    """Refuse a mesh that cannot be solved on. Return it, with midpoints only if curved, and what to warn of."""
+    """Refuse a mesh that cannot be solved on. Return it, with midpoints only if curved, and warnings."""
     corners = ascending(domain.cells)
     measures = signed_measures(domain.points, corners)
     lengths = edge_lengths(domain.points, corners)

@@ -70,7 +70,7 @@ class Domain:
         return int(self.points.shape[0])
 
     def user_coordinates(self, points: Floats) -> Floats:
-        """Map points of shape (dim, …) to the coordinates of the mesh file: (dim, …), or (3, …) in a frame."""
+        """Map points of shape (dim, …) to the mesh file's coordinates: (dim, …), or (3, …) in a frame."""
         if self.frame is None:
             return points
         origin = self.frame.origin.reshape(3, *[1] * (points.ndim - 1))

@@ -32,7 +32,7 @@ def find_frame(points3: Floats, dim: int) -> tuple[Frame | None, Floats]:
     centre = points3.mean(axis=1)
     centred = points3 - centre[:, None]
     widest = np.sort(np.argsort(-extents, kind="stable")[:dim])
-    axes = np.eye(3)[:, widest]
+    axes: Floats = np.eye(3)[:, widest]
     if np.delete(extents, widest).max() > 1e-12 * extents.max():
         span = np.linalg.eigh(centred @ centred.T)[1][:, -dim:]
         if np.abs(centred - span @ (span.T @ centred)).max() > tolerance:

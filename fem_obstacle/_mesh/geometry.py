@@ -20,6 +20,7 @@ from .._errors import InputError
 from .arguments import cell_size
 from .formats.msh import read_msh
 from .formats.numbers import decode
+from .formats.source import load
 from .limits import check_size
 from .measures import regular_measure
 from .stored import StoredMesh
@@ -71,7 +72,7 @@ def _run(job: dict[str, Any], size: float | None, degree: int) -> StoredMesh:
                 _converse(worker, size, degree)
             finally:
                 worker.kill()
-        return read_msh((folder / "mesh.msh").read_bytes())
+        return read_msh(load(folder / "mesh.msh"))
 
 
 def _converse(worker: "subprocess.Popen[bytes]", size: float | None, degree: int) -> None:
@@ -83,7 +84,7 @@ def _converse(worker: "subprocess.Popen[bytes]", size: float | None, degree: int
                 with np.errstate(all="ignore"):
                     # A thin part has more cells along its boundary than its volume suggests.
                     cells = max(
-                        measures[d - 1] / regular_measure(np.float64(edge), d) for d in range(1, dim + 1)
+                        measures[d - 1] / regular_measure(np.array(edge), d) for d in range(1, dim + 1)
                     )
                 check_size(
                     cells, dim, degree, f"size = {edge:g}" if size else f"The script's size of {edge:g}"
@@ -93,9 +94,7 @@ def _converse(worker: "subprocess.Popen[bytes]", size: float | None, degree: int
             case {"library": message}:
                 raise InputError(_LIBRARIES.format(message))
             case {"error": message}:
-                raise InputError(
-                    f"Gmsh cannot mesh the geometry: {message.rstrip('. ')}. Open it in Gmsh to mend it."
-                )
+                raise InputError(f"Gmsh cannot mesh the geometry: {message.rstrip('. ')}. Mend it in Gmsh.")
             case {"done": True}:
                 return
     raise InputError(

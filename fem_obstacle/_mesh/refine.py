@@ -88,7 +88,7 @@ def _child_midpoints(domain: Domain, ways: Indices) -> Floats:
 
 
 def _halved(group: Group, between: Callable[[Indices], Indices]) -> Group:
-    """Split the facets of a group. `between` gives the new vertices between pairs, (2, count), of old ones."""
+    """Split the facets of a group. `between` gives the new vertices between pairs of old ones."""
     facets = group.members
     if len(facets) == 1:
         return group

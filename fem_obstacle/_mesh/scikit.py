@@ -161,7 +161,7 @@ def _check_kind(mesh: object) -> None:
         raise InputError(f"The mesh must be a mesh, not a path. Read it first: read_mesh({str(mesh)!r}).")
     if not isinstance(mesh, skfem.Mesh):
         raise InputError(
-            f"The mesh must be a scikit-fem mesh, not {type(mesh).__name__}. Make one with read_mesh or box_mesh."
+            f"The mesh must be a scikit-fem mesh, not {type(mesh).__name__}. Use read_mesh or box_mesh."
         )
     if mesh.elem not in _ELEMENTS:
         raise InputError(

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Indices
+from .._arrays import Indices, Mask
 from .domain import Domain, Group
 from .groups import union
 from .shapes import Shape
@@ -56,8 +56,8 @@ def boundary_groups(
     for group in groups:
         by_label.setdefault(group.label, []).append(group.members)
     note = (
-        f"Some elements of {', '.join(strays)} are not facets of any cell, and are left out. If a part of the "
-        "mesh is missing, save it too (in Gmsh, put every surface or volume in a physical group)."
+        f"Some elements of {', '.join(strays)} are not facets of any cell, and are left out. If a part of "
+        "the mesh is missing, save it too (in Gmsh, put every surface or volume in a physical group)."
     )
     return (
         tuple(replace(group, members=split_facets(group.members)[0]) for group in groups),
@@ -91,7 +91,7 @@ def _padded(parts: list[Indices], dim: int) -> Indices:
     return np.where(three, [ordered[0], ordered[0], middle, ordered[3]], quads)
 
 
-def _fit(facets: Indices, domain: Domain) -> np.ndarray:
+def _fit(facets: Indices, domain: Domain) -> Mask:
     """Which of the stored facets are made of facets of the domain's cells."""
     simplices, owners = split_facets(facets)
     near = np.isin(domain.cells, simplices).sum(axis=0, dtype=np.int8) >= domain.dim

@@ -1,6 +1,6 @@
 """Quadrilaterals, pyramids, wedges and hexahedra as simplices that fit together.
 
-A quadrilateral face of a solid is cut through its lowest-numbered vertex, so the cells on its two sides agree.
+A quadrilateral face of a solid is cut through its lowest vertex, so the cells on its two sides agree.
 """
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from .._arrays import Floats, Indices, Mask
 from .measures import distances, signed_measures
 from .shapes import QUAD, Shape
+from .stored import NO_INDICES
 from .topology import ascending
 
 _HALVES = np.array([(0, 1, 2), (0, 2, 3)]).T
@@ -28,11 +29,10 @@ def split_cells(shape: Shape, corners: Indices, points: Floats) -> tuple[Indices
 
     Those new vertices are numbered on from the last of `points`.
     """
-    none = np.empty(0, dtype=np.intp)
     if shape.simplex:
-        return corners, np.arange(corners.shape[1]), none
+        return corners, np.arange(corners.shape[1]), NO_INDICES
     if shape is QUAD:
-        simplices, centred = _split_quads(corners, points), none
+        simplices, centred = _split_quads(corners, points), NO_INDICES
     else:
         simplices, centred = _split_solids(shape, corners, points)
     # Files write a triangle as a quadrilateral with a repeated corner, and so on; that part has no cell.
@@ -59,7 +59,7 @@ def _halves(quads: Indices, start: Indices) -> Indices:
 
 
 def _no_repeats(simplices: Indices) -> Mask:
-    return np.diff(ascending(simplices), axis=0).all(axis=0)
+    return np.asarray(np.diff(ascending(simplices), axis=0).all(axis=0))
 
 
 def _split_quads(corners: Indices, points: Floats) -> Indices:
@@ -88,7 +88,7 @@ def _cones(surface: Indices, apex: Indices) -> Indices:
 
 
 def _split_solids(shape: Shape, corners: Indices, points: Floats) -> tuple[Indices, Indices]:
-    """Join the lowest vertex to the faces without it; in a cell too twisted for that, join the centre to all."""
+    """Join the lowest vertex to the faces without it; in a cell too twisted for that, the centre to all."""
     surface, apex = _surface(shape, corners), corners.min(axis=0)
     cones = _cones(surface, apex)
     volumes = np.abs(signed_measures(points, cones).sum(axis=0))

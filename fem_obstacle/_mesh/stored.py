@@ -1,6 +1,6 @@
 """A mesh as a file holds it: what the reader of each format fills in."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +10,8 @@ from .._arrays import Floats, Indices
 from .._errors import InputError
 from .domain import Group
 from .shapes import FACET_SHAPES, Edges, Shape
+
+NO_INDICES: Indices = np.empty(0, dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,7 @@ class StoredMesh:
         """
         rows = np.asarray(nodes)
         if not rows.size:
-            return np.empty(0, dtype=np.int64)
+            return NO_INDICES
         if rows.ndim != 2 or rows.shape[1] < shape.corners or rows.dtype.kind not in "iu":
             raise damaged(f"a {shape.name} element has too few nodes")
         if rows.min() < 0 or rows.max() >= len(self.points):
@@ -64,16 +66,26 @@ class StoredMesh:
         self.size += len(rows)
         return self.blocks[-1].numbers
 
-    def add_facets(self, elements: Indices, sides: Indices) -> Indices:
-        """Add the facet `shape.facets[side]` of each element as an element, and return their numbers."""
-        added = [np.empty(0, dtype=np.int64)]
+    def add_facets(
+        self, elements: Indices, sides: Indices, orders: Mapping[Shape, Sequence[int]] | None = None
+    ) -> Indices:
+        """Add a side of each element, counted from 0, as an element, and return their numbers.
+
+        `orders` is for formats that number the sides otherwise than `Shape.facets` does.
+        """
+        if ((elements < 0) | (elements >= self.size)).any():
+            raise damaged("a group refers to an element that is not in the file")
+        added = [NO_INDICES]
         for block in self.blocks.copy():
             rows = elements - block.first
             within = (rows >= 0) & (rows < block.nodes.shape[1])
             for side in np.unique(sides[within]):
                 if not 0 <= side < len(block.shape.facets):
                     raise damaged(f"a group refers to a side that a {block.shape.name} does not have")
-                corners = block.nodes[np.ix_(block.shape.facets[side], rows[within & (sides == side)])]
+                facet = block.shape.facets[
+                    orders[block.shape][side] if orders and block.shape in orders else side
+                ]
+                corners = block.nodes[np.ix_(facet, rows[within & (sides == side)])]
                 added.append(self.add(FACET_SHAPES[len(corners)], corners.T))
         return np.concatenate(added)
 
@@ -85,11 +97,25 @@ class StoredMesh:
             self.cell_data.setdefault(label, []).append((elements, column))
 
     def add_numbered_sets(
-        self, elements: Indices, numbers: Indices, names: dict[int, str] | None = None
+        self, elements: Indices, numbers: Indices, names: Mapping[tuple[int, int], str] | None = None
     ) -> None:
-        """Make a set of the elements with each of the numbers."""
-        for number, where in by_value(numbers):
-            self.element_sets.append(Group((names or {}).get(number) or None, number, elements[where]))
+        """Make a set of the elements with each number. `names` are theirs, by dimension and number.
+
+        On elements below the highest dimension, 0 means that they are in no set.
+        """
+        dims = np.array([block.shape.dim for block in self.blocks], dtype=np.int8)
+        owners = np.searchsorted([block.first for block in self.blocks], elements, side="right") - 1
+        for dim, alike in by_value(dims[owners]):
+            for number, chosen in by_value(numbers[alike]):
+                if number or dim == dims.max():
+                    name = (names or {}).get((dim, number)) or None
+                    self.element_sets.append(Group(name, number, elements[alike[chosen]]))
+
+    def add_references(self, name: str, parts: list[tuple[Indices, Indices]]) -> None:
+        """Take the one number that a format gives each element, both as its set and as cell data."""
+        for elements, numbers in parts:
+            self.add_numbered_sets(elements, numbers)
+            self.add_cell_data(name, elements, numbers)
 
 
 def by_value(values: Indices) -> Iterator[tuple[int, Indices]]:
@@ -134,6 +160,11 @@ class Labels:
         return np.where(
             self._sorted.take(ranks, mode="clip") == wanted, self._order.take(ranks, mode="clip"), -1
         )
+
+    def in_range(self, first: int, last: int, step: int) -> Indices:
+        """The places of those of first, first + step, … up to last that are labels."""
+        start, stop = np.searchsorted(self._sorted, [first, last + 1])
+        return self._order[start:stop][(self._sorted[start:stop] - first) % max(step, 1) == 0]
 
     def __getitem__(self, labels: ArrayLike) -> Indices:
         places = self.find(labels)

@@ -94,7 +94,7 @@ def boundary_with_cells(domain: Domain) -> tuple[Indices, Indices]:
         facets = cell_facets(domain.cells[:, candidates])
         place = np.array(np.unravel_index(facets, (domain.grid.n + 2,) * domain.dim))
         in_face = (place == 0).all(axis=1) | (place == domain.grid.n + 1).all(axis=1)
-        single = np.flatnonzero(in_face.any(axis=0))
+        single: Indices = np.flatnonzero(in_face.any(axis=0))
     else:
         facets = cell_facets(domain.cells)
         single = pair_up(facets)[0]

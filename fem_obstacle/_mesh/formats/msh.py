@@ -13,14 +13,15 @@ from ..._arrays import Floats, Indices
 from ..._errors import InputError
 from ..domain import Group
 from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE, Shape, corner_lists
-from ..stored import Labels, StoredMesh, by_value, damaged, truncated
+from ..stored import NO_INDICES, Labels, StoredMesh, by_value, damaged, truncated
 from .numbers import Cursor, decode, parse, runs, whole
+from .source import Source
 
 # For each shape and order: Gmsh's numbers for such elements, and how many nodes they have.
 _ORDERS: dict[Shape, list[dict[int, int]]] = {
     VERTEX: [{15: 1}],
     LINE: [{1: 2}, {8: 3}, {26: 4, 27: 5, 28: 6, 62: 7, 63: 8, 64: 9, 65: 10, 66: 11}],
-    TRIANGLE: [{2: 3}, {9: 6}, {20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21, 42: 28, 43: 36, 44: 45, 45: 55, 46: 66}],
+    TRIANGLE: [{2: 3}, {9: 6}, {20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21, 42: 28, 43: 36, 44: 45}],
     QUAD: [{3: 4}, {10: 9, 16: 8}, {36: 16, 37: 25, 38: 36, 39: 12, 40: 16, 41: 20, 47: 49, 48: 64, 49: 81}],
     TETRA: [{4: 4}, {11: 10}, {29: 20, 30: 35, 31: 56, 32: 22, 33: 28, 71: 84, 72: 120, 73: 165, 137: 16}],
     HEXAHEDRON: [{5: 8}, {12: 27, 17: 20}, {92: 64, 93: 125, 94: 216, 99: 32, 100: 44, 101: 56}],
@@ -49,9 +50,9 @@ class _Layout:
 
     version: float
     binary: bool
-    int: str = "<i4"
+    integer: str = "<i4"
     size: str = "<i8"
-    float: str = "<f8"
+    real: str = "<f8"
 
     def cursor(self, body: bytes, section: str, dtype: type = np.float64) -> Cursor:
         return Cursor(body if self.binary else parse(body, dtype, section), section)
@@ -65,15 +66,15 @@ class _Elements:
     groups: list[tuple[int, Indices | slice]]  # physical numbers, and which of the elements have them
 
 
-def read_msh(raw: bytes) -> StoredMesh:
-    sections = list(_sections(raw))
+def read_msh(source: Source) -> StoredMesh:
+    sections = list(_sections(source.raw))
     bodies = dict(reversed(sections))
     layout = _layout(bodies.get("MeshFormat", b""))
     if "Elements" not in bodies or not bodies.keys() & {"Nodes", "ParametricNodes"}:
         raise InputError(
             "The file has no $Nodes or no $Elements: it is truncated, or was saved before meshing."
         )
-    if sum(name == "Elements" for name, _ in sections) > 1 and layout.version >= 4:
+    if sum(name == "Elements" for name, _ in sections) > 1:
         raise InputError(
             "The file holds several meshes, one after the other. Save each in a file of its own."
         )
@@ -155,18 +156,18 @@ def _entities(bodies: dict[str, bytes], layout: _Layout) -> dict[tuple[int, int]
         cursor = layout.cursor(bodies[section], f"${section}")
 
         def counted(each: int = 1, cursor: Cursor = cursor) -> list[int]:
-            return cursor.integers(layout.int, each * cursor.integers(layout.size, 1)[0])
+            return cursor.integers(layout.integer, each * cursor.integers(layout.size, 1)[0])
 
         if section == "PartitionedEntities":
             cursor.take(layout.size, 1)
             counted(each=2)  # ghosts
         for dim, count in enumerate(cursor.integers(layout.size, 4)):
             for _ in range(count):
-                (tag,), parent_dim = cursor.integers(layout.int, 1), dim
+                (tag,), parent_dim = cursor.integers(layout.integer, 1), dim
                 if section == "PartitionedEntities":
-                    parent_dim, _parent = cursor.integers(layout.int, 2)
+                    parent_dim, _parent = cursor.integers(layout.integer, 2)
                     counted()  # partitions
-                cursor.take(layout.float, 3 if dim == 0 and layout.version > 4 else 6)
+                cursor.take(layout.real, 3 if dim == 0 and layout.version > 4 else 6)
                 # The sign of a number gives an orientation. A cut between partitions is in no group.
                 entities[dim, tag] = [abs(number) for number in counted() if parent_dim == dim]
                 if dim > 0:
@@ -176,16 +177,16 @@ def _entities(bodies: dict[str, bytes], layout: _Layout) -> dict[tuple[int, int]
 
 def _nodes_4(body: bytes, layout: _Layout) -> tuple[Indices, Floats]:
     cursor = layout.cursor(body, "$Nodes")
-    labels, points = [np.empty(0, dtype=np.int64)], [np.empty((0, 3))]
+    labels, points = [NO_INDICES], [np.empty((0, 3))]
     for _ in range(cursor.integers(layout.size, 4 if layout.version > 4 else 2)[0]):
-        first, second, parametric = cursor.integers(layout.int, 3)
+        first, second, parametric = cursor.integers(layout.integer, 3)
         (count,) = cursor.integers(layout.size, 1)
         if layout.version > 4:
             label = cursor.take(layout.size, count)
-            (place,) = cursor.columns(count, (layout.float, 3 + first * bool(parametric)))
+            (place,) = cursor.columns(count, (layout.real, 3 + first * bool(parametric)))
         else:
             label, place = cursor.columns(
-                count, (layout.int, 1), (layout.float, 3 + second * bool(parametric))
+                count, (layout.integer, 1), (layout.real, 3 + second * bool(parametric))
             )
         labels.append(label.ravel())
         points.append(place[:, :3])
@@ -198,7 +199,7 @@ def _elements_4(
 ) -> Iterator[_Elements]:
     cursor = layout.cursor(body, "$Elements", np.int64)
     for _ in range(cursor.integers(layout.size, 4 if layout.version > 4 else 2)[0]):
-        first, second, kind = cursor.integers(layout.int, 3)
+        first, second, kind = cursor.integers(layout.integer, 3)
         (count,) = cursor.integers(layout.size, 1)
         width = 1 + _element_type(kind)[1]
         table = cursor.take(layout.size, count * width).reshape(count, width)
@@ -218,15 +219,15 @@ def _nodes_2(bodies: dict[str, bytes], layout: _Layout) -> tuple[Indices, Floats
     count, body = _counted(bodies.get("Nodes") or bodies["ParametricNodes"], "$Nodes")
     cursor = layout.cursor(body, "$Nodes")
     if "Nodes" in bodies:
-        labels, points = cursor.columns(count, (layout.int, 1), (layout.float, 3))
+        labels, points = cursor.columns(count, (layout.integer, 1), (layout.real, 3))
         cursor.finish()
         return labels.ravel(), points
     # Each node goes on with the dimension and tag of its entity, and its place on a curve or surface.
     if isinstance(cursor.data, bytes):
-        words = np.frombuffer(body, layout.int, len(body) // 4)
+        words = np.frombuffer(body, layout.integer, len(body) // 4)
         parts = runs(words, count, slice(7, 8), lambda dim: 9 + 2 * (dim % 3), "$ParametricNodes")
-        table = np.concatenate([part[:, :7] for part in parts], dtype=layout.int)
-        return table[:, 0], table[:, 1:].copy().view(layout.float).astype(float)
+        table = np.concatenate([part[:, :7] for part in parts], dtype=layout.integer)
+        return table[:, 0], table[:, 1:].copy().view(layout.real).astype(float)
     parts = runs(cursor.data, count, slice(4, 5), lambda dim: 6 + dim % 3, "$ParametricNodes")
     table = np.concatenate([part[:, :4] for part in parts])
     return whole(table[:, 0], "$ParametricNodes"), table[:, 1:]
@@ -259,14 +260,14 @@ def _text_rows(body: bytes, count: int) -> Iterator[tuple[int, int, Indices]]:
 
 def _binary_rows(body: bytes, layout: _Layout, count: int) -> Iterator[tuple[int, int, Indices]]:
     """As `_text_rows`. A header of type, count and tags stands before each element, or before many."""
-    cursor = Cursor(np.frombuffer(body, layout.int, len(body) // 4), "$Elements")
+    cursor = Cursor(np.frombuffer(body, layout.integer, len(body) // 4), "$Elements")
     while count > 0:
-        kind, repeats, tags = header = cursor.integers(layout.int, 3)
+        kind, repeats, tags = header = cursor.integers(layout.integer, 3)
         width = 1 + tags + _element_type(kind)[1]
         if repeats < 1 or tags < 0:
             raise damaged("$Elements has a faulty header")
         if repeats > 1:
-            table = cursor.take(layout.int, repeats * width).reshape(repeats, width)
+            table = cursor.take(layout.integer, repeats * width).reshape(repeats, width)
         else:
             # Look ahead for single elements under the same header, as Gmsh itself writes them.
             cursor.position -= 3
@@ -274,7 +275,7 @@ def _binary_rows(body: bytes, layout: _Layout, count: int) -> Iterator[tuple[int
                 cursor.position,
                 min(count, 1000, (len(cursor.data) - cursor.position) // (width + 3)),
             )
-            table = cursor.take(layout.int, max(rows, 1) * (width + 3)).reshape(-1, width + 3)
+            table = cursor.take(layout.integer, max(rows, 1) * (width + 3)).reshape(-1, width + 3)
             table = table[np.logical_and.accumulate((table[:, :3] == header).all(axis=1)), 3:]
             cursor.position = start + len(table) * (width + 3)
         count -= len(table)
@@ -291,7 +292,9 @@ def _data(body: bytes, layout: _Layout, section: str) -> tuple[str, Indices, Flo
         tags.append(lines)
     name = decode(tags[0][0]).strip().strip('"') if tags[0] else "data"
     components, count = map(int, tags[2][1:3])
-    labels, values = layout.cursor(body, section).columns(count, (layout.int, 1), (layout.float, components))
+    labels, values = layout.cursor(body, section).columns(
+        count, (layout.integer, 1), (layout.real, components)
+    )
     return name, labels.ravel(), values
 
 
@@ -302,9 +305,10 @@ def _check_complete(
     saved = max((block.shape.dim for block in mesh.blocks), default=3)
     modelled = max((dim for dim, _ in (*entities, *names)), default=0)
     if 0 < saved < modelled <= 3:
+        part, held = _ENTITIES[modelled], "lines" if saved == 1 else "a flat or curved surface in 3D"
         raise InputError(
-            f"Only boundary elements were saved: the model has a {_ENTITIES[modelled]}, but the file has no "
-            f"cells of it. Put the {_ENTITIES[modelled]} in a physical group, and mesh it (gmsh -{modelled})."
+            f"Only boundary elements were saved ({held}): the model has a {part}, but the file has no {part} "
+            f"cells. Put the {part} in a physical group, and mesh it (gmsh -{modelled})."
         )
     if names and not mesh.element_sets:
         mesh.warnings.append(

@@ -1,8 +1,10 @@
 """Numbers out of text and bytes, many at a time."""
 
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -32,9 +34,34 @@ def parse(text: bytes, dtype: DTypeLike, where: str) -> NDArray[Any]:
             raise damaged(f"{where} holds something other than the numbers expected") from None
 
 
+def parse_xml(raw: bytes) -> ElementTree.Element:
+    try:
+        # `load` has turned UTF-16 into UTF-8.
+        return ElementTree.fromstring(re.sub(rb"(?i)\A(<\?xml[^>]*utf-)16", rb"\g<1>8", raw.lstrip()))
+    except ElementTree.ParseError as error:
+        raise damaged(f"its XML is not well formed ({error})") from None
+
+
+def without_comments(text: bytes) -> bytes:
+    return re.sub(rb"#[^\n]*", b"", text)
+
+
+def table(text: bytes, rows: int, where: str) -> NDArray[Any]:
+    """The numbers of `rows` lines of equal length."""
+    width = len(text.lstrip().partition(b"\n")[0].split())
+    cursor = Cursor(parse(text, float, where), where)
+    values = cursor.take(float, rows * max(width, 1))
+    cursor.finish()
+    return values.reshape(rows, width)
+
+
+def are_whole(values: NDArray[Any]) -> bool:
+    return values.dtype.kind != "f" or bool(((np.abs(values) < 2**53) & (values == np.rint(values))).all())
+
+
 def whole(values: NDArray[Any], where: str) -> Indices:
     """Integers that were read along with floats."""
-    if values.dtype.kind == "f" and not ((np.abs(values) < 2**53) & (values == np.rint(values))).all():
+    if not are_whole(values):
         raise damaged(f"{where} has a fraction in place of a whole number")
     return values.astype(np.int64, copy=False)
 
@@ -55,10 +82,10 @@ def runs(
         rows = min(guess, count, (values.size - start) // max(length, 1))
         if length < key.stop or rows == 0:
             raise damaged(f"{where} has an incomplete entry")
-        table = values[start : start + rows * length].reshape(rows, length)
-        alike = (table[:, key] == head).all(axis=1)
+        ahead = values[start : start + rows * length].reshape(rows, length)
+        alike = (ahead[:, key] == head).all(axis=1)
         rows = rows if alike.all() else int(alike.argmin())
-        yield table[:rows]
+        yield ahead[:rows]
         start, count, guess = start + rows * length, count - rows, 4 * rows
     if start < values.size:
         raise damaged(f"{where} has more entries than it declares")
@@ -70,17 +97,23 @@ class Cursor:
     def __init__(self, data: bytes | NDArray[Any], where: str, start: int = 0) -> None:
         self.data, self.where, self.position = data, where, start
 
-    def take(self, dtype: DTypeLike, count: int) -> NDArray[Any]:
-        """The next numbers, as 64-bit integers or floats. In bytes they are stored as `dtype`."""
-        dtype, start = np.dtype(dtype), self.position
-        self.position += count * (dtype.itemsize if isinstance(self.data, bytes) else 1)
+    def _advance(self, count: int) -> int:
+        start, self.position = self.position, self.position + count
         if not start <= self.position <= len(self.data):
             raise truncated(f"{self.where} has fewer entries than it declares")
+        return start
+
+    def chunk(self, size: int) -> bytes:
+        return bytes(self.data[self._advance(size) : self.position])
+
+    def take(self, dtype: DTypeLike, count: int) -> NDArray[Any]:
+        """The next numbers, as 64-bit integers or floats. In bytes they are stored as `dtype`."""
+        dtype = np.dtype(dtype)
         if isinstance(self.data, bytes):
-            values = np.frombuffer(self.data, dtype, count, start)
-        else:
-            values = self.data[start : self.position]
-        return values.astype(float, copy=False) if dtype.kind == "f" else whole(values, self.where)
+            return self._widened(
+                np.frombuffer(self.data, dtype, count, self._advance(count * dtype.itemsize)), dtype
+            )
+        return self._widened(self.data[self._advance(count) : self.position], dtype)
 
     def integers(self, dtype: DTypeLike, count: int) -> list[int]:
         return self.take(dtype, count).tolist()
@@ -89,20 +122,25 @@ class Cursor:
         """The next `count` rows, each of `fields` (a type and how many of it), as one table a field."""
         if isinstance(self.data, bytes):
             row = np.dtype([(f"f{i}", dtype, (width,)) for i, (dtype, width) in enumerate(fields)])
-            start, self.position = self.position, self.position + count * row.itemsize
-            if not start <= self.position <= len(self.data):
-                raise truncated(f"{self.where} has fewer entries than it declares")
-            records = np.frombuffer(self.data, row, count, start)
-            tables = [records[f"f{i}"] for i in range(len(fields))]
+            records = np.frombuffer(self.data, row, count, self._advance(count * row.itemsize))
+            parts = [records[f"f{i}"] for i in range(len(fields))]
         else:
             ends = np.cumsum([width for _, width in fields])
-            tables = np.hsplit(self.take(float, count * int(ends[-1])).reshape(count, ends[-1]), ends[:-1])
-        return [
-            table.astype(float) if np.dtype(dtype).kind == "f" else whole(table, self.where)
-            for table, (dtype, _) in zip(tables, fields, strict=True)
-        ]
+            parts = np.hsplit(self.take(float, count * int(ends[-1])).reshape(count, ends[-1]), ends[:-1])
+        return [self._widened(part, np.dtype(dtype)) for part, (dtype, _) in zip(parts, fields, strict=True)]
+
+    def _widened(self, values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+        return values.astype(float, copy=False) if dtype.kind == "f" else whole(values, self.where)
 
     def finish(self) -> None:
         rest = self.data[self.position :]
         if len(rest.strip() if isinstance(rest, bytes) else rest):
             raise damaged(f"{self.where} has more entries than it declares")
+
+
+def text_rows(characters: NDArray[Any], width: int) -> list[str]:
+    """The names in an array that gives each `width` bytes, filled up with zeros or spaces."""
+    raw = characters.tobytes()
+    return [
+        decode(raw[start : start + width].partition(b"\0")[0]).strip() for start in range(0, len(raw), width)
+    ]

@@ -1,0 +1,234 @@
+"""Abaqus input files. meshio reads neither surfaces nor instances, and takes a cut-off file as whole."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ..._arrays import Floats, Indices
+from ..._errors import InputError
+from ..domain import Group
+from ..shapes import HEXAHEDRON, LINE, PYRAMID, TETRA, VERTEX, WEDGE
+from ..stored import NO_INDICES, Labels, StoredMesh, damaged, truncated
+from .abaqus_cards import Card, element_type, read_cards
+from .numbers import parse, whole
+from .source import Source
+
+# Which of `Shape.facets` the sides S1, S2, … are.
+_SIDES = {
+    TETRA: (3, 0, 1, 2),
+    PYRAMID: (4, 0, 1, 2, 3),
+    WEDGE: (3, 4, 0, 1, 2),
+    HEXAHEDRON: (4, 5, 0, 1, 2, 3),
+}
+_GENERATING = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy")
+
+
+@dataclass
+class _Scope:
+    """An instance of a part, or the model itself. Each has its own labels and names of sets."""
+
+    name: str
+    cards: list[Card]
+    placement: Card | None = None
+    # For "node" and "element": the labels, and the numbers in the mesh that they stand for.
+    labels: dict[str, tuple[Labels, Indices]] = field(default_factory=dict)
+    # By kind ("node", "element" or "surface") and name in lower case.
+    sets: dict[tuple[str, str], Group] = field(default_factory=dict)
+
+    def numbers(self, kind: str, labels: Indices) -> Indices:
+        known, numbers = self.labels[kind]
+        return numbers[known[labels]]
+
+    def extend(self, kind: str, name: str | None, members: Indices) -> None:
+        if name:
+            old = self.sets.get((kind, name.lower()), Group(name, None, NO_INDICES))
+            self.sets[kind, name.lower()] = Group(old.name, None, np.append(old.members, members))
+
+
+def read_abaqus(source: Source) -> StoredMesh:
+    cards = read_cards(source)
+    if not any(card.keyword == "node" for card in cards):
+        raise InputError(
+            "The file has no *Node: it is truncated, or is not an Abaqus input file with a mesh."
+        )
+    scopes, points = _scopes(cards), list[Floats]()
+    for scope in scopes.values():
+        points.append(_read_nodes(scope, first=sum(map(len, points))))
+    mesh = StoredMesh(np.concatenate(points))
+    for scope in scopes.values():
+        _read_elements(scope, mesh)
+    for scope in scopes.values():
+        for card in scope.cards:
+            if card.keyword in ("nset", "elset"):
+                _read_set(card, scope, scopes)
+            elif card.keyword == "surface":
+                _read_surface(card, scope, scopes, mesh)
+    _add_groups(scopes, mesh)
+
+    if cards[-1].keyword in ("node", "element", "nset", "elset"):
+        mesh.warnings += source.open_end()
+    if cards[-1].keyword == "element":
+        used = np.unique(np.concatenate([NO_INDICES, *(block.nodes.ravel() for block in mesh.blocks)]))
+        if used.size < len(mesh.points):
+            mesh.warnings.append(
+                f"The file ends within its elements, and {len(mesh.points) - used.size} of its nodes are "
+                "in none. Check that it was not truncated."
+            )
+    return mesh
+
+
+def _scopes(cards: list[Card]) -> dict[str, _Scope]:
+    """The instances by name in lower case, and last, under "", what stands outside them."""
+    model, parts, instances, unclosed = _Scope("", []), dict[str, _Scope](), dict[str, _Scope](), list[str]()
+    current = model
+    for card in cards:
+        name = card.options.get("name", "")
+        local = card.options.get("system", "R").upper() != "R" or (
+            card.keyword == "system" and card.data.strip()
+        )
+        if card.keyword in _GENERATING or (local and card.keyword in ("node", "system")):
+            raise InputError(
+                f"The file makes or moves nodes or elements by *{card.keyword.upper()}, which cannot be "
+                "read. Export it with every node, in global coordinates, and every element written out."
+            )
+        if card.keyword in ("part", "instance", "assembly"):
+            unclosed.append(card.keyword)
+        if card.keyword == "part":
+            current = parts[name.lower()] = _Scope(name, [])
+        elif card.keyword == "instance":
+            if card.options.get("part", "").lower() not in parts:
+                raise damaged(f"the instance {name!r} is of a part that it does not define")
+            current = instances[name.lower()] = _Scope(
+                name, parts[card.options["part"].lower()].cards.copy(), card
+            )
+        elif unclosed and card.keyword == f"end{unclosed[-1]}":
+            unclosed.pop()
+            current = model
+        else:
+            current.cards.append(card)
+    if unclosed:
+        raise truncated(f"*{unclosed[-1].title()} has no *End {unclosed[-1].title()}")
+    if len(parts) > 1 and not instances:
+        raise truncated("it has several parts and no *Assembly that places them")
+    return (instances or parts) | {"": model}
+
+
+def _read_nodes(scope: _Scope, first: int) -> Floats:
+    tables = [np.empty((0, 4))]
+    for card in (card for card in scope.cards if card.keyword == "node"):
+        # Coordinates that are zero may be left out, and a normal may follow them.
+        lines = (
+            line.split(b",") for line in card.data.upper().replace(b"D", b"E").splitlines() if line.strip()
+        )
+        rows = [[word.strip() or b"0" for word in [*line, b"", b"", b""][:4]] for line in lines]
+        start = first + sum(map(len, tables))
+        tables.append(parse(b" ".join(map(b" ".join, rows)), float, "*Node").reshape(len(rows), 4))
+        scope.extend("node", card.options.get("nset"), start + np.arange(len(rows)))
+    table = np.concatenate(tables)
+    scope.labels["node"] = Labels(whole(table[:, 0], "*Node"), "node"), first + np.arange(len(table))
+
+    points = table[:, 1:]
+    for line in scope.placement.lines() if scope.placement else ():
+        numbers = np.array(line, dtype=float)
+        if numbers.size <= 3:
+            points = points + np.pad(numbers, (0, 3 - numbers.size))
+        elif numbers[6]:
+            centre, axis = numbers[:3], numbers[3:6] - numbers[:3]
+            turn = Rotation.from_rotvec(numbers[6] * axis / np.linalg.norm(axis), degrees=True)
+            points = centre + turn.apply(points - centre)
+    return points
+
+
+def _read_elements(scope: _Scope, mesh: StoredMesh) -> None:
+    labels, numbers = [NO_INDICES], [NO_INDICES]
+    for card in (card for card in scope.cards if card.keyword == "element" and card.data.strip()):
+        shape, width = element_type(card.options.get("type", ""))
+        if width is None:
+            own = np.array([line[0] for line in card.lines()], dtype=np.int64)
+            nodes: Indices = np.zeros((own.size, VERTEX.corners), dtype=np.int64)
+        else:
+            values = parse(card.data.replace(b",", b" "), np.int64, "*Element")
+            if shape is LINE:  # a beam may name a further node, for its orientation
+                values = np.array([line[: 1 + width] for line in card.lines()], dtype=np.int64).ravel()
+            if values.size % (1 + width):
+                raise truncated(f"an element of the type {card.options['type']} is incomplete")
+            rows = values.reshape(-1, 1 + width)
+            own, nodes = rows[:, 0], scope.numbers("node", rows[:, 1:])
+        labels.append(own)
+        numbers.append(mesh.add(shape, _ends_first(nodes, mesh.points) if shape is LINE else nodes))
+        scope.extend("element", card.options.get("elset"), numbers[-1])
+    scope.labels["element"] = Labels(np.concatenate(labels), "element"), np.concatenate(numbers)
+
+
+def _ends_first(nodes: Indices, points: Floats) -> Indices:
+    """Abaqus has the middle node of a line second, and meshio writes it last."""
+    if nodes.shape[1] == 2:
+        return nodes
+    second, third = np.linalg.norm(points[nodes[:, 1:]] - points[nodes[:, :1]], axis=2).T
+    return np.where((second < third)[:, None], nodes[:, [0, 2, 1]], nodes)
+
+
+def _members(kind: str, words: list[str], scope: _Scope, scopes: dict[str, _Scope]) -> Indices:
+    """The nodes or elements that labels and names of sets stand for. Either may begin with an instance."""
+    found = [scope.numbers(kind, np.array([word for word in words if word.isdecimal()], dtype=np.int64))]
+    for word in (word.lower() for word in words if not word.isdecimal()):
+        instance, _, rest = word.partition(".")
+        if (kind, word) in scope.sets:
+            found.append(scope.sets[kind, word].members)
+        elif instance in scopes and rest:
+            found.append(_members(kind, [rest], scopes[instance], scopes))
+        else:
+            raise damaged(f"it refers to the {kind} set {word!r}, which it does not define")
+    return np.concatenate(found)
+
+
+def _read_set(card: Card, scope: _Scope, scopes: dict[str, _Scope]) -> None:
+    kind = "node" if card.keyword == "nset" else "element"
+    owner, name = (
+        scopes[card.options["instance"].lower()] if "instance" in card.options else scope,
+        card.options[card.keyword],
+    )
+    if "generate" in card.options:
+        known, numbers = owner.labels[kind]
+        for line in card.lines():
+            first, last, step = map(int, [*line, "1"][:3])
+            scope.extend(kind, name, numbers[known.in_range(first, last, step)])
+    else:
+        scope.extend(
+            kind, name, _members(kind, [word for line in card.lines() for word in line], owner, scopes)
+        )
+
+
+def _read_surface(card: Card, scope: _Scope, scopes: dict[str, _Scope], mesh: StoredMesh) -> None:
+    name, kind = card.options["name"], card.options.get("type", "element").lower()
+    if kind == "node":
+        scope.extend("node", name, _members("node", [line[0] for line in card.lines()], scope, scopes))
+    if kind != "element":
+        return
+    by_side = dict[str, list[str]]()
+    for line in card.lines():
+        by_side.setdefault(line[1].upper() if len(line) > 1 else "", []).append(line[0])
+    if "" in by_side or "combine" in card.options:
+        mesh.warnings.append(
+            f"The surface {name!r} is left out: it does not list sides, such as S1, of elements."
+        )
+        return
+    for side, words in by_side.items():
+        elements = _members("element", words, scope, scopes)
+        if side[1:].isdecimal():
+            elements = mesh.add_facets(elements, np.full(elements.size, int(side[1:]) - 1), _SIDES)
+        scope.extend("surface", name, elements)
+
+
+def _add_groups(scopes: dict[str, _Scope], mesh: StoredMesh) -> None:
+    """A name that several instances have is written instance.name. Abaqus's own helper sets begin with _."""
+    uses = Counter(key for scope in scopes.values() for key in scope.sets)
+    for scope in scopes.values():
+        for (kind, key), group in scope.sets.items():
+            if not key.startswith("_") or kind == "surface":
+                name = f"{scope.name}.{group.name}" if scope.name and uses[kind, key] > 1 else group.name
+                (mesh.node_sets if kind == "node" else mesh.element_sets).append(
+                    Group(name, None, group.members)
+                )

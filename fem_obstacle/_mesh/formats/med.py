@@ -1,0 +1,84 @@
+"""The MED format of Salome and Code_Aster. meshio fails on families without groups, and on several meshes."""
+
+import io
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import Indices
+from ..._errors import InputError
+from ..domain import Group
+from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE
+from ..stored import StoredMesh, by_value
+from .numbers import text_rows
+from .source import Source
+
+_CELLS = {
+    "PO1": (VERTEX, 1), "SE2": (LINE, 2), "SE3": (LINE, 3), "SE4": (LINE, 4), "TR3": (TRIANGLE, 3),
+    "TR6": (TRIANGLE, 6), "TR7": (TRIANGLE, 7), "QU4": (QUAD, 4), "QU8": (QUAD, 8), "QU9": (QUAD, 9),
+    "TE4": (TETRA, 4), "T10": (TETRA, 10), "PY5": (PYRAMID, 5), "P13": (PYRAMID, 13), "PE6": (WEDGE, 6),
+    "P15": (WEDGE, 15), "P18": (WEDGE, 18), "HE8": (HEXAHEDRON, 8), "H20": (HEXAHEDRON, 20),
+    "H27": (HEXAHEDRON, 27),
+}  # fmt: skip
+
+
+def read_med(source: Source) -> StoredMesh:
+    import h5py
+
+    with h5py.File(io.BytesIO(source.raw), "r") as file:
+        if "ENS_MAA" not in file:
+            raise InputError(
+                "The file holds HDF5 data, but is not a mesh file by itself. Give the .xdmf file that "
+                "refers to it."
+            )
+        name = source.choose(list(file["ENS_MAA"]))
+        stored = file["ENS_MAA"][name]
+        step = stored if "NOE" in stored else stored[min(stored)]
+        if "NOE/COO" not in step:
+            raise InputError("A structured MED grid cannot be read. Export it as an unstructured mesh.")
+        dim = int(stored.attrs.get("ESP", stored.attrs["DIM"]))
+        mesh = StoredMesh(step["NOE/COO"][()].reshape(dim, -1).T)
+        families = file.get(f"FAS/{name}") or stored.get("FAS") or {}
+        mesh.node_sets += _groups(
+            step["NOE"], np.arange(len(mesh.points)), _families(families.get("NOEUD", {}))
+        )
+
+        names, elements = _families(families.get("ELEME", {})), {}
+        for kind, cells in step.get("MAI", {}).items():
+            if kind not in _CELLS:
+                raise InputError(f"MED cells of the type {kind} cannot be used. Split them into simplices.")
+            shape, width = _CELLS[kind]
+            elements[kind] = mesh.add(shape, cells["NOD"][()].reshape(width, -1).T - 1)
+            mesh.element_sets += _groups(cells, elements[kind], names)
+        for label, field in file.get("CHA", {}).items():
+            if len(field) and field.attrs.get("MAI", b"") in (name, name.encode()):
+                _add_field(mesh, label, field, elements)
+    return mesh
+
+
+def _families(families: Any) -> dict[int, list[str]]:
+    """The groups of each family. A family is the set of elements that are in the same groups."""
+    return {
+        int(family.attrs["NUM"]): text_rows(family["GRO/NOM"][()], width=80)
+        for family in families.values()
+        if "GRO/NOM" in family
+    }
+
+
+def _groups(entities: Any, numbers: Indices, families: dict[int, list[str]]) -> list[Group]:
+    members = by_value(entities["FAM"][()]) if "FAM" in entities else ()
+    return [
+        Group(name, None, numbers[chosen]) for family, chosen in members for name in families.get(family, ())
+    ]
+
+
+def _add_field(mesh: StoredMesh, name: str, field: Any, elements: dict[str, Indices]) -> None:
+    """The last step of a field, where it has one value for every node, or for every cell of a type."""
+    for support, stored in field[max(field)].items():
+        if "MED_NO_PROFILE_INTERNAL/CO" in stored:
+            values = stored["MED_NO_PROFILE_INTERNAL/CO"][()].reshape(int(field.attrs["NCO"]), -1).T
+            cells = elements.get(support.removeprefix("MAI."))
+            if support == "NOE":
+                mesh.add_point_data(name, values)
+            elif cells is not None and len(values) == cells.size:
+                mesh.add_cell_data(name, cells, values)

@@ -1,0 +1,58 @@
+"""Medit's format. meshio reads it in binary; as text it takes a file that is cut off for a whole one."""
+
+import re
+
+import numpy as np
+
+from ..._errors import InputError
+from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, WEDGE
+from ..stored import StoredMesh, damaged, truncated
+from .by_meshio import read_by_meshio
+from .numbers import Cursor, parse, without_comments
+from .source import Source
+
+_CELLS = {
+    "edges": (LINE, 2), "triangles": (TRIANGLE, 3), "quadrilaterals": (QUAD, 4), "tetrahedra": (TETRA, 4),
+    "prisms": (WEDGE, 6), "pentahedra": (WEDGE, 6), "pyramids": (PYRAMID, 5), "hexahedra": (HEXAHEDRON, 8),
+    "hexaedra": (HEXAHEDRON, 8), "edgesp2": (LINE, 3), "trianglesp2": (TRIANGLE, 6),
+    "quadrilateralsq2": (QUAD, 9), "tetrahedrap2": (TETRA, 10),
+}  # fmt: skip
+_KEYWORD = re.compile(rb"([A-Z][A-Za-z]{2}\w*)")
+
+
+def read_medit(source: Source) -> StoredMesh:
+    if source.suffix == ".meshb":
+        return read_by_meshio(source, "medit")
+    _, *parts = _KEYWORD.split(without_comments(source.raw))
+    sections = [(word.decode().lower(), body) for word, body in zip(parts[::2], parts[1::2], strict=True)]
+    bodies = dict(sections)
+    if "vertices" not in bodies or "dimension" not in bodies:
+        raise truncated("it has no Vertices")
+
+    def rows(keyword: str, body: bytes, *fields: tuple[str, int]) -> list[np.ndarray]:
+        cursor = Cursor(parse(body, float, keyword.capitalize()), keyword.capitalize())
+        tables = cursor.columns(cursor.integers(int, 1)[0], *fields)
+        cursor.finish()
+        return tables
+
+    dim = int(bodies["dimension"])
+    if dim not in (1, 2, 3):
+        raise damaged(f"its dimension is {dim}")
+    points, references = rows("vertices", bodies["vertices"], ("f8", dim), ("i8", 1))
+    mesh, numbered = StoredMesh(points), []
+    mesh.add_point_data("medit:ref", references)
+    for keyword, body in sections:
+        if keyword in _CELLS:
+            shape, width = _CELLS[keyword]
+            nodes, references = rows(keyword, body, ("i8", width), ("i8", 1))
+            numbered.append((mesh.add(shape, nodes - 1), references.ravel()))
+        elif re.fullmatch(r"(.+)[pq]\d", keyword) and keyword[:-2] in _CELLS:
+            raise InputError(
+                f"The cells in {keyword.capitalize()} cannot be read. Save the mesh at first order."
+            )
+    mesh.add_references("medit:ref", numbered)
+    if "end" not in bodies:  # many programs leave it out
+        if not any(block.shape.dim == dim for block in mesh.blocks):
+            raise truncated("it lacks the keyword End")
+        mesh.warnings += source.open_end()
+    return mesh

@@ -1,0 +1,97 @@
+"""A mesh file as the readers get it."""
+
+import codecs
+import zlib
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..._errors import InputError, suggestion
+from ..limits import machine_memory
+from ..stored import truncated
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    raw: bytes  # unpacked, and without a byte-order mark
+    name: str | None = None  # the mesh that the user chose
+
+    @property
+    def suffix(self) -> str:
+        return Path(self.path.name.lower().removesuffix(".gz")).suffix
+
+    def choose(self, names: Collection[str]) -> str:
+        """Which of the meshes in the file to read."""
+        listed = ", ".join(sorted(names))
+        if not names:
+            raise InputError("The file holds no mesh. Export the mesh again.")
+        if self.name is None and len(names) > 1:
+            raise InputError(
+                f"The file holds several meshes ({listed}), and none was chosen. Choose one by its name: "
+                "`name` under [mesh] in a case file, or read_mesh(…, name=…)."
+            )
+        if self.name is not None and self.name not in names:
+            raise InputError(
+                f"The file has no mesh {self.name!r}. It has {listed}.{suggestion(self.name, names)}"
+            )
+        return next(iter(names)) if self.name is None else self.name
+
+    def open_end(self) -> list[str]:
+        """For formats without an end mark: a warning if the last number may have lost digits."""
+        if not self.raw[-1:].isdigit():
+            return []
+        return [
+            f"{self.path.name} ends without a line break. Check that it was not truncated in its last number."
+        ]
+
+
+def existing(path: Path) -> Path:
+    """Refuse what is not a plain file with something in it; reading a pipe or a device might never end."""
+    if path.is_dir():
+        raise InputError(f"{path.name or path} is a folder, not a file. Give the path of a file.")
+    if not path.is_file():
+        beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
+        raise InputError(f"There is no file {path}.{suggestion(path.name, beside)}")
+    if path.stat().st_size == 0:
+        raise InputError(f"The file {path.name} is empty. Copy or export it again.")
+    return path
+
+
+def load(path: Path, name: str | None = None) -> Source:
+    most = machine_memory() // 4
+    if existing(path).stat().st_size > most:
+        raise _too_large(path, most)
+    raw = path.read_bytes()
+    if raw.startswith(b"\x1f\x8b"):
+        raw = _unpacked(raw, path, most)
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        raw = raw.decode("utf-16").encode()
+    raw = raw.removeprefix(codecs.BOM_UTF8)
+    if not raw or raw.isspace():
+        raise InputError(f"The file {path.name} is empty. Copy or export it again.")
+    if raw.startswith(b"version https://git-lfs"):
+        raise InputError(
+            f"{path.name} is a Git LFS pointer, not the mesh itself. Fetch it with: git lfs pull"
+        )
+    return Source(path, raw, name)
+
+
+def _unpacked(packed: bytes, path: Path, most: int) -> bytes:
+    parts = list[bytes]()
+    while packed.strip(b"\0"):
+        stream = zlib.decompressobj(wbits=31)
+        room = most - sum(map(len, parts))
+        parts.append(stream.decompress(packed, room + 1))
+        if len(parts[-1]) > room:
+            raise _too_large(path, most)
+        if not stream.eof:
+            raise truncated("its compressed data end early")
+        packed = stream.unused_data
+    return b"".join(parts)
+
+
+def _too_large(path: Path, most: int) -> InputError:
+    return InputError(
+        f"{path.name} holds more than the {most / 1e9:.3g} GB that fit in memory. Use a coarser mesh."
+    )
