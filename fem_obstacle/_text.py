@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_CODE_PAGE = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 80
 
@@ -46,11 +47,10 @@ def _decode(data: bytes) -> str:
     for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if data[start::2].count(0) > len(data) / 4:
             return data.decode(encoding, errors="replace")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        # The guess cannot change a number, and a misread name matches nothing and is reported.
-        return data.decode("cp1252", errors="replace")
+    # Bytes that are not UTF-8 are taken for the Western code page. The guess cannot change a number,
+    # and a misread name matches nothing and is reported.
+    text = data.decode("utf-8", errors="surrogateescape")
+    return text if text.isascii() else text.translate(_CODE_PAGE)
 
 
 def quoted(value: object) -> str:

@@ -125,7 +125,7 @@ class _Parser:
         elif token.kind == "end":
             self.fail("a value is missing")
         else:
-            self.fail(f"unexpected {token.text!r}", _HINTS.get(token.text, ""))
+            self.stray()
 
     def call(self, depth: int) -> None:
         name, start = self.next.text, self.position
@@ -155,7 +155,12 @@ class _Parser:
         before, token = self.tokens[self.position - 1].text, self.next
         if token.text not in _HINTS and (token.kind in ("name", "number") or token.text == "("):
             self.fail("an operator is missing", f" For a product, write {before}*{token.text}.")
-        self.fail(f"unexpected {token.text!r}", _HINTS.get(token.text, ""))
+        self.stray()
+
+    def stray(self) -> NoReturn:
+        text = self.next.text
+        encoding = "" if text.isascii() else " If you typed something else, save the file as UTF-8."
+        self.fail(f"unexpected {text!r}", _HINTS.get(text, encoding))
 
     def unknown(self, name: str) -> NoReturn:
         if name in ("np", "numpy", "math"):

@@ -98,7 +98,8 @@ def _columns(table: Table, column: str | None, dim: int, name: str) -> tuple[dic
             f" named so in a header. {has}"
         )
     others = chosen or [c for c in range(width) if c not in axes.values()]
-    others = [c for c in others if header[c]] or others  # pandas writes an index that has no name
+    # Neither remarks, nor the index without a name that pandas writes.
+    others = [c for c in others if header[c] and np.isfinite(table.values[c]).any()] or others
     if len(others) != 1:
         remedy = 'Choose one with column = "name".' if others else "Add one."
         raise InputError(f"{path} has {len(others)} columns besides the coordinates. {remedy} {has}")

@@ -56,6 +56,7 @@ def test_every_setting_in_force(read):
 
 SAVED = {
     **{encoding: CASE.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "cp1252")},
+    "stray byte": b"# \xe9\n" + CASE.encode(),
     "crlf": CASE.replace("\n", "\r\n"),
     "case of values": CASE.replace("H2", "h2")
     .replace("gauss-seidel", "Gauss_Seidel")

@@ -41,6 +41,7 @@ SAVED = {
     "units": "X (m), Y [m], T\n" + ROWS.replace(",", ", "),
     "space before commas": ROWS.replace(",", " ,"),
     "spaces and units": "x (m)  y (m)  u\n" + ROWS.replace(",", " "),
+    "remarks": "x,y,u,remark\n" + ROWS.replace("\n", ",fine\n"),
     "row of units": "x,y,u\nm,m,K\n" + ROWS,
     "semicolons": GERMAN,
     "excel": "sep=;\n" + GERMAN.replace("\n", ";;\n;;;;\n"),
