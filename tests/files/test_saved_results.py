@@ -13,10 +13,8 @@ import meshio
 import numpy as np
 import pytest
 import skfem
-from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
-from vtkmodules.vtkCommonCore import vtkPoints
-from vtkmodules.vtkCommonDataModel import vtkPolyData
-from vtkmodules.vtkFiltersCore import vtkProbeFilter
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkCommonCore import reference
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
@@ -109,17 +107,15 @@ def test_vtk_finds_positive_cells_and_interpolates_as_scikit_fem_does(tmp_path, 
     assert vtk_to_numpy(sizes).sum() == pytest.approx(1)
     assert vtk_to_numpy(grid.GetCellData().GetArray("region"))[:3].tolist() == [7, 0, 7]
 
-    basis = skfem.CellBasis(
-        solution.basis.mesh, solution.basis.elem, quadrature=(np.full((dim, 1), 0.2), np.ones(1))
-    )
-    points = np.zeros((grid.GetNumberOfCells(), 3))
-    points[:, :dim] = np.asarray(basis.global_coordinates())[..., 0].T
-    probe = vtkProbeFilter(
-        input_data=vtkPolyData(points=vtkPoints(data=numpy_to_vtk(points))), source_data=grid
-    )
-    probe.Update()
-    found = vtk_to_numpy(probe.GetOutput().GetPointData().GetArray("state"))
-    np.testing.assert_allclose(found, np.asarray(basis.interpolate(solution.state))[:, 0], atol=1e-6)
+    # Each cell is asked itself: VTK's search for the cell that holds a point is inexact for quadratic cells.
+    state = vtk_to_numpy(grid.GetPointData().GetArray("state"))
+    points, found = np.zeros((grid.GetNumberOfCells(), 3)), []
+    for number, point in enumerate(points):
+        cell = grid.GetCell(number)
+        weights = np.zeros(cell.GetNumberOfPoints())
+        cell.EvaluateLocation(reference(0), [0.1, 0.2, 0.3], point, weights)
+        found.append(weights @ state[[cell.GetPointId(i) for i in range(len(weights))]])
+    np.testing.assert_allclose(found, solution.basis.probes(points.T[:dim]) @ solution.state, atol=1e-12)
 
 
 def test_meshio_reads_the_users_coordinates_and_no_absent_field(tmp_path):
@@ -254,3 +250,13 @@ def test_a_kill_at_any_step_leaves_a_whole_result(tmp_path, monkeypatch):
         assert_same(fo.load(moment), new if is_new else old)
         old.save(moment)
         assert {path.name for path in Path(moment).iterdir()} == NAMES
+
+
+def test_a_result_of_format_1_stays_readable():
+    """The folder was written by release 0.1.0. Never write it again."""
+    solution = fo.load(Path(__file__).with_name("format-1"))
+    assert (solution.method, solution.cost, len(solution.history)) == ("gauss-seidel", 0.04239131685017773, 7)
+    assert all(getattr(solution, name).shape == (25,) for name in FIELDS)
+    at_centre = solution.basis.probes(np.array([[0.5], [0.5]])) @ solution.state
+    assert at_centre == pytest.approx([0.48716240390231585], rel=1e-14)
+    assert solution.case["mesh"]["degree"] == 2
