@@ -1,0 +1,84 @@
+"""What all commands share: exit statuses, and the way errors, warnings and log messages are shown."""
+
+import functools
+import logging
+import traceback
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from enum import IntEnum
+from typing import Annotated, Any
+
+import typer
+
+from .._errors import InputError, InputWarning
+from . import terminal
+
+# A command calls this parameter `as_json`.
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
+
+
+class Status(IntEnum):
+    DONE = 0
+    NOT_CONVERGED = 1
+    BAD_INPUT = 2
+    DEFECT = 70  # not Python's own 1, which scripts would take for a saved iterate
+    INTERRUPTED = 130
+
+
+def reported(command: Callable[..., Status]) -> Callable[..., None]:
+    """Wrap a command, so that it ends with its status, and with a message where it raises."""
+
+    @functools.wraps(command)
+    def wrapper(**options: Any) -> None:
+        try:
+            with _messages_shown():
+                status = command(**options)
+        except (Exception, KeyboardInterrupt) as error:
+            status, message = _explain(error)
+            terminal.complain(message)
+            if options.get("as_json"):
+                terminal.show_json({"error": message})
+        raise typer.Exit(int(status))
+
+    return wrapper
+
+
+def _explain(error: BaseException) -> tuple[Status, str]:
+    match error:
+        case InputError():
+            return Status.BAD_INPUT, str(error)
+        case MemoryError():
+            return Status.BAD_INPUT, "the problem does not fit in memory. Use a coarser mesh."
+        case KeyboardInterrupt():
+            return Status.INTERRUPTED, "interrupted."
+    trace = "".join(traceback.format_exception(error))
+    return Status.DEFECT, f"{trace}This is a defect of fem-obstacle. Please report it, with the case."
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        (terminal.inform if record.levelno < logging.WARNING else terminal.warn)(record.getMessage())
+
+
+@contextmanager
+def _messages_shown() -> Iterator[None]:
+    seen = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            terminal.warn(str(message))
+
+    logger, handler = logging.getLogger("fem_obstacle"), _Handler()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", InputWarning)
+            warnings.showwarning = show
+            yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)

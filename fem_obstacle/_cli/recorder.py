@@ -1,0 +1,78 @@
+"""A solve that shows its progress and keeps its work."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from .._case import Case
+from .._errors import InputError
+from .._files import Series, write_result
+from .._history import Iteration
+from .._problem import ControlProblem
+from .._solution import Interrupted, Solution
+from .._solve import run
+from . import terminal
+
+CHECKPOINT_SECONDS = 60.0
+
+_ROW = "{:>9}  {:>16}  {:>9}  {:>9}  {:>9}  {:>9}  {:>9}"
+
+
+class Recorder:
+    def __init__(self, case: Case, folder: Path, series: Series | None) -> None:
+        self.interrupted = False
+        self._case, self._folder, self._series = case, folder, series
+        self._headed = False
+        self._saved_at = time.monotonic()
+
+    def solve(self, start: Solution | None) -> tuple[Solution, dict[str, Any]]:
+        """Return the solution, or the best iterate after Ctrl-C, and the summary that was saved."""
+        try:
+            try:
+                solution = run(self._case.problem, self._case.method, start=start, observer=self._observe)
+            except Interrupted as interruption:
+                solution, self.interrupted = interruption.solution, True
+            summary = self._save(solution)
+            if self._series is not None:
+                self._series.publish(solution)
+        finally:
+            if self._series is not None:
+                self._series.discard()
+        return solution, summary
+
+    def _observe(self, row: Iteration, snapshot: Callable[[bool], Solution]) -> None:
+        self._show(row)
+        # A full disk may have room again by the end, so the solve goes on.
+        if self._series is not None:
+            try:
+                self._series.add(snapshot(False))
+            except InputError as error:
+                self._series.discard()
+                self._series = None
+                terminal.warn(f"the series is given up: {error}")
+        if time.monotonic() - self._saved_at >= CHECKPOINT_SECONDS:
+            try:
+                self._save(snapshot(True))
+            except InputError as error:
+                terminal.warn(f"the best iterate so far was not saved: {error}")
+            self._saved_at = time.monotonic()
+
+    def _show(self, row: Iteration) -> None:
+        if not self._headed:
+            objective = "cost" if isinstance(self._case.problem, ControlProblem) else "energy"
+            terminal.inform(
+                _ROW.format("iteration", objective, "change", "residual", "step", "contact", "unknowns")
+            )
+            self._headed = True
+        numbers = f"{row.cost:.9e}", f"{row.change:.2e}", f"{row.residual:.2e}", f"{row.step:.3g}"
+        terminal.inform(_ROW.format(row.iteration, *numbers, row.contact_nodes, row.unknowns))
+
+    def _save(self, solution: Solution) -> dict[str, Any]:
+        settings = self._case._settings
+        solver = {**settings["solver"], **solution.case.get("solver", {})}  # with the tolerance in force
+        seconds = {**solution.seconds, "mesh": self._case._mesh_seconds}
+        return write_result(
+            replace(solution, case={**settings, "solver": solver}, seconds=seconds), self._folder
+        )

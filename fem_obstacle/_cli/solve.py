@@ -1,0 +1,68 @@
+"""fem-obstacle solve"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import terminal
+from .outcome import JsonOption, Status
+
+CaseArgument = Annotated[Path, typer.Argument(metavar="CASE", help="The case file.", show_default=False)]
+OutOption = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The folder for the result; by default named after the case."),
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="TABLE.KEY=VALUE", help="Change a setting; no value removes it. Repeatable."
+    ),
+]
+
+
+def solve(
+    path: CaseArgument,
+    out: OutOption = None,
+    settings: SetOption = None,
+    start: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Start from a saved result, which may be on another mesh."),
+    ] = None,
+    series: Annotated[
+        bool, typer.Option("--series", help="Also write the iterations, for ParaView.")
+    ] = False,
+    as_json: JsonOption = False,
+) -> Status:
+    """Solve a case, and write solution.vtu, summary.json and history.csv."""
+    from .._case import load_case, parse_setting, parse_value
+    from .._fields.rules import Faults, about
+    from .._files import Series, check_folder, figures
+    from .._solution import load
+    from .recorder import Recorder
+
+    folder = out or Path(path.stem)
+    faults = Faults()
+    with faults.collect():
+        overrides = {key: parse_value(value) for key, value in map(parse_setting, settings or ())}
+        case = load_case(path, overrides)
+    with faults.collect(), about("--out"):
+        check_folder(folder)
+        frames = Series(folder) if series else None
+    with faults.collect(), about("--start"):
+        earlier = None if start is None else load(start)
+    faults.raise_any()
+
+    recorder = Recorder(case, folder, frames)
+    solution, summary = recorder.solve(earlier)
+    if as_json:
+        terminal.show_json(summary)
+    else:
+        seconds = ", ".join(f"{stage} {time:.2f}" for stage, time in summary["seconds"].items())
+        terminal.show_rows([*figures(solution), ("seconds", seconds), ("saved in", str(folder))])
+    if solution.converged:
+        return Status.DONE
+    terminal.warn(
+        f"not converged: {solution.stop_reason.rstrip('.')}. The best iterate is saved, and marked as such."
+    )
+    return Status.INTERRUPTED if recorder.interrupted else Status.NOT_CONVERGED
