@@ -8,14 +8,15 @@ import numpy as np
 from .._arrays import Floats, Indices
 from .._errors import InputError
 from .checks import check_coordinates, checked
-from .domain import Domain, Frame
+from .domain import Domain
 from .frame import find_frame
-from .measures import chord_midpoints, quality
+from .measures import quality
+from .midpoints import stored_midpoints
 from .sets import boundary_groups, region_groups
 from .shapes import Shape
 from .split import split_cells, stored_measure
 from .stored import Block, StoredMesh
-from .topology import distinct, edge_ends, find_columns
+from .topology import distinct
 
 
 @dataclass(frozen=True)
@@ -66,11 +67,8 @@ def build_domain(stored: StoredMesh, format: str) -> tuple[Domain, MeshReport]:
         cell_data=_cell_data(stored, cell_of_element, owners),
         frame=frame,
     )
-    if dim > 1 and any(block.edges for block in blocks):
-        ends, offsets = _bulges(blocks, space, frame, dim)
-        found = find_columns(edge_ends(cells).reshape(2, -1) + 1, vertex_of_node[ends] + 1)
-        bulge = np.where(found >= 0, offsets[:, found], 0).reshape(dim, -1, cells.shape[1])
-        domain = replace(domain, midpoints=chord_midpoints(domain.points, cells) + bulge)
+    if dim > 1 and any(block.quadratic for block in blocks):
+        domain = replace(domain, midpoints=stored_midpoints(domain, blocks, space, vertex_of_node))
     domain, notes = checked(domain)
 
     boundaries, facet_counts, strays = boundary_groups(stored, domain, vertex_of_node, kinds)
@@ -127,26 +125,6 @@ def _cell_data(stored: StoredMesh, cell_of_element: Indices, owners: Indices) ->
             by_cell[cells[cells >= 0]] = values[cells >= 0]
             data[name] = by_cell[owners]
     return data
-
-
-def _bulges(blocks: Sequence[Block], space: Floats, frame: Frame | None, dim: int) -> tuple[Indices, Floats]:
-    """The ends, (2, count), of the edges that second-order cells bend, and their bulges in the frame."""
-    ends, offsets = [], []
-    for block in (block for block in blocks if block.edges):
-        shape, bulge = block.shape, {}
-        for edge, middle in zip(block.edges, block.nodes[shape.corners :], strict=False):
-            check_coordinates(space[:, middle])
-            ends.append(block.nodes[list(edge)])
-            offsets.append(space[:, middle] - space[:, ends[-1]].mean(axis=1))
-            bulge[frozenset(edge)] = offsets[-1]
-        # A split adds diagonals. They bend as the middle of a quadrilateral with those edges does.
-        for face in shape.facets if dim == 3 else [tuple(range(shape.corners))]:
-            if len(face) == 4:
-                middle = sum(bulge[frozenset((face[i - 1], face[i]))] for i in range(4)) / 2
-                ends += [block.nodes[list(face[::2])], block.nodes[list(face[1::2])]]
-                offsets += [middle, middle]
-    joined = np.hstack(offsets)
-    return np.hstack(ends), joined[:dim] if frame is None else frame.axes.T @ joined
 
 
 def _dropped_orders(blocks: Iterable[Block]) -> list[str]:

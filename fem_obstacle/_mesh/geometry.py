@@ -94,7 +94,7 @@ def _converse(worker: "subprocess.Popen[bytes]", size: float | None, degree: int
             case {"library": message}:
                 raise InputError(_LIBRARIES.format(message))
             case {"error": message}:
-                raise InputError(f"Gmsh cannot mesh the geometry: {message.rstrip('. ')}. Mend it in Gmsh.")
+                raise InputError(f"Gmsh cannot mesh it: {message.rstrip('. ')}. Mend the geometry.")
             case {"done": True}:
                 return
     raise InputError(

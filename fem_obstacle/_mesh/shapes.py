@@ -1,4 +1,4 @@
-"""The shapes of cell that files hold. Corners and the nodes on edges are numbered as in VTK."""
+"""The shapes of cell that files hold. Corners are numbered as in VTK, or as its mirror image."""
 
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -6,7 +6,7 @@ from typing import TypeAlias
 Edges: TypeAlias = tuple[tuple[int, ...], ...]
 
 
-def corner_lists(text: str) -> Edges:
+def _corner_lists(text: str) -> Edges:
     """Read "01 12" as ((0, 1), (1, 2))."""
     return tuple(tuple(map(int, word)) for word in text.split())
 
@@ -28,7 +28,7 @@ class Shape:
 
 
 def _shape(name: str, dim: int, corners: int, edges: str, facets: str, quadratic_nodes: int) -> Shape:
-    return Shape(name, dim, corners, corner_lists(edges), corner_lists(facets), quadratic_nodes)
+    return Shape(name, dim, corners, _corner_lists(edges), _corner_lists(facets), quadratic_nodes)
 
 
 VERTEX = _shape("vertex", 0, 1, "", "", 1)

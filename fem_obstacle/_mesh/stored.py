@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Floats, Indices
 from .._errors import InputError
 from .domain import Group
-from .shapes import FACET_SHAPES, Edges, Shape
+from .shapes import FACET_SHAPES, Shape
 
 NO_INDICES: Indices = np.empty(0, dtype=np.int64)
 
@@ -21,12 +21,16 @@ class Block:
     shape: Shape
     nodes: Indices  # (nodes of an element, elements), corners first
     first: int  # the number of the first element
-    edges: Edges  # the edges that the nodes after the corners halve; none unless of second order
-    higher_order: bool  # it has nodes that shape it and cannot be used
+    quadratic: bool
 
     @property
     def corners(self) -> Indices:
         return self.nodes[: self.shape.corners]
+
+    @property
+    def higher_order(self) -> bool:
+        """Whether it has nodes that shape it and cannot be used."""
+        return len(self.nodes) > self.shape.corners and not self.quadratic
 
     @property
     def numbers(self) -> Indices:
@@ -45,11 +49,11 @@ class StoredMesh:
     warnings: list[str] = field(default_factory=list)
     size: int = 0  # the number of elements
 
-    def add(self, shape: Shape, nodes: ArrayLike, edges: Edges | None = None, order: int = 2) -> Indices:
+    def add(self, shape: Shape, nodes: ArrayLike, *, higher_order: bool = False) -> Indices:
         """Add elements, one a row, and return their numbers.
 
-        `edges` is for formats that number the nodes on edges otherwise than VTK does, and `order` for those
-        that know of orders above 2.
+        The corners come first, and for second order the nodes on the edges next, in any order. With
+        `higher_order` the further nodes are known not to be those.
         """
         rows = np.asarray(nodes)
         if not rows.size:
@@ -59,10 +63,9 @@ class StoredMesh:
         if rows.min() < 0 or rows.max() >= len(self.points):
             raise damaged("an element refers to a node that is not in the file")
         width = rows.shape[1]
-        quadratic = order <= 2 and shape.corners + len(shape.edges) <= width <= shape.quadratic_nodes
-        halved = (edges or shape.edges) if quadratic else ()
-        higher_order = width > shape.corners and not quadratic
-        self.blocks.append(Block(shape, rows.T.astype(np.int32, order="C"), self.size, halved, higher_order))
+        complete = shape.corners + len(shape.edges) <= width <= shape.quadratic_nodes
+        quadratic = width > shape.corners and complete and not higher_order
+        self.blocks.append(Block(shape, rows.T.astype(np.int32, order="C"), self.size, quadratic))
         self.size += len(rows)
         return self.blocks[-1].numbers
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..._arrays import Indices
 from ..._errors import InputError
 from ..domain import Group
-from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE, corner_lists
+from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE
 from ..stored import NO_INDICES, StoredMesh, damaged
 from .numbers import decode, text_rows
 from .source import Source
@@ -20,11 +20,6 @@ _SHAPES = {
     "SPH": VERTEX, "CIR": VERTEX, "BAR": LINE, "BEA": LINE, "TRU": LINE, "EDG": LINE, "TRI": TRIANGLE,
     "QUA": QUAD, "SHE": QUAD, "TET": TETRA, "PYR": PYRAMID, "WED": WEDGE, "HEX": HEXAHEDRON,
 }  # fmt: skip
-# Exodus and Nastran put the upright edges before those of the top.
-UPRIGHTS_FIRST = {
-    WEDGE: corner_lists("01 12 20 03 14 25 34 45 53"),
-    HEXAHEDRON: corner_lists("01 12 23 30 04 15 26 37 45 56 67 74"),
-}
 _Arrays = dict[str, NDArray[Any]]
 
 
@@ -48,7 +43,7 @@ def read_exodus(source: Source) -> StoredMesh:
             shape = {2: LINE, 3: TRIANGLE, 6: TRIANGLE}.get(nodes.shape[1], QUAD)
         # One node more than the corners is a node at the centre, and does not shape the cell.
         nodes = nodes[:, :-1] if shape.dim > 1 and nodes.shape[1] == shape.corners + 1 else nodes
-        cells = mesh.add(shape, nodes - 1, UPRIGHTS_FIRST.get(shape))
+        cells = mesh.add(shape, nodes - 1)
         mesh.element_sets.append(Group(name, number, cells))
         for variable, label in enumerate(_names(arrays, "name_elem_var"), start=1):
             for values in arrays.get(f"vals_elem_var{variable}eb{index}", np.empty(0))[-1:]:

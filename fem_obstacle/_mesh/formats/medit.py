@@ -1,8 +1,9 @@
 """Medit's format. meshio reads it in binary; as text it takes a file that is cut off for a whole one."""
 
 import re
+from typing import Any
 
-import numpy as np
+from numpy.typing import NDArray
 
 from ..._errors import InputError
 from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, WEDGE
@@ -29,22 +30,17 @@ def read_medit(source: Source) -> StoredMesh:
     if "vertices" not in bodies or "dimension" not in bodies:
         raise truncated("it has no Vertices")
 
-    def rows(keyword: str, body: bytes, *fields: tuple[str, int]) -> list[np.ndarray]:
-        cursor = Cursor(parse(body, float, keyword.capitalize()), keyword.capitalize())
-        tables = cursor.columns(cursor.integers(int, 1)[0], *fields)
-        cursor.finish()
-        return tables
-
     dim = int(bodies["dimension"])
     if dim not in (1, 2, 3):
         raise damaged(f"its dimension is {dim}")
-    points, references = rows("vertices", bodies["vertices"], ("f8", dim), ("i8", 1))
+    points, references = _rows("Vertices", bodies["vertices"], "f8", dim, dim)
     mesh, numbered = StoredMesh(points), []
     mesh.add_point_data("medit:ref", references)
     for keyword, body in sections:
         if keyword in _CELLS:
+            # Gmsh writes some cells of second order under the keyword for first order.
             shape, width = _CELLS[keyword]
-            nodes, references = rows(keyword, body, ("i8", width), ("i8", 1))
+            nodes, references = _rows(keyword.capitalize(), body, "i8", width, shape.quadratic_nodes)
             numbered.append((mesh.add(shape, nodes - 1), references.ravel()))
         elif re.fullmatch(r"(.+)[pq]\d", keyword) and keyword[:-2] in _CELLS:
             raise InputError(
@@ -56,3 +52,13 @@ def read_medit(source: Source) -> StoredMesh:
             raise truncated("it lacks the keyword End")
         mesh.warnings += source.open_end()
     return mesh
+
+
+def _rows(keyword: str, body: bytes, dtype: str, least: int, most: int) -> list[NDArray[Any]]:
+    """After their count, rows of `least` to `most` numbers and a reference."""
+    cursor = Cursor(parse(body, float, keyword), keyword)
+    (count,) = cursor.integers(int, 1)
+    width = min(max((len(cursor.data) - 1) // max(count, 1) - 1, least), most)
+    tables = cursor.columns(count, (dtype, width), ("i8", 1))
+    cursor.finish()
+    return tables

@@ -12,7 +12,7 @@ import numpy as np
 from ..._arrays import Floats, Indices
 from ..._errors import InputError
 from ..domain import Group
-from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE, Shape, corner_lists
+from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE, Shape
 from ..stored import NO_INDICES, Labels, StoredMesh, by_value, damaged, truncated
 from .numbers import Cursor, decode, parse, runs, whole
 from .source import Source
@@ -33,12 +33,6 @@ _TYPES = {
     for shape, orders in _ORDERS.items()
     for order, types in enumerate(orders, start=1)
     for number, nodes in types.items()
-}
-_EDGES = {
-    TETRA: corner_lists("01 12 20 03 23 13"),
-    PYRAMID: corner_lists("01 03 04 12 14 23 24 34"),
-    WEDGE: corner_lists("01 02 03 12 14 25 34 35 45"),
-    HEXAHEDRON: corner_lists("01 03 04 12 15 23 26 37 45 47 56 67"),
 }
 _ENTITIES = ("point", "curve", "surface", "volume")
 _SECTION = re.compile(rb"\s*\$(\w+)[ \t\r]*\n")
@@ -93,7 +87,7 @@ def read_msh(source: Source) -> StoredMesh:
     )
     for block in blocks:
         shape, _, order = _TYPES[block.type]
-        added = mesh.add(shape, nodes[block.nodes], _EDGES.get(shape), order)
+        added = mesh.add(shape, nodes[block.nodes], higher_order=order > 2)
         for number, which in block.groups:
             mesh.element_sets.append(Group(names.get((shape.dim, number)), number, added[which]))
     mesh.element_sets.sort(key=lambda group: group.number or 0)

@@ -8,7 +8,6 @@ import numpy as np
 from ..._errors import InputError
 from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, WEDGE, Shape
 from ..stored import Labels, StoredMesh, damaged, truncated
-from .exodus import UPRIGHTS_FIRST
 from .numbers import decode
 from .source import Source
 
@@ -58,7 +57,7 @@ def read_nastran(source: Source) -> StoredMesh:
     mesh, numbers, numbered = StoredMesh(np.reshape(points, (-1, 3))), Labels(labels, "node"), []
     for (shape, _), rows in elements.items():
         cells = np.array(rows)
-        numbered.append((mesh.add(shape, numbers[cells[:, 1:]], UPRIGHTS_FIRST.get(shape)), cells[:, 0]))
+        numbered.append((mesh.add(shape, numbers[cells[:, 1:]]), cells[:, 0]))
     mesh.add_references("nastran:ref", numbered)
     if not end:
         mesh.warnings.append("The file lacks ENDDATA. Check that it was not truncated.")

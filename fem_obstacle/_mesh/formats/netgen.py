@@ -5,18 +5,13 @@ import re
 import numpy as np
 
 from ..._errors import InputError
-from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE, corner_lists
+from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE
 from ..stored import StoredMesh, damaged, truncated
 from .numbers import decode, parse, runs, table, whole, without_comments
 from .source import Source
 
 _SURFACES = {3: TRIANGLE, 4: QUAD, 6: TRIANGLE, 8: QUAD}
 _VOLUMES = {4: TETRA, 5: PYRAMID, 6: WEDGE, 8: HEXAHEDRON, 10: TETRA, 13: PYRAMID, 15: WEDGE, 20: HEXAHEDRON}
-_EDGES = {
-    TRIANGLE: corner_lists("12 02 01"),
-    QUAD: corner_lists("01 23 30 12"),
-    TETRA: corner_lists("01 02 03 12 13 23"),
-}
 # For each kind of section: its shapes, the columns of the group and of the count of nodes, numbers a node.
 _SECTIONS = {
     "surfaceelements": (_SURFACES, 1, 4, 1),
@@ -49,7 +44,7 @@ def read_netgen(source: Source) -> StoredMesh:
             if nodes not in shapes:
                 raise damaged(f"an element in {keyword} has {nodes} nodes")
             shape, rows = shapes[nodes], whole(np.concatenate(tables)[:, : key.stop + nodes], keyword)
-            added = mesh.add(shape, rows[:, key.stop :] - 1, _EDGES.get(shape), 2 if shape in _EDGES else 3)
+            added = mesh.add(shape, rows[:, key.stop :] - 1)
             numbered.append((added, rows[:, group]))
     for keyword in bodies:
         count, body = _counted(bodies[keyword]) if keyword.startswith(("edgeseg", "pointel")) else (0, b"")

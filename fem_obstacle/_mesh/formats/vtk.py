@@ -1,6 +1,7 @@
-"""VTK's legacy format. meshio reads the structured grids; it knows neither polygonal data nor voxels."""
+"""VTK's legacy format. meshio knows neither polygonal data nor voxels, and fails on newer grids."""
 
 import re
+from math import prod
 from typing import Any
 from urllib.parse import unquote
 
@@ -10,11 +11,10 @@ from numpy.typing import NDArray
 from ..._arrays import Indices
 from ..._errors import InputError
 from ..stored import NO_INDICES, StoredMesh, damaged, truncated
-from .by_meshio import read_by_meshio
 from .markers import groups_from_cell_data
 from .numbers import Cursor, decode, parse, runs, whole
 from .source import Source
-from .vtk_cells import POLY_LINE, POLY_VERTEX, POLYGON, STRIP, add_cells
+from .vtk_cells import POLY_LINE, POLY_VERTEX, POLYGON, STRIP, add_cells, lattice_cells
 
 _POLY_DATA = {"VERTICES": POLY_VERTEX, "LINES": POLY_LINE, "POLYGONS": POLYGON, "TRIANGLE_STRIPS": STRIP}
 _COMPONENTS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6, "GLOBAL_IDS": 1, "PEDIGREE_IDS": 1}
@@ -33,18 +33,21 @@ def read_vtk(source: Source) -> StoredMesh:
     dataset = [word.upper() for word in file.words()]
     if dataset[:1] != ["DATASET"]:
         raise damaged("it has no DATASET")
-    if dataset[1] not in ("UNSTRUCTURED_GRID", "POLYDATA"):
-        return read_by_meshio(source, "vtk")
 
     points, types, lists = np.empty((0, 3)), None, dict[str, tuple[Indices, Indices]]()
     arrays: dict[str, dict[str, NDArray[Any]]] = {"": {}, "POINT_DATA": {}, "CELL_DATA": {}}
     section, count = "", 0
+    lattice: dict[str, NDArray[Any]] = {"ORIGIN": np.zeros(3), "SPACING": np.ones(3)}
     while words := file.words():
         match words[0].upper(), *words[1:]:
             case "POINTS", number, kind:
                 points = file.table(kind, int(number), 3, "POINTS")
             case keyword, number, size if keyword == "CELLS" or keyword in _POLY_DATA:
                 lists[keyword] = file.cells(int(number), int(size), keyword)
+            case ("DIMENSIONS" | "ORIGIN" | "SPACING" | "ASPECT_RATIO") as keyword, x, y, z:
+                lattice[keyword.replace("ASPECT_RATIO", "SPACING")] = np.array([x, y, z], dtype=float)
+            case ("X_COORDINATES" | "Y_COORDINATES" | "Z_COORDINATES") as keyword, number, kind:
+                lattice[keyword[0]] = file.table(kind, int(number), 1, keyword).ravel()
             case "CELL_TYPES", number:
                 types = file.table("int", int(number), 1, "CELL_TYPES").ravel()
             case ("POINT_DATA" | "CELL_DATA") as section, number:
@@ -52,13 +55,21 @@ def read_vtk(source: Source) -> StoredMesh:
             case _:
                 arrays[section] |= _attribute(file, words, count)
 
-    mesh = StoredMesh(points, warnings=[] if file.binary or not section else source.open_end())
-    if "CELLS" in lists:
+    if "DIMENSIONS" in lattice:
+        sizes = whole(lattice["DIMENSIONS"], "DIMENSIONS").tolist()
+        types, offsets, connectivity = lattice_cells(sizes)
+        points = points if dataset[1] == "STRUCTURED_GRID" else _lattice_points(dataset[1], sizes, lattice)
+        if len(points) != prod(sizes):
+            raise damaged("it has not as many points as its DIMENSIONS say")
+    elif "CELLS" in lists:
         if types is None:
             raise truncated("it has no CELL_TYPES")
         offsets, connectivity = lists["CELLS"]
     else:
         types, offsets, connectivity = _poly_cells(lists)
+    mesh = StoredMesh(
+        points, warnings=[] if file.binary or not (section or "DIMENSIONS" in lattice) else source.open_end()
+    )
     elements, owners = add_cells(mesh, types, offsets, connectivity)
     for name, values in arrays["POINT_DATA"].items():
         mesh.add_point_data(name, values)
@@ -68,6 +79,14 @@ def read_vtk(source: Source) -> StoredMesh:
         mesh.add_cell_data(name, elements, values[owners])
     groups_from_cell_data(mesh)
     return mesh
+
+
+def _lattice_points(dataset: str, sizes: list[int], lattice: dict[str, NDArray[Any]]) -> NDArray[Any]:
+    if dataset == "RECTILINEAR_GRID":
+        axes = [lattice[axis] for axis in "XYZ"]
+    else:
+        axes = [lattice["ORIGIN"][i] + lattice["SPACING"][i] * np.arange(sizes[i]) for i in range(3)]
+    return np.transpose([axis.ravel(order="F") for axis in np.meshgrid(*axes, indexing="ij")])
 
 
 def _poly_cells(lists: dict[str, tuple[Indices, Indices]]) -> list[Indices]:

@@ -1,9 +1,13 @@
 """The cells of VTK, which its legacy and XML formats share."""
 
+from math import factorial, prod
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._arrays import Indices
 from ..._errors import InputError
+from ..limits import check_size
 from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE
 from ..stored import NO_INDICES, StoredMesh, by_value, damaged
 
@@ -41,6 +45,17 @@ def add_cells(
     return np.concatenate(elements), np.concatenate(owners)
 
 
+def lattice_cells(sizes: list[int]) -> tuple[Indices, Indices, Indices]:
+    """The types, offsets and nodes of the cells of a structured grid, whose first axis runs fastest."""
+    sizes = [size for size in reversed(sizes) if size != 1]
+    dim = max(len(sizes), 1)
+    check_size(factorial(dim) * prod(sizes), dim, 1, "The grid")
+    nodes = np.arange(prod(sizes)).reshape(sizes)
+    connectivity = sliding_window_view(nodes, (2,) * dim).ravel()
+    count = connectivity.size // 2**dim
+    return np.full(count, {1: 3, 2: 8, 3: 11}[dim]), 2**dim * np.arange(count + 1), connectivity
+
+
 def _add(mesh: StoredMesh, kind: int, nodes: Indices) -> Indices:
     width = nodes.shape[1]
     if kind in _FIXED:
@@ -49,15 +64,14 @@ def _add(mesh: StoredMesh, kind: int, nodes: Indices) -> Indices:
             raise damaged(f"a {shape.name} cell has {width} nodes in place of {expected}")
         return mesh.add(shape, nodes[:, _AROUND.get(kind, slice(None))])
     if kind in _LAGRANGE:
-        # The order of the edges of a Lagrange hexahedron differs between versions of VTK.
-        return mesh.add(_LAGRANGE[kind], nodes, order=3 if _LAGRANGE[kind] is HEXAHEDRON else 2)
+        return mesh.add(_LAGRANGE[kind], nodes)
     if kind in _BEZIER:
-        return mesh.add(_BEZIER[kind], nodes, order=3)
+        return mesh.add(_BEZIER[kind], nodes, higher_order=True)
     if kind == POLYGON and width in (3, 4):
         return mesh.add(TRIANGLE if width == 3 else QUAD, nodes)
     if kind in (POLY_LINE, STRIP):
         shape = LINE if kind == POLY_LINE else TRIANGLE
-        windows = np.lib.stride_tricks.sliding_window_view(nodes, shape.corners, axis=1)
+        windows = sliding_window_view(nodes, shape.corners, axis=1)
         return mesh.add(shape, windows.reshape(-1, shape.corners))
     noun = {POLYGON: f"polygons with {width} corners", 42: "polyhedra"}.get(kind, f"cells of VTK type {kind}")
     raise InputError(f"The mesh has {noun}, which cannot be used. Split them (in ParaView: Tetrahedralize).")
