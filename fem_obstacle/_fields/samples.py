@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree, QhullError
+from threadpoolctl import threadpool_limits
 
 from .._arrays import Floats
 from .._errors import InputError, InputWarning, suggestion
@@ -35,7 +36,13 @@ class FromSamples(Pointwise):
         """Values inside the convex hull of the samples, and NaN outside it."""
         if self._linear is None:
             return np.interp(points[..., 0], self.points[:, 0], self.values, np.nan, np.nan)
-        return self._linear(points)
+        # SciPy walks to each point from the one before it, so neighbours should follow each other.
+        flat = points.reshape(-1, self.domain.dim)
+        bins = np.clip(flat / np.ptp(self.points, axis=0), -1, 1) * len(self.points) ** (1 / flat.shape[1])
+        order = np.lexsort(bins.astype(np.int16).T)
+        values = np.empty(len(flat))
+        values[order] = self._linear(flat[order])
+        return values.reshape(points.shape[:-1])
 
     def local(self, x: Floats) -> Floats:
         return np.moveaxis(x, 0, -1) @ self.projection.T - self.origin
@@ -67,7 +74,9 @@ def interpolant(table: Table, column: str | None, domain: Domain, name: str) -> 
         samples = FromSamples(domain, projection, points[0], points - points[0], values)
     except QhullError:
         raise too_few from None
-    _warn_of_coverage(samples, table, name)
+    # The first evaluation factorises a tiny matrix for each simplex, which threads slow down many times.
+    with threadpool_limits(1, user_api="blas"):
+        _warn_of_coverage(samples, table, name)
     return samples
 
 
