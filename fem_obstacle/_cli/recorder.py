@@ -1,7 +1,9 @@
 """A solve that shows its progress and keeps its work."""
 
+import signal
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -34,9 +36,10 @@ class Recorder:
                 solution = run(self._case.problem, self._case.method, start=start, observer=self._observe)
             except Interrupted as interruption:
                 solution, self.interrupted = interruption.solution, True
-            summary = self._save(solution)
-            if self._series is not None:
-                self._series.publish(solution)
+            with _uninterrupted():
+                summary = self._save(solution)
+                if self._series is not None:
+                    self._series.publish(solution)
         finally:
             if self._series is not None:
                 self._series.discard()
@@ -76,3 +79,13 @@ class Recorder:
         return write_result(
             replace(solution, case={**settings, "solver": solver}, seconds=seconds), self._folder
         )
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """A Ctrl-C that comes late, or twice, must not throw away the result while it is being written."""
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)

@@ -112,13 +112,15 @@ def test_no_convergence_saves_a_marked_iterate_to_start_from():
         ("equation.reaction=-1", "equation.reaction"),
         ("mesh.refine=30", "mesh.refine"),
         ("mesh.box= mesh.n= mesh.file=triangle.vtu", "mesh"),
-        ("mesh.box= mesh.n= mesh.file=pieces.vtu mesh.refine=2 equation.dirichlet=[]", "equation.dirichlet"),
+        ("mesh.box= mesh.n= mesh.file=pieces.msh mesh.refine=2 equation.dirichlet=1", "equation.dirichlet"),
     ],
 )
 def test_bad_input_exits_2_with_the_key_and_writes_nothing(settings, key):
     points = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [2, 0, 0], [3, 0, 0], [2, 1, 0]], dtype=float)
     meshio.write_points_cells("triangle.vtu", points[:3], {"triangle": [[0, 1, 2]]})
-    meshio.write_points_cells("pieces.vtu", points, {"triangle": [[0, 1, 2], [3, 4, 5]]})
+    cells = {"line": [[0, 1]], "triangle": [[0, 1, 2], [3, 4, 5]]}
+    tags = {name: [[1], [2, 2]] for name in ("gmsh:physical", "gmsh:geometrical")}
+    meshio.write_points_cells("pieces.msh", points, cells, cell_data=tags, file_format="gmsh22", binary=False)
     result = run("solve", "plate.toml", *(f"--set={setting}" for setting in settings.split()), status=2)
     assert f"error: {key}" in result.stderr
     assert result.stdout == ""
@@ -184,6 +186,18 @@ def test_ctrl_c_saves_the_best_iterate():
     assert process.returncode == 130
     assert json.loads(output)["converged"] is False
     assert fo.load("plate").cost == json.loads(output)["cost"]
+
+
+def test_ctrl_c_during_the_last_save_does_not_cost_the_result(monkeypatch):
+    write = recorder.write_result
+
+    def interrupted_write(result, folder):
+        signal.raise_signal(signal.SIGINT)
+        return write(result, folder)
+
+    monkeypatch.setattr(recorder, "write_result", interrupted_write)
+    run("solve", "plate.toml")
+    assert fo.load("plate").converged
 
 
 def test_neither_a_closed_pipe_nor_an_ascii_terminal_costs_the_result():
