@@ -108,6 +108,15 @@ def add_derived(folder: Path, files: Mapping[str, Path]) -> None:
             shutil.move(path, folder / name)
 
 
+def add_derived_bytes(folder: Path, contents: Mapping[str, bytes]) -> None:
+    """`add_derived` for files that are in memory."""
+    with writing_to(folder), tempfile.TemporaryDirectory(prefix=".fem-obstacle-", dir=folder) as staging:
+        files = {name: Path(staging, str(number)) for number, name in enumerate(contents)}
+        for name, path in files.items():
+            path.write_bytes(contents[name])
+        add_derived(folder, files)
+
+
 def _move_into_place(folder: Path) -> None:
     whole = folder / _WHOLE
     if not whole.is_dir():
