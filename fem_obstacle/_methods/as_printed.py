@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Floats
-from .._linalg import Singular
+from .._linalg import Factorised, Mixed, Singular
 from .._system import Control
 from .inequality import touching
 from .loop import Loop, Outcome, Point, Step, Steps, relative
@@ -14,6 +14,7 @@ from .penalty import PenalisedEquation
 from .reduced import Coordinates, Linearisation
 
 _OPTIMAL = 1e-5  # the residual below which a stalled cost is taken for an optimum
+_RUNAWAY = 1e50  # far beyond any obstacle, and far enough from overflow
 
 
 @dataclass(frozen=True)
@@ -36,49 +37,72 @@ class AsPrintedLoop(Loop[Control]):
         newton = system.shifted_regulariser()
         point = start or Point(*np.zeros((3, system.size)))
         cost = system.cost(*point)
-
-        def obstacle_step(shift: Floats, right: Floats) -> Floats:
-            newton.set_shift(shift)
-            return newton.solve(right)
-
+        _, correction = _linearise(system, equation, point)
         while True:
-            y, lower, upper = point
-            walls = system.walls(lower, upper)
-            equation.linearise(y, *walls)
-            y = y + self.omega_state * equation.S.solve(equation.defect(y, *walls), tol=1e-13)
-            derivatives = Linearisation(system, equation, Point(y, lower, upper), tol=1e-13)
-            (g_lower, g_upper), (bending_lower, bending_upper) = derivatives.gradient, derivatives.bending
-            multiplier = g_lower
+            point = point._replace(state=point.state + self.omega_state * correction)
+            failure = ""
             try:
-                if system.has_upper:
-                    upper = upper - self.omega_upper * obstacle_step(bending_upper, g_upper + multiplier)
-                if system.has_lower:  # the right side is zero, by the multiplier's definition
-                    lower = lower - self.omega_lower * obstacle_step(-bending_lower, g_lower - multiplier)
+                moved = self._move_obstacles(system, equation, newton, point)
             except Singular:
-                return "the matrix of an obstacle step is singular; this is no optimum"
-            if not np.abs(upper).max() < 1e50:
-                return "the iterates grow without bound; this is no optimum"
+                failure = "the matrix of an obstacle step is singular; this is no optimum"
+            else:
+                if np.abs(moved.upper).max() < _RUNAWAY:
+                    point = moved
+                else:
+                    failure = "the iterates grow without bound; this is no optimum"
+            previous, cost = cost, system.cost(*point)
 
-            point, previous, cost = Point(y, lower, upper), cost, system.cost(y, lower, upper)
-            residual = _residual(system, equation, coordinates, point, cost)
-            yield Step(point, cost, residual, self.omega_state, touching(y, *system.walls(lower, upper)))
+            derivatives, correction = _linearise(system, equation, point)
+            residual = _residual(coordinates, point, derivatives, correction, cost)
+            contact = touching(point.state, *system.walls(point.lower, point.upper))
+            yield Step(point, cost, residual, self.omega_state, contact)
+            if failure:
+                return failure
             if abs(cost - previous) <= tol:
-                if system.count == 2 and (lower > upper).any():
-                    return "the cost has stalled with the obstacles crossed; this is no optimum"
-                return (
-                    "" if residual <= _OPTIMAL else "the cost has stalled, but the residual shows no optimum"
-                )
+                return _verdict(system, point, residual)
+
+    def _move_obstacles(
+        self, system: Control, equation: PenalisedEquation, newton: Factorised | Mixed, point: Point
+    ) -> Point:
+        """The adjoint, the multiplier, then one damped Newton step for ψ and one for φ."""
+        y, lower, upper = point
+        derivatives = Linearisation(system, equation, point, tol=1e-13)
+        (g_lower, g_upper), (bending_lower, bending_upper) = derivatives.gradient, derivatives.bending
+        multiplier = g_lower
+        # β″ jumps at 0. Where the state just meets an obstacle, round-off must not choose the side.
+        noise = 1e-11 * np.abs(y).max()
+        if system.has_upper:
+            newton.set_shift(bending_upper * (y - upper > noise))
+            upper = upper - self.omega_upper * newton.solve(g_upper + multiplier)
+        if system.has_lower:  # the right side is zero, by the multiplier's definition
+            newton.set_shift(-bending_lower * (lower - y > noise))
+            lower = lower - self.omega_lower * newton.solve(g_lower - multiplier)
+        return Point(y, lower, upper)
 
     def outcome(self, system: Control, point: Point) -> Outcome:
         derivatives = Linearisation(system, PenalisedEquation(system, self.delta), point)
         return derivatives.outcome(derivatives.gradient[0])
 
 
+def _linearise(control: Control, equation: PenalisedEquation, at: Point) -> tuple[Linearisation, Floats]:
+    """The derivatives of J, and Newton's correction of the state. They share one factorisation."""
+    derivatives = Linearisation(control, equation, at)
+    defect = equation.defect(at.state, *control.walls(at.lower, at.upper))
+    return derivatives, equation.S.solve(defect, tol=1e-13)
+
+
 def _residual(
-    control: Control, equation: PenalisedEquation, coordinates: Coordinates, at: Point, cost: float
+    coordinates: Coordinates, at: Point, derivatives: Linearisation, correction: Floats, cost: float
 ) -> float:
     """How far the state equation or the optimality conditions are from holding. The paper does not ask."""
-    gradient = coordinates.gradient(*Linearisation(control, equation, at).gradient)
+    gradient = coordinates.gradient(*derivatives.gradient)
     step = coordinates.projected_step(coordinates.of(at.lower, at.upper), gradient, 1.0)
-    error = equation.S.solve(equation.defect(at.state, *control.walls(at.lower, at.upper)))
-    return max(coordinates.residual(step, cost), relative(coordinates.squared_norm(error[None]), 2 * cost))
+    state_error = relative(coordinates.squared_norm(correction[None]), 2 * cost)
+    return max(coordinates.residual(step, cost), state_error)
+
+
+def _verdict(control: Control, at: Point, residual: float) -> str:
+    """Why a point that meets the paper's stopping rule is no optimum; nothing if it is one."""
+    if control.count == 2 and (at.lower > at.upper).any():
+        return "the cost has stalled with the obstacles crossed; this is no optimum"
+    return "" if residual <= _OPTIMAL else "the cost has stalled, but the residual shows no optimum"
