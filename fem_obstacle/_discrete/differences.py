@@ -17,16 +17,42 @@ from .._space import Space
 from .assembled import Assembled
 from .coefficients import Range, diffusion_at, field, is_laplacian, reaction_at
 
+_REMEDIES = {"diffusion": "Give a scalar one", "dirichlet": "Leave dirichlet out"}
+
+
+def beyond_stencils(problem: Problem) -> tuple[str, str] | None:
+    """The key of [equation] that finite differences cannot express, if there is one, and what it asks for."""
+    if isinstance(problem._diffusion, tuple):
+        return "diffusion", "a matrix diffusion"
+    if problem._dirichlet_facets is None:
+        return None
+    chosen, whole = (
+        set(map(tuple, np.sort(facets, axis=0).T.tolist()))
+        for facets in (problem._dirichlet_facets, boundary_facets(problem._space.domain))
+    )
+    if chosen == whole:
+        return None
+    return "dirichlet", "a no-flux boundary" if whole - chosen else "a Dirichlet condition inside the domain"
+
+
+def grid_of(problem: Problem) -> Domain:
+    """The problem's box, or a grid of `n` interior points a side on the box around its geometry."""
+    geometry = problem._space.domain
+    if geometry.grid is not None:
+        return geometry
+    assert problem.n is not None
+    return box_domain(np.column_stack([geometry.points.min(axis=1), geometry.points.max(axis=1)]), problem.n)
+
 
 def assemble_differences(problem: Problem) -> Assembled:
     geometry = problem._space.domain
-    _refuse_what_stencils_cannot_express(problem)
-    box = geometry
-    if geometry.grid is None:
-        assert problem.n is not None
-        box = box_domain(
-            np.column_stack([geometry.points.min(axis=1), geometry.points.max(axis=1)]), problem.n
+    if lacking := beyond_stencils(problem):
+        key, what = lacking
+        raise InputError(
+            f'equation.{key}: finite differences (scheme = "fd") cannot express {what}. '
+            f'{_REMEDIES[key]}, or use scheme = "fe".'
         )
+    box = grid_of(problem)
     assert box.grid is not None
     spacing, shape = box.grid.spacing, (box.grid.n + 2,) * box.dim
     share = _share_inside(geometry, box, spacing)
@@ -128,23 +154,3 @@ def _sites(geometry: Domain, points: Floats) -> Sites:
     cells, barycentric, inside = locate(geometry, points)
     nearby = (geometry.points[:, geometry.cells[:, cells]] * barycentric).sum(axis=1)
     return Sites(np.where(inside, points, nearby)[:, :, None], cells, barycentric[:, :, None])
-
-
-def _refuse_what_stencils_cannot_express(problem: Problem) -> None:
-    if isinstance(problem._diffusion, tuple):
-        raise InputError(
-            'equation.diffusion: finite differences (scheme = "fd") cannot express a matrix diffusion. '
-            'Give a scalar one, or use scheme = "fe".'
-        )
-    if problem._dirichlet_facets is None:
-        return
-    chosen, whole = (
-        set(map(tuple, np.sort(facets, axis=0).T.tolist()))
-        for facets in (problem._dirichlet_facets, boundary_facets(problem._space.domain))
-    )
-    if chosen != whole:
-        what = "a no-flux boundary" if whole - chosen else "a Dirichlet condition inside the domain"
-        raise InputError(
-            f'equation.dirichlet: finite differences (scheme = "fd") cannot express {what}. '
-            'Leave dirichlet out, or use scheme = "fe".'
-        )

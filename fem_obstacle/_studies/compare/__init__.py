@@ -1,0 +1,7 @@
+"""Finite differences beside P1 and P2 elements, on a ladder of sizes."""
+
+from .comparison import Comparison, compare
+from .files import FILES, contents
+from .ladder import build_ladder
+
+__all__ = ["FILES", "Comparison", "build_ladder", "compare", "contents"]

@@ -1,0 +1,73 @@
+"""One problem, stated for every scheme on every level."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..._case import Case
+from ..._discrete.differences import beyond_stencils, grid_of
+from ..._fields import formula_in_h
+from ..._mesh import Domain, cell_measures, mesh_size
+from ..._problem import ControlProblem, Problem
+from ..._settings import AsPrinted, Exact, Method
+from .meshes import nested_meshes
+
+SCHEMES = {"fd": "finite differences", "P1": "P1 elements", "P2": "P2 elements"}
+LUMPED = "lumped P1"
+
+# The defaults are looser on large meshes, where the solver's error would then hide that of the scheme.
+_CONTROL_TOL = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    problem: Problem
+    method: Method
+    meshes: list[Domain]
+    schemes: tuple[str, ...]  # all that are solved, so on a box `LUMPED` too
+    notes: tuple[str, ...]
+
+    def rung(self, scheme: str, level: int) -> Problem:
+        mesh, differences = self.meshes[level], scheme == "fd"
+        return replace(
+            self.problem,
+            mesh=mesh,
+            scheme="fd" if differences else "fe",
+            degree=2 if scheme == "P2" else 1,
+            lumped=scheme == LUMPED,
+            n=_intervals(self.meshes[0]) * 2**level - 1 if differences and mesh.grid is None else None,
+        )
+
+
+def build_ladder(case: Case, folder: Path, levels: int | None) -> Ladder:
+    """`folder` is that of the case file. Without `levels`, as many as are affordable."""
+    problem, method, notes = case.problem, case.method, []
+    meshes = nested_meshes(case._settings["mesh"], folder, levels)
+    schemes = ["P1", "P2"]
+    if lacking := beyond_stencils(problem):
+        notes.append(f"Finite differences cannot express {lacking[1]}, so only P1 and P2 are compared.")
+    else:
+        schemes += ["fd"] if meshes[0].grid is None else ["fd", LUMPED]
+
+    if isinstance(method, Exact):
+        method = replace(method, bound=False)
+    elif isinstance(method.delta, str):
+        # With a δ of its own, each rung would solve another problem, and the penalty would set every order.
+        own_mesh = grid_of(problem) if problem.scheme == "fd" else problem._space.domain
+        delta = formula_in_h(method.delta, mesh_size(own_mesh), "solver.delta")
+        notes.append(f"δ = {method.delta} is held at {delta:.6g}, its value on the case's own mesh.")
+        method = replace(method, delta=delta)
+    if isinstance(problem, ControlProblem) and not isinstance(method, AsPrinted) and method.tol is None:
+        method = replace(method, tol=_CONTROL_TOL)
+    if len(meshes) < 3:
+        notes.append("An order needs three levels. Give --levels 3 and wait longer, or use a coarser mesh.")
+    return Ladder(problem, method, meshes, tuple(schemes), tuple(notes))
+
+
+def _intervals(mesh: Domain) -> int:
+    """For a grid with about as many points inside the domain as the mesh has vertices."""
+    filled = np.abs(cell_measures(mesh)).sum() / np.ptp(mesh.points, axis=1).prod()
+    intervals = (mesh.cells.shape[1] / math.factorial(mesh.dim) / filled) ** (1 / mesh.dim)
+    return 2 * max(round(intervals / 2), 1)  # even, so that a step halfway along lies on every grid

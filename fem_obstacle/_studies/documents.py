@@ -1,0 +1,31 @@
+"""The files of a study, made in memory and then put into a folder that may hold other people's."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from .._files import add_derived
+from .._files.folder import writing_to
+
+
+def to_csv(rows: Sequence[Mapping[str, object]]) -> bytes:
+    """Numbers keep every digit, and None is an empty cell."""
+    text = io.StringIO()
+    writer = csv.DictWriter(text, rows[0], lineterminator="\n")
+    writer.writeheader()
+    for row in rows:
+        writer.writerow({key: str(v).lower() if isinstance(v, bool) else v for key, v in row.items()})
+    return text.getvalue().encode()
+
+
+def publish(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Earlier files of ours are replaced only once all the new ones are written."""
+    with writing_to(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        with TemporaryDirectory(prefix=".fem-obstacle-", dir=folder) as staging:
+            paths = {name: Path(staging, name) for name in files}
+            for name, path in paths.items():
+                path.write_bytes(files[name])
+            add_derived(folder, paths)

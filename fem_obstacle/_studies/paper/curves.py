@@ -1,0 +1,62 @@
+"""The obstacles and the state in 1D."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..._pictures import style
+from ..._solution import Solution
+from .panels import SHOWN, contact, contact_key, mark_status, name, on_grid
+from .runs import Results
+from .studies import Study
+
+SIZE = 11.0, 5.6
+
+
+def obstacles(figure: Figure, study: Study, results: Results) -> None:
+    _panels(figure, study, results, _obstacles)
+
+
+def state(figure: Figure, study: Study, results: Results) -> None:
+    _panels(figure, study, results, _state)
+
+
+def _panels(
+    figure: Figure, study: Study, results: Results, draw: Callable[[Axes, Solution], list[Artist]]
+) -> None:
+    rows = figure.subplots(len(SHOWN), len(study.settings), sharex=True)
+    for row, run in zip(rows, SHOWN, strict=True):
+        for axes, setting, label in zip(row, study.settings, study.labels, strict=True):
+            key = draw(axes, results[setting][run])
+            mark_status(axes, results[setting][run], label)
+            axes.set_xlim(0, 1)
+        row[0].set_ylabel(f"{name(run)}\nheight")
+    for axes in rows[-1]:
+        axes.set_xlabel("$x$")
+    figure.legend(handles=key, loc="outside lower center", ncols=len(key))
+
+
+def _obstacles(axes: Axes, solution: Solution) -> list[Artist]:
+    lower, upper = on_grid(solution, "lower"), on_grid(solution, "upper")
+    x = np.linspace(0, 1, lower.size)
+    # Dashes, since the two coincide over much of the interval.
+    return [
+        *axes.plot(x, lower, color=style.LOWER, label="lower obstacle φ"),
+        *axes.plot(x, upper, color=style.UPPER, linestyle=(0, (3, 2)), label="upper obstacle ψ"),
+    ]
+
+
+def _state(axes: Axes, solution: Solution) -> list[Artist]:
+    values, touching, codes = on_grid(solution, "state"), contact(solution), (-1, 1, 2)
+    x = np.linspace(0, 1, values.size)
+    for code in codes:
+        ends = np.flatnonzero(np.diff(touching == code, prepend=False, append=False))
+        for start, end in (ends.reshape(-1, 2) - 0.5) * x[1]:
+            axes.axvspan(start, end, color=style.CONTACT[code], alpha=0.35, linewidth=0)
+    key = contact_key(codes)
+    for patch in key:
+        patch.set(alpha=0.35, linewidth=0)
+    return [*axes.plot(x, values, color=style.STATE, label="state $y$"), *_obstacles(axes, solution), *key]
