@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Floats, Indices
 from .._errors import InputError
-from .checks import check_coordinates, checked
+from .checks import check_coordinates, checked, seems_to_lack_cells
 from .domain import Domain
 from .frame import find_frame
 from .measures import quality
@@ -70,6 +70,10 @@ def build_domain(stored: StoredMesh, format: str) -> tuple[Domain, MeshReport]:
     if dim > 1 and any(block.quadratic for block in blocks):
         domain = replace(domain, midpoints=stored_midpoints(domain, blocks, space, vertex_of_node))
     domain, notes = checked(domain)
+    if stored.open_ended and (_has_spare_nodes(stored) or seems_to_lack_cells(domain)):
+        notes.append(
+            "The file ends in a list of cells, and some seem to be missing. Check that it is not truncated."
+        )
 
     boundaries, facet_counts, strays = boundary_groups(stored, domain, vertex_of_node, kinds)
     regions, cell_counts = region_groups(stored, cell_of_element, owners)
@@ -125,6 +129,13 @@ def _cell_data(stored: StoredMesh, cell_of_element: Indices, owners: Indices) ->
             by_cell[cells[cells >= 0]] = values[cells >= 0]
             data[name] = by_cell[owners]
     return data
+
+
+def _has_spare_nodes(stored: StoredMesh) -> bool:
+    used = np.zeros(len(stored.points), dtype=bool)
+    for block in stored.blocks:
+        used[block.nodes] = True
+    return not used.all()
 
 
 def _dropped_orders(blocks: Iterable[Block]) -> list[str]:

@@ -16,7 +16,7 @@ from .curved import folded, is_curved
 from .domain import Domain
 from .locate import find_cells
 from .measures import edge_lengths, signed_measures
-from .topology import ascending, cell_facets, pair_up, pieces
+from .topology import ascending, boundary_facets, cell_facets, components, number_columns, pair_up, pieces
 
 _MEASURES = {1: "length", 2: "area", 3: "volume"}
 _COINCIDENT = 1e-5  # relative to the shortest edge nearby
@@ -72,6 +72,18 @@ def checked(domain: Domain) -> tuple[Domain, list[str]]:
         )
         return replace(domain, midpoints=None), notes
     return domain, notes
+
+
+def seems_to_lack_cells(domain: Domain) -> bool:
+    """Whether the boundary touches itself, or encloses a cavity of one or two cells."""
+    if domain.dim == 1:
+        return False
+    boundary = boundary_facets(domain)
+    if np.bincount(number_columns(cell_facets(boundary))[1]).max() > 2:
+        return True
+    labels = components(boundary, domain.points.shape[1])[np.unique(boundary)]
+    sizes = np.unique(labels, return_counts=True)[1]
+    return bool(sizes.size > 1 and sizes.min() <= domain.dim + 2)
 
 
 def warn(notes: Iterable[str]) -> None:

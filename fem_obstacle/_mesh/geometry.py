@@ -98,6 +98,6 @@ def _converse(worker: "subprocess.Popen[bytes]", size: float | None, degree: int
             case {"done": True}:
                 return
     raise InputError(
-        f"Gmsh stopped without a mesh: it crashed, met an Exit command, or took more than {_SECONDS_TO_LOAD} s "
+        f"Gmsh stopped without a mesh: it crashed, met an Exit, or took more than {_SECONDS_TO_LOAD} s "
         "to load the geometry. Open the geometry in Gmsh to see why."
     )

@@ -71,6 +71,7 @@ def mesh(gmsh: Any, job: dict[str, Any], folder: Path, report: TextIO) -> None:
     gmsh.initialize(readConfigFiles=False, interruptible=False)
     option = gmsh.option.setNumber
     option("General.Terminal", 0)
+    option("General.NoPopup", 1)  # a script that asks a question gets the default answer
     # This watchdog needs no Python thread, so it also ends a loop inside Gmsh.
     faulthandler.dump_traceback_later(job["seconds"], exit=True)
     if "rings" in job:
@@ -79,8 +80,8 @@ def mesh(gmsh: Any, job: dict[str, Any], folder: Path, report: TextIO) -> None:
         add_shape(gmsh, job["shape"])
     else:
         gmsh.parser.parse(job["script"])
-        gmsh.model.geo.synchronize()
         gmsh.model.occ.synchronize()
+        gmsh.model.geo.synchronize()  # last, since it holds the physical groups of both kernels
     faulthandler.cancel_dump_traceback_later()
 
     dim = max((dim for dim, _ in gmsh.model.getEntities()), default=0)
@@ -109,7 +110,9 @@ def mesh(gmsh: Any, job: dict[str, Any], folder: Path, report: TextIO) -> None:
         gmsh.model.mesh.setOrder(2)
         if dim > 1:
             untangle(gmsh, dim)
-    for name, value in {"MshFileVersion": 4.1, "Binary": 1, "SaveAll": 1}.items():
+    # A script that puts some of its parts in physical groups means to leave the others out.
+    everything = not gmsh.model.getPhysicalGroups(dim)
+    for name, value in {"MshFileVersion": 4.1, "Binary": 1, "SaveAll": everything}.items():
         option(f"Mesh.{name}", value)
     gmsh.write(str(folder / "mesh.msh"))
     report.write(json.dumps({"done": True}) + "\n")

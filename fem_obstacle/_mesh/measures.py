@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import Floats, Indices
 from .domain import EDGES, Domain
-from .topology import edge_ends, number_edges
+from .topology import ascending, edge_ends
 
 
 def determinants(vectors: Floats) -> Floats:
@@ -50,7 +50,10 @@ def mesh_size(domain: Domain) -> float:
         spacing = domain.grid.spacing
         # Dividing first keeps h exact where all spacings are the same.
         return float(spacing[0] * np.prod(spacing / spacing[0]) ** (1 / domain.dim))
-    return float(distances(domain.points, *number_edges(domain.cells)[0]).mean())
+    vertices = domain.points.shape[1]
+    first, second = edge_ends(ascending(domain.cells))
+    keys = np.sort(first.astype(np.int64) * vertices + second, axis=None)
+    return float(distances(domain.points, *np.divmod(keys[np.diff(keys, prepend=-1) > 0], vertices)).mean())
 
 
 def regular_measure(edge: Floats, dim: int) -> Floats:

@@ -20,7 +20,7 @@ from .reading import read_domain
 from .refine import inherit
 from .shapes import SIMPLICES
 from .stored import StoredMesh
-from .topology import ascending, boundary_facets, cell_facets, find_columns, number_columns, number_edges
+from .topology import ascending, cell_facets, find_columns, number_columns, number_edges
 
 _STRAIGHT = {1: skfem.MeshLine1, 2: skfem.MeshTri1, 3: skfem.MeshTet1}
 _CURVED = {2: skfem.MeshTri2, 3: skfem.MeshTet2}
@@ -102,7 +102,7 @@ def as_domain(mesh: object) -> Domain:
         return _converted(mesh)
     known = origin.domain
     if not (np.array_equal(mesh.p, _nodes(known)) and _same_cells(mesh.t, known)):
-        return _derived(mesh, known)
+        return _derived(mesh, origin)
     if _same_groups(mesh.boundaries, origin.boundaries) and _same_groups(mesh.subdomains, origin.subdomains):
         return known
     boundaries, regions = _groups(mesh)
@@ -234,9 +234,12 @@ def _converted(mesh: skfem.Mesh) -> Domain:
     return domain
 
 
-def _derived(mesh: skfem.Mesh, known: Domain) -> Domain:
+def _derived(mesh: skfem.Mesh, origin: _Origin) -> Domain:
     """The domain of a mesh that scikit-fem, or a change in place, made from one of ours."""
-    domain = _converted(mesh)
+    known = origin.domain
+    vertices = known.points.shape[1]
+    is_refined = mesh.t.shape[1] > known.cells.shape[1] and np.array_equal(mesh.p[:, :vertices], known.points)
+    domain = _converted(_without_stale_groups(mesh, origin) if is_refined else mesh)
     domain = replace(
         domain,
         boundaries=_numbered(domain.boundaries, known.boundaries),
@@ -245,27 +248,51 @@ def _derived(mesh: skfem.Mesh, known: Domain) -> Domain:
     )
     if _same_cells(domain.cells, known):
         return replace(domain, point_data=known.point_data, cell_data=known.cell_data)
-    vertices = known.points.shape[1]
-    if domain.points.shape[1] > vertices and np.array_equal(domain.points[:, :vertices], known.points):
-        return _refined(domain, known)
-    return domain
+    return _refined(domain, known) if is_refined else domain
 
 
 def _refined(fine: Domain, coarse: Domain) -> Domain:
-    """Restore what scikit-fem's refinement loses: data, boundaries in 3D, and the right regions in 1D."""
+    """Give a refined mesh the data of the coarse one, and the groups that it lacks."""
     holders, weights, inside = locate(coarse, fine.points)
     if not inside.all():
         return fine
     parents = locate(coarse, fine.points[:, fine.cells].mean(axis=1))[0]
     restored = inherit(fine, coarse, parents, holders, weights)
-    labels = {region.label for region in coarse.regions}
-    regions = (*restored.regions, *(region for region in fine.regions if region.label not in labels))
-    if fine.boundaries or not coarse.boundaries:
-        return replace(restored, regions=regions)
+    regions = (*_lacking(restored.regions, fine.regions), *fine.regions)
+    boundaries = _lacking(coarse.boundaries, fine.boundaries)
+    if boundaries:
+        # A fine facet lies in a coarse one if its centre has no weight on the corner opposite.
+        facets = _facets(fine.cells)
+        holders, weights, _ = locate(coarse, fine.points[:, facets].mean(axis=1))
+        around = np.take_along_axis(coarse.cells[:, holders], np.argsort(weights, axis=0)[1:], axis=0)
+        flat = weights.min(axis=0) < 1e-8
+        boundaries = [
+            replace(g, members=facets[:, flat & (find_columns(around, g.members) >= 0)]) for g in boundaries
+        ]
+    groups = [tuple(g for g in kind if g.members.size) for kind in ((*boundaries, *fine.boundaries), regions)]
+    return replace(restored, boundaries=groups[0], regions=groups[1])
 
-    # A fine facet lies in a coarse one if its centre has no weight on the corner opposite.
-    facets = boundary_facets(fine)
-    holders, weights, _ = locate(coarse, fine.points[:, facets].mean(axis=1))
-    around = np.take_along_axis(coarse.cells[:, holders], np.argsort(weights, axis=0)[1:], axis=0)
-    groups = (replace(g, members=facets[:, find_columns(around, g.members) >= 0]) for g in coarse.boundaries)
-    return replace(restored, regions=regions, boundaries=tuple(g for g in groups if g.members.size))
+
+def _lacking(groups: Sequence[Group], present: Sequence[Group]) -> list[Group]:
+    labels = {group.label for group in present}
+    return [group for group in groups if group.label not in labels]
+
+
+def _without_stale_groups(mesh: skfem.Mesh, origin: _Origin) -> skfem.Mesh:
+    """Some of scikit-fem's refinements keep the old numbers of a group, or in 1D guess new ones wrongly."""
+    count = origin.domain.cells.shape[1]
+    copies = count * np.arange(mesh.t.shape[1] // count if mesh.dim() == 1 else 1)[:, None]
+
+    def fresh(now: Mapping[str, Indices] | None, *stale: Mapping[str, Indices]) -> dict[str, Indices]:
+        return {
+            label: members
+            for label, members in (now or {}).items()
+            if not any(label in groups and np.array_equal(members, groups[label]) for groups in stale)
+        }
+
+    guessed = {label: np.sort(members + copies, axis=None) for label, members in origin.subdomains.items()}
+    return replace(
+        mesh,
+        _boundaries=fresh(mesh.boundaries, origin.boundaries),
+        _subdomains=fresh(mesh.subdomains, origin.subdomains, guessed),
+    )

@@ -47,6 +47,7 @@ class StoredMesh:
     # For each name, pieces of (elements, values).
     cell_data: dict[str, list[tuple[Indices, Floats]]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    open_ended: bool = False  # the file ends in a list of cells, and does not say how many there are
     size: int = 0  # the number of elements
 
     def add(self, shape: Shape, nodes: ArrayLike, *, higher_order: bool = False) -> Indices:

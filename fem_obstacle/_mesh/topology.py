@@ -115,6 +115,11 @@ def pieces(domain: Domain) -> Indices:
     count = domain.points.shape[1]
     if domain.grid is not None:
         return np.zeros(count, dtype=np.int32)
-    first, others = np.tile(domain.cells[0], domain.dim), domain.cells[1:].ravel()
-    graph = coo_array((np.ones(first.size, dtype=bool), (first, others)), shape=(count, count))
+    return components(domain.cells, count)
+
+
+def components(simplices: Indices, vertices: int) -> Indices:
+    """For each vertex a number that it shares with those that `simplices` connect it to."""
+    first, others = np.tile(simplices[0], len(simplices) - 1), simplices[1:].ravel()
+    graph = coo_array((np.ones(first.size, dtype=bool), (first, others)), shape=(vertices, vertices))
     return connected_components(graph, directed=False)[1]

@@ -69,13 +69,7 @@ def read_abaqus(source: Source) -> StoredMesh:
 
     if cards[-1].keyword in ("node", "element", "nset", "elset"):
         mesh.warnings += source.open_end()
-    if cards[-1].keyword == "element":
-        used = np.unique(np.concatenate([NO_INDICES, *(block.nodes.ravel() for block in mesh.blocks)]))
-        if used.size < len(mesh.points):
-            mesh.warnings.append(
-                f"The file ends within its elements, and {len(mesh.points) - used.size} of its nodes are "
-                "in none. Check that it was not truncated."
-            )
+    mesh.open_ended = cards[-1].keyword == "element"
     return mesh
 
 

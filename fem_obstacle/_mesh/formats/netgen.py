@@ -1,12 +1,14 @@
 """Netgen's format. meshio stops at sections that it does not know, and mistakes what the names belong to."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
+from ..._arrays import Floats, Indices
 from ..._errors import InputError
 from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE
-from ..stored import StoredMesh, damaged, truncated
+from ..stored import NO_INDICES, StoredMesh, damaged, truncated
 from .numbers import decode, parse, runs, table, whole, without_comments
 from .source import Source
 
@@ -23,49 +25,71 @@ _KEYWORD = re.compile(rb"\n([a-z][a-z_0-9]+)[ \t\r]*(?=\n)")
 
 
 def read_netgen(source: Source) -> StoredMesh:
-    text, end, rest = source.raw.partition(b"\nendmesh")
+    text, end, _ = source.raw.partition(b"\nendmesh")
     if not end:
         raise truncated("it lacks the keyword endmesh")
     _, *parts = _KEYWORD.split(text + b"\n")
     bodies = {word.decode(): body for word, body in zip(parts[::2], parts[1::2], strict=True)}
-    dim = int(_counted(bodies["dimension"])[0]) if "dimension" in bodies else 3
-    count, body = _counted(bodies["points"])
-    mesh, numbered = StoredMesh(table(body, count, "points")), []
+    dim = _counted(bodies.get("dimension", b"3"))[0]
+    mesh = StoredMesh(_table(bodies, "points"))
 
-    for keyword, (shapes, group, width, each) in _SECTIONS.items():
-        count, body = _counted(bodies.get(keyword, b"0"))
-        values, key = parse(body, float, keyword), slice(width, width + 1)
-        by_width = dict[int, list[np.ndarray]]()
-        for rows in runs(
-            values, count, key, lambda nodes, start=key.stop, each=each: start + each * nodes, keyword
-        ):
-            by_width.setdefault(int(rows[0, width]), []).append(rows)
-        for nodes, tables in by_width.items():
-            if nodes not in shapes:
-                raise damaged(f"an element in {keyword} has {nodes} nodes")
-            shape, rows = shapes[nodes], whole(np.concatenate(tables)[:, : key.stop + nodes], keyword)
-            added = mesh.add(shape, rows[:, key.stop :] - 1)
-            numbered.append((added, rows[:, group]))
-    for keyword in bodies:
-        count, body = _counted(bodies[keyword]) if keyword.startswith(("edgeseg", "pointel")) else (0, b"")
-        if count and keyword == "pointelements" and dim == 1:
-            rows = whole(table(body, count, keyword), keyword)
-            numbered.append((mesh.add(VERTEX, rows[:, :1] - 1), rows[:, 1]))
-        elif count and keyword in ("edgesegments", "edgesegmentsgi", "edgesegmentsgi2") and dim < 3:
-            rows = whole(table(body, count, keyword)[:, :4], keyword)
-            numbered.append((mesh.add(LINE, rows[:, 2:] - 1), rows[:, 0]))
-        elif count and keyword != "pointelements" and dim < 3:
-            raise InputError(f"The section {keyword} cannot be read. Export the mesh in Gmsh's format.")
-
+    numbered = [
+        block
+        for keyword in _SECTIONS
+        if keyword in bodies
+        for block in _add_cells(mesh, keyword, bodies[keyword])
+    ]
+    if dim < 3:
+        numbered += [
+            _add_edges(mesh, bodies, keyword) for keyword in bodies if keyword.startswith("edgesegments")
+        ]
+    if (
+        dim == 1
+        and "pointelements" in bodies
+        and (rows := whole(_table(bodies, "pointelements"), "pointelements")).size
+    ):
+        numbered.append((mesh.add(VERTEX, rows[:, :1] - 1), rows[:, 1]))
     names = _names(bodies.get("materials", b""), dim) | _names(bodies.get("bcnames", b""), dim - 1)
     for elements, numbers in numbered:
         mesh.add_numbered_sets(elements, numbers, names)
-    if "curvedelements" in bodies or b"curvedelements" in rest:
+    if b"\ncurvedelements" in source.raw:
         mesh.warnings.append(
             "The curved geometry of higher order in the file is dropped, and the cells are taken as "
             "straight. To keep curved cells, save the mesh after SecondOrder()."
         )
     return mesh
+
+
+def _add_cells(mesh: StoredMesh, keyword: str, body: bytes) -> Iterator[tuple[Indices, Indices]]:
+    """Add the elements of a section. Yield those of each kind, with the numbers of their groups."""
+    shapes, group, width, each = _SECTIONS[keyword]
+    count, body = _counted(body)
+    first, by_width = width + 1, dict[int, list[Floats]]()
+    for rows in runs(
+        parse(body, float, keyword), count, slice(width, first), lambda nodes: first + each * nodes, keyword
+    ):
+        by_width.setdefault(int(rows[0, width]), []).append(rows)
+    for nodes, tables in by_width.items():
+        if nodes not in shapes:
+            raise damaged(f"an element in {keyword} has {nodes} nodes")
+        rows = whole(np.concatenate(tables)[:, : first + nodes], keyword)
+        yield mesh.add(shapes[nodes], rows[:, first:] - 1), rows[:, group]
+
+
+def _add_edges(mesh: StoredMesh, bodies: dict[str, bytes], keyword: str) -> tuple[Indices, Indices]:
+    rows = _table(bodies, keyword)
+    if not rows.size:
+        return NO_INDICES, NO_INDICES
+    if keyword == "edgesegmentsgi3":  # here the groups are counted from 0
+        return mesh.add(LINE, whole(rows[:, :2], keyword) - 1), whole(rows[:, 6], keyword) + 1
+    if keyword not in ("edgesegments", "edgesegmentsgi", "edgesegmentsgi2"):
+        raise InputError(f"The section {keyword} cannot be read. Export the mesh in Gmsh's format.")
+    return mesh.add(LINE, whole(rows[:, 2:4], keyword) - 1), whole(rows[:, 0], keyword)
+
+
+def _table(bodies: dict[str, bytes], keyword: str) -> Floats:
+    count, body = _counted(bodies[keyword])
+    return table(body, count, keyword)
 
 
 def _counted(body: bytes) -> tuple[int, bytes]:

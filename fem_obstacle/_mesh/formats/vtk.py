@@ -70,6 +70,7 @@ def read_vtk(source: Source) -> StoredMesh:
     mesh = StoredMesh(
         points, warnings=[] if file.binary or not (section or "DIMENSIONS" in lattice) else source.open_end()
     )
+    mesh.open_ended = dataset[1] == "POLYDATA" and not section
     elements, owners = add_cells(mesh, types, offsets, connectivity)
     for name, values in arrays["POINT_DATA"].items():
         mesh.add_point_data(name, values)
