@@ -3,10 +3,14 @@
 import html
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ._files import figures, read_result, summarize, write_result
+from ._files import figures, read_result, summarize, vtk_grid, write_result
 from ._result import Result
+
+if TYPE_CHECKING:
+    import pyvista
+    from matplotlib.figure import Figure
 
 
 class Solution(Result):
@@ -34,6 +38,34 @@ class Solution(Result):
             If the folder cannot be written, or someone else's file has one of these names.
         """
         write_result(self, Path(folder))
+
+    def plot(self, *, history: bool = False, show: bool = False) -> "Figure":
+        """Return a Matplotlib figure, which a notebook displays and `savefig` writes.
+
+        Parameters
+        ----------
+        history : bool
+            Draw the history of convergence, and not the state, the obstacles and the contact set.
+        show : bool
+            Also open a window, and wait until it is closed.
+        """
+        from . import _pictures
+
+        figure = _pictures.history_figure(self) if history else _pictures.solution_figure(self)
+        if show:
+            _pictures.show(figure, None if history else self)
+        return figure
+
+    def to_pyvista(self) -> "pyvista.UnstructuredGrid":
+        """Return a copy of the mesh and the fields, as solution.vtu holds them."""
+        import pyvista
+
+        grid = vtk_grid(self)
+        mesh = pyvista.UnstructuredGrid({grid.cell_type: grid.cells}, grid.points)
+        mesh.point_data.update({name: values.copy() for name, values in grid.point_data.items()})
+        mesh.cell_data.update(dict(grid.cell_data))
+        mesh.set_active_scalars("state")
+        return mesh
 
     def __repr__(self) -> str:
         name, value = ("energy", self.energy) if self.cost is None else ("cost", self.cost)

@@ -1,18 +1,25 @@
 """What all pictures share: colours, type, and figures that leave pyplot's global state alone."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from io import BytesIO
 
 import matplotlib.style
+import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from .._arrays import Floats
+from .._result import Result
+from .._text import printable
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 STATE = "#1a1a1a"
 LOWER = "#0072b2"
 UPPER = "#d55e00"
 TARGET = "#009e73"
+BOTH = "#5e3c87"  # the two obstacles where they meet
 SERIES = (LOWER, UPPER, TARGET, "#cc79a7", "#e69f00", "#56b4e9", STATE)  # for curves that are compared
 WARNING = "#c00000"
 
@@ -20,13 +27,21 @@ WARNING = "#c00000"
 CONTACT = {-1: "#56b4e9", 0: "#f0f0f0", 1: "#f0a04b", 2: "#a98bc4"}
 CONTACT_LABELS = {-1: "on the lower obstacle", 0: "free", 1: "on the upper obstacle", 2: "on both"}
 
+VALUES, SIGNED = "viridis", "RdBu_r"  # colour maps
+LABELS = {
+    "state": "state",
+    "lower": r"lower obstacle $\varphi$",
+    "upper": r"upper obstacle $\psi$",
+    "target": "target",
+}
+
 DPI = 150
 
 _SETTINGS = {
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.linewidth": 0.6,
-    "axes.prop_cycle": matplotlib.cycler(color=SERIES),
+    "axes.prop_cycle": cycler(color=SERIES),
     "axes.formatter.use_mathtext": True,
     "axes.formatter.limits": (-3, 4),
     "grid.color": "#e4e4e4",
@@ -40,11 +55,22 @@ _SETTINGS = {
 }
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows plain figures only once pyplot is in use."""
+        return png(self)
+
+
+def in_force() -> AbstractContextManager[None]:
+    """What is drawn inside the block has this style, and ignores the user's matplotlibrc."""
+    return matplotlib.style.context(["default", _SETTINGS])
+
+
 @contextmanager
 def figure(width: float, height: float) -> Iterator[Figure]:
-    """Yield a figure of so many inches. What is drawn inside the block ignores the user's matplotlibrc."""
-    with matplotlib.style.context(["default", _SETTINGS]):
-        drawn = Figure(figsize=(width, height), dpi=DPI, layout="constrained")
+    """Yield a figure of so many inches, with the style in force."""
+    with in_force():
+        drawn = _Figure(figsize=(width, height), dpi=DPI, layout="constrained")
         FigureCanvasAgg(drawn)
         yield drawn
 
@@ -52,11 +78,26 @@ def figure(width: float, height: float) -> Iterator[Figure]:
 def png(drawn: Figure) -> bytes:
     """Return a figure as a PNG file."""
     file = BytesIO()
-    with matplotlib.style.context(["default", _SETTINGS]):
+    with in_force():
         drawn.savefig(file, format="png", dpi=DPI)
     return file.getvalue()
 
 
 def literal(text: str) -> str:
     """Keep Matplotlib from reading a user's text as mathematics."""
-    return text.replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
+
+
+def limits(values: Floats, signed: bool = False) -> tuple[float, float]:
+    """The range of a colour scale. It is never empty, nor so narrow that round-off shows."""
+    low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
+    size = float(np.maximum(abs(low), abs(high))) or 1.0
+    if signed:
+        return -size, size
+    return (low, high) if high - low > 1e-9 * size else (low - 0.1 * size, high + 0.1 * size)
+
+
+def mark_unconverged(drawn: Figure, result: Result) -> None:
+    if not result.converged:
+        text = literal(f"NOT CONVERGED: {result.stop_reason}")
+        drawn.suptitle(text, color=WARNING, fontweight="bold", fontsize=10, wrap=True)

@@ -1,0 +1,91 @@
+"""PyVista, in a process of its own: where it finds no OpenGL, VTK ends the process without an exception."""
+
+import json
+import logging
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .camera import VIEW, window
+from .scenes import Scene
+
+Image: TypeAlias = NDArray[np.uint8]
+
+_WORKER = Path(__file__).with_name("vtk_worker.py")
+_SECONDS = 180  # a broken driver may hang
+
+_log = logging.getLogger("fem_obstacle")
+
+
+def render(scenes: Sequence[Scene]) -> Sequence[Image | None]:
+    """Return an image with a transparent background for each scene, or None if there is no OpenGL."""
+    with TemporaryDirectory(prefix="fem-obstacle-") as folder:
+        if _run(scenes, Path(folder), on_screen=False):
+            return [np.load(Path(folder, f"image{number}.npy")) for number in range(len(scenes))]
+    _log.warning(
+        "PyVista cannot render here, so Matplotlib draws the views in space, less smoothly. For OpenGL "
+        "without a screen on Debian or Ubuntu: apt install libosmesa6"
+    )
+    return [None] * len(scenes)
+
+
+def explore(scenes: Sequence[Scene]) -> bool:
+    """Show scenes in a window until it is closed. Tell whether there was one."""
+    with TemporaryDirectory(prefix="fem-obstacle-") as folder:
+        return _run(scenes, Path(folder), on_screen=True)
+
+
+def _run(scenes: Sequence[Scene], folder: Path, on_screen: bool) -> bool:
+    arrays: dict[str, Any] = {}
+
+    def stored(array: NDArray[Any]) -> str:
+        arrays[name := str(len(arrays))] = array
+        return name
+
+    job = {
+        "path": [str(Path(entry).absolute()) for entry in sys.path],
+        "on_screen": on_screen,
+        "view": VIEW.tolist(),
+        "scenes": [
+            {
+                "window": window(scene).tolist(),
+                "bounds": scene.bounds.ravel().tolist(),
+                "sides": scene.sides.tolist(),
+                "names": scene.names,
+                "parts": [
+                    {
+                        "points": stored(scene.fitted(part.points).T),
+                        "cells": stored(part.cells.T),
+                        "colours": stored(np.broadcast_to(part.colours, part.points.T.shape)),
+                        "opacity": part.opacity,
+                        "width": part.width,
+                        "lit": part.lit and len(part.cells) == 3,
+                    }
+                    for part in scene.parts
+                ],
+            }
+            for scene in scenes
+        ],
+    }
+    try:
+        np.savez(folder / "arrays.npz", **arrays)
+        (folder / "job.json").write_text(json.dumps(job))
+        ended = subprocess.run(
+            [sys.executable, "-P", str(_WORKER)],  # -P keeps this folder's modules from shadowing others
+            cwd=folder,  # which also takes any core dump
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=None if on_screen else _SECONDS,
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        _log.debug("PyVista did not run: %s", error)
+        return False
+    _log.debug("PyVista ended with %d: %s", ended.returncode, ended.stderr.decode(errors="replace"))
+    # Some drivers crash as they shut down, when the work is done.
+    return (folder / "done").exists()
