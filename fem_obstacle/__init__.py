@@ -13,6 +13,7 @@ if _TYPE_CHECKING:
     from ._settings import AsPrinted, Exact, GaussSeidel
     from ._solution import NotConverged, Solution, load
     from ._solve import solve
+    from ._studies.sweep import sweep
 
 __all__ = [
     "AsPrinted",
@@ -30,6 +31,7 @@ __all__ = [
     "read_case",
     "read_mesh",
     "solve",
+    "sweep",
 ]
 
 # Loaded on first use, so that `fem-obstacle --help` does not wait for SciPy.
@@ -40,6 +42,7 @@ _HOMES = {
     "_settings": ("AsPrinted", "Exact", "GaussSeidel"),
     "_solution": ("NotConverged", "Solution", "load"),
     "_solve": ("solve",),
+    "_studies.sweep": ("sweep",),
 }
 
 

@@ -3,8 +3,8 @@
 import signal
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -29,11 +29,13 @@ class Recorder:
         self._headed = False
         self._saved_at = time.monotonic()
 
-    def solve(self, start: Solution | None) -> tuple[Solution, dict[str, Any]]:
+    def solve(
+        self, start: Solution | None, executor: Executor | None = None
+    ) -> tuple[Solution, dict[str, Any]]:
         """Return the solution, or the best iterate after Ctrl-C, and the summary that was saved."""
         try:
             try:
-                solution = run(self._case.problem, self._case.method, start=start, observer=self._observe)
+                solution = run(*self._case, start=start, observer=self._observe, executor=executor)
             except Interrupted as interruption:
                 solution, self.interrupted = interruption.solution, True
             with _uninterrupted():
@@ -73,12 +75,7 @@ class Recorder:
         terminal.inform(_ROW.format(row.iteration, *numbers, row.contact_nodes, row.unknowns))
 
     def _save(self, solution: Solution) -> dict[str, Any]:
-        settings = self._case._settings
-        solver = {**settings["solver"], **solution.case.get("solver", {})}  # with the tolerance in force
-        seconds = {**solution.seconds, "mesh": self._case._mesh_seconds}
-        return write_result(
-            replace(solution, case={**settings, "solver": solver}, seconds=seconds), self._folder
-        )
+        return write_result(self._case._noted_in(solution), self._folder)
 
 
 @contextmanager

@@ -1,12 +1,16 @@
 """fem-obstacle solve"""
 
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from .._errors import InputError
 from . import terminal
 from .outcome import JsonOption, Status
+from .plot import plot_saved
 
 CaseArgument = Annotated[Path, typer.Argument(metavar="CASE", help="The case file.", show_default=False)]
 OutOption = Annotated[
@@ -18,6 +22,9 @@ SetOption = Annotated[
     typer.Option(
         "--set", metavar="TABLE.KEY=VALUE", help="Change a setting; no value removes it. Repeatable."
     ),
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")
 ]
 
 
@@ -32,6 +39,11 @@ def solve(
     series: Annotated[
         bool, typer.Option("--series", help="Also write the iterations, for ParaView.")
     ] = False,
+    plot: Annotated[bool, typer.Option("--plot", help="Also draw solution.png and history.png.")] = False,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Try the starts of solver.starts in so many processes.")
+    ] = None,
+    scheduler: SchedulerOption = None,
     as_json: JsonOption = False,
 ) -> Status:
     """Solve a case, and write solution.vtu, summary.json and history.csv."""
@@ -54,15 +66,37 @@ def solve(
     faults.raise_any()
 
     recorder = Recorder(case, folder, frames)
-    solution, summary = recorder.solve(earlier)
+    with _workers(getattr(case.method, "starts", 1), workers, scheduler, series) as executor:
+        solution, summary = recorder.solve(earlier, executor)
     if as_json:
         terminal.show_json(summary)
     else:
         seconds = ", ".join(f"{stage} {time:.2f}" for stage, time in summary["seconds"].items())
         terminal.show_rows([*figures(solution), ("seconds", seconds), ("saved in", str(folder))])
+    if plot and not recorder.interrupted:
+        plot_saved(solution, folder)
     if solution.converged:
         return Status.DONE
     terminal.warn(
         f"not converged: {solution.stop_reason.rstrip('.')}. The best iterate is saved, and marked as such."
     )
     return Status.INTERRUPTED if recorder.interrupted else Status.NOT_CONVERGED
+
+
+def _workers(
+    starts: int, workers: int | None, scheduler: str | None, series: bool
+) -> AbstractContextManager[Executor | None]:
+    if workers is None and scheduler is None:
+        return nullcontext()
+    if starts == 1:
+        terminal.warn("workers share out the starts of solver.starts. There is one, so it is solved here.")
+        return nullcontext()
+    if series:
+        raise InputError(
+            "--series: workers do not send their iterations. Leave it out, or solve without them."
+        )
+    from .._studies.workers import open_workers
+
+    executor = open_workers(workers, scheduler)
+    terminal.inform(f"trying {starts} starts, {min(starts, executor.slots)} at a time")
+    return executor

@@ -1,0 +1,45 @@
+"""fem-obstacle plot"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from . import terminal
+from .outcome import Status
+
+if TYPE_CHECKING:
+    from .._solution import Solution
+
+
+def plot(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The folder of a result.", show_default=False)
+    ],
+    show: Annotated[bool, typer.Option("--show", help="Also open a window, if there is a screen.")] = False,
+) -> Status:
+    """Draw a saved result, as solution.png and history.png in its folder."""
+    from .. import _pictures
+    from .._files import check_folder
+    from .._solution import load
+
+    solution = load(folder)
+    check_folder(folder, _pictures.PICTURES)
+    figure = _pictures.save_pictures(solution, folder)
+    for name in _pictures.PICTURES:
+        terminal.say(str(folder / name))
+    if show:
+        _pictures.show(figure, solution)
+    return Status.DONE
+
+
+def plot_saved(solution: "Solution", folder: Path) -> None:
+    """Draw a result that was just saved. Whatever goes wrong here, the solve has not failed."""
+    from .._pictures import PICTURES, save_pictures
+
+    try:
+        save_pictures(solution, folder)
+    except Exception as error:
+        terminal.warn(f"the result is saved, but its pictures are not: {str(error) or type(error).__name__}")
+    else:
+        terminal.inform(f"drew {' and '.join(str(folder / name) for name in PICTURES)}")
