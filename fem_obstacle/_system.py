@@ -2,12 +2,21 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from ._arrays import Floats, Sparse
 from ._linalg import Factorised, Hierarchy, Mixed, Operator, SolveFailed, conjugate_gradients
+
+
+class Point(NamedTuple):
+    """An iterate. An obstacle that is not an unknown of the problem is zero here."""
+
+    state: Floats
+    lower: Floats
+    upper: Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -27,10 +36,17 @@ class Equation:
         """A new solver for K. Each remembers its last contact set, so every use takes its own."""
         return self.hierarchy.operator(self.K)
 
-    def _galerkin(self) -> dict[str, object]:
-        P = self.hierarchy.prolongations[0]
-        coarser = self.hierarchy.coarser()
-        return {"K": coarser.matrix, "F": P.T @ self.F, "W": abs(P).T @ self.W, "hierarchy": coarser}
+    def prolong(self, point: Point) -> Point:
+        """An iterate of the next coarser level, on this one."""
+        return Point(*(self._P @ values for values in point))
+
+    @property
+    def _P(self) -> Sparse:
+        return self.hierarchy.prolongation
+
+    def _galerkin(self, F: Floats) -> dict[str, Any]:
+        coarser = self.hierarchy.coarser
+        return {"K": coarser.matrix, "F": F @ self._P, "W": self.W @ abs(self._P), "hierarchy": coarser}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,12 +55,26 @@ class Given(Equation):
 
     lower: Floats
     upper: Floats
-    boundary_energy: float = 0.0  # of the boundary values alone
+    boundary_energy: float = 0.0  # what the boundary values add
+    lifts: tuple[Floats, ...] = ()  # for each trusted prolongation, what it takes from the boundary values
+
+    def prolong(self, point: Point) -> Point:
+        return Point(self._P @ point.state + self._lift, *np.zeros((2, self.size)))
+
+    @property
+    def _lift(self) -> Floats:
+        return self.lifts[0] if self.lifts else np.zeros(self.size)
 
     def coarser(self) -> "Given":
-        # The fine node on which each coarse function peaks stands for it.
-        peaks = self.hierarchy.peaks()
-        return replace(self, lower=self.lower[peaks], upper=self.upper[peaks], **self._galerkin())  # type: ignore[arg-type]
+        peaks, lift = self.hierarchy.peaks(), self._lift
+        pull = self.K @ lift
+        return Given(
+            lower=self.lower[peaks],
+            upper=self.upper[peaks],
+            boundary_energy=self.boundary_energy + float(lift @ (0.5 * pull - self.F)),
+            lifts=self.lifts[1:],
+            **self._galerkin(self.F - pull),
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -106,15 +136,15 @@ class Control(Equation):
             return Factorised(self.nu * self.L, definite=False)
         return Mixed(sp.csr_array(self.K.shape), self.nu, self.L, self.M, self.function)
 
-    def pinched(self) -> Floats:
+    def pinched_start(self) -> Point:
         """The best state if the obstacles must coincide with it."""
-        return self.operator(mass=1, regulariser=self.count * self.nu).solve(self.b, tol=1e-7)
+        state = self.operator(mass=1, regulariser=self.count * self.nu).solve(self.b, tol=1e-6)
+        return Point(state, state * self.has_lower, state * self.has_upper)
 
     def coarser(self) -> "Control":
-        P = self.hierarchy.prolongations[0]
-        parts = self._galerkin()
+        parts = self._galerkin(self.F)
         L = parts["K"] if self.L is self.K else self.hierarchy.restrict(self.L)
-        return replace(self, M=self.hierarchy.restrict(self.M), b=P.T @ self.b, L=L, **parts)  # type: ignore[arg-type]
+        return replace(self, M=self.hierarchy.restrict(self.M), b=self.b @ self._P, L=L, **parts)
 
     def tracking(self, state: Floats) -> float:
         return max(float(state @ (0.5 * (self.M @ state) - self.b) + self.c0), 0.0)
@@ -125,6 +155,10 @@ class Control(Equation):
 
     def cost(self, state: Floats, lower: Floats, upper: Floats) -> float:
         return self.tracking(state) + self.roughness(lower, upper)
+
+    def cost_scale(self, cost: float) -> float:
+        """What errors of the cost are measured against: J itself, unless it is lost in the round-off of c₀."""
+        return max(cost, 1e-14 * self.c0, np.finfo(float).tiny)
 
     def regularise(self, x: Floats) -> Floats:
         """Rx."""
@@ -151,6 +185,8 @@ class Control(Equation):
         """A new solver for mass · M + regulariser · R + stiffness · K."""
         mixed = self.regularization == "H2" and regulariser > 0
         terms = [(mass, self.M), (stiffness, self.K), (0.0 if mixed else regulariser, self.L)]
+        if self.L is self.K:
+            terms[1:] = [(stiffness + terms[2][0], self.K)]
         parts = [matrix if weight == 1 else weight * matrix for weight, matrix in terms if weight]
         matrix = sum(parts[1:], parts[0]) if parts else sp.csr_array(self.K.shape)
         if mixed:

@@ -6,23 +6,28 @@ from functools import reduce
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Indices, Sparse
+from .._arrays import Floats, Indices, Sparse
 from .._mesh import Grid
 from .._space import Space
 
 
-def prolongations(space: Space, free: Indices) -> list[Sparse]:
-    """Finest first, between the free unknowns. Coarse unknowns keep the order of the fine ones."""
-    result = []
+def prolongations(space: Space, free: Indices, values: Floats) -> tuple[list[Sparse], list[Floats]]:
+    """Finest first, between the free unknowns, and what each adds from `values` at the fixed nodes.
+
+    Coarse unknowns keep the order of the fine ones.
+    """
+    matrices, lifts = [], []
     for P, twins in _on_all_nodes(space):
         coarse_of = np.full(P.shape[0], -1)
         coarse_of[twins] = np.arange(twins.size)
         coarse = coarse_of[free][coarse_of[free] >= 0]
         if coarse.size == 0:
             break
-        result.append(sp.csr_array(P[free][:, coarse]))
+        rows, values = P[free], values[twins]
+        matrices.append(sp.csr_array(rows[:, coarse]))
+        lifts.append(rows @ values)
         free = coarse
-    return result
+    return matrices, lifts
 
 
 def _on_all_nodes(space: Space) -> Iterator[tuple[Sparse, Indices]]:

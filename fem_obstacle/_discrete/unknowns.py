@@ -46,8 +46,12 @@ def eliminate(problem: Problem, whole: Assembled) -> Discretisation:
         part.sort_indices()
         return part
 
-    K = inner(whole.K)
-    shared: dict[str, Any] = {"K": K, "W": whole.W[free], "hierarchy": _hierarchy(whole, K, free)}
+    values = np.zeros(space.size)
+    if (boundary_value := problem._field("boundary_value")) is not None:
+        values[whole.fixed] = whole.at_nodes(boundary_value, nodes=np.flatnonzero(whole.fixed))
+    K, (known, lifts) = inner(whole.K), prolongations(space, free, values)
+    hierarchy = _hierarchy(whole, K, known)
+    shared: dict[str, Any] = {"K": K, "W": whole.W[free], "hierarchy": hierarchy}
     data = {"source": whole.at_nodes(field(problem, "source"))}
     if isinstance(problem, ControlProblem):
         assert whole.b is not None
@@ -67,8 +71,6 @@ def eliminate(problem: Problem, whole: Assembled) -> Discretisation:
         )
         return Discretisation(space, free, control, whole.h, data)
 
-    values = np.zeros(space.size)
-    values[whole.fixed] = whole.at_nodes(field(problem, "boundary_value"), nodes=np.flatnonzero(whole.fixed))
     for name, merge in (("lower", "max"), ("upper", "min")):
         if (obstacle := problem._field(name)) is not None:
             data[name] = whole.at_nodes(obstacle, merge)
@@ -79,6 +81,7 @@ def eliminate(problem: Problem, whole: Assembled) -> Discretisation:
         lower=lower[free],
         upper=upper[free],
         boundary_energy=float(values @ (0.5 * pull - whole.F)),
+        lifts=tuple(lifts[: hierarchy.trusted]),
         **shared,
     )
     return Discretisation(space, free, given, whole.h, data, values)
@@ -106,10 +109,9 @@ def _free_nodes(whole: Assembled) -> Indices:
     return free[reverse_cuthill_mckee(sp.csr_array(whole.K[free][:, free]), symmetric_mode=True)]
 
 
-def _hierarchy(whole: Assembled, K: Sparse, free: Indices) -> Hierarchy:
+def _hierarchy(whole: Assembled, K: Sparse, known: list[Sparse]) -> Hierarchy:
     space = whole.space
     grid = space.domain.grid
-    known = prolongations(space, free)
     from_p1 = min(space.degree - 1, len(known))
     # Interpolation that ignores the matrix fails for stretched cells and for uneven or directed diffusion.
     if grid is not None and grid.spacing.max() > 2 * grid.spacing.min():

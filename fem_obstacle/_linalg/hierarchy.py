@@ -11,58 +11,67 @@ from .._arrays import Indices, Sparse
 from .direct import Factorised
 
 if TYPE_CHECKING:
-    from .multigrid import Multigrid, Plan
+    from .multigrid import Multigrid, Transfer
 
 DIRECT_LIMIT = 2500  # unknowns up to which factorisation wins, and Numba stays unloaded
 _COARSEST = 8
 
 
 class Hierarchy:
-    """Prolongations for `matrix`, finest first: the `known` ones, then Ruge–Stüben's below them.
+    """One level, linked to the next: by the first `known` prolongation, or else by Ruge–Stüben's.
 
-    `trusted` of the known ones suit this matrix; the rest suit only a plain Laplacian.
+    Only `trusted` of the known ones suit this matrix; the rest suit a plain Laplacian.
+    `narrow` says that a factorisation has no fill at any size, as in 1D.
     """
 
     def __init__(
         self, matrix: Sparse, known: Sequence[Sparse] = (), trusted: int | None = None, narrow: bool = False
     ) -> None:
-        self.matrix, self._known = matrix, known
-        self._trusted = len(known) if trusted is None else trusted
-        self.narrow = narrow  # as in 1D, where a factorisation has no fill at any size
-        self._plans: list[tuple[Sparse, Plan]] = []
+        self.matrix, self.narrow, self._known = matrix, narrow, known
+        self.trusted = len(known) if trusted is None else trusted
 
     @property
     def direct(self) -> bool:
         return self.narrow or self.matrix.shape[0] <= DIRECT_LIMIT
 
+    def operator(self, matrix: Sparse) -> "Factorised | Multigrid":
+        """A solver for `matrix`, which must be rough where the hierarchy's own matrix is."""
+        if self.direct:
+            return Factorised(matrix)
+        from .multigrid import Multigrid
+
+        transfers, known, level = [], [], self
+        while level.prolongation is not None:
+            transfers.append(level._transfer)
+            if matrix is self.matrix and not level.direct:
+                known.append(level.coarser.matrix)
+            level = level.coarser
+        return Multigrid(matrix, transfers, known)
+
     @cached_property
-    def prolongations(self) -> list[Sparse]:
-        known, matrix = list(self._known[: self._trusted]), self.matrix
-        if (known[-1].shape[1] if known else matrix.shape[0]) <= _COARSEST:
-            return known
-        for P in known:
-            matrix = _galerkin(matrix, P)
-        return known + _algebraic(matrix)
+    def prolongation(self) -> Sparse | None:
+        """From the next level; None on the last."""
+        if self.matrix.shape[0] <= _COARSEST:
+            return None
+        return self._known[0] if self.trusted else _ruge_stuben(self.matrix)
+
+    @cached_property
+    def coarser(self) -> "Hierarchy":
+        known = self._known[1:] if self.trusted else ()
+        return Hierarchy(self.restrict(self.matrix), known, max(self.trusted - 1, 0), self.narrow)
 
     def restrict(self, matrix: Sparse) -> Sparse:
-        """PᵀAP on the next level."""
-        return _galerkin(matrix, self.prolongations[0])
-
-    def coarser(self) -> "Hierarchy":
-        """The hierarchy from the next level down."""
-        below = Hierarchy(
-            self.restrict(self.matrix), self._known[1:] if self._trusted else (), narrow=self.narrow
-        )
-        below._trusted = max(self._trusted - 1, 0)
-        below.prolongations = self.prolongations[1:]
-        return below
+        """PᵀAP, on the next level."""
+        if not self.direct:
+            return self._transfer.restrict(matrix)
+        P = self.prolongation
+        assert P is not None
+        return sp.csr_array(P.T) @ matrix @ P
 
     def peaks(self) -> Indices:
         """For each function of the next level, the node of this one where it is largest."""
-        P = self.prolongations[0].tocoo()
-        largest = np.zeros(P.shape[1])
-        np.maximum.at(largest, P.col, P.data)
-        peaks, top = np.zeros(P.shape[1], dtype=np.intp), P.data == largest[P.col]
+        P = sp.coo_array(self.prolongation)
+        peaks, top = np.zeros(P.shape[1], dtype=np.intp), P.data >= 1
         peaks[P.col[top]] = P.row[top]
         return peaks
 
@@ -70,41 +79,22 @@ class Hierarchy:
         """The hierarchy for a plain Laplacian on the same unknowns."""
         return self if laplacian is self.matrix else Hierarchy(laplacian, self._known, narrow=self.narrow)
 
-    def operator(self, matrix: Sparse) -> "Factorised | Multigrid":
-        """A solver for `matrix`, which must be rough where the hierarchy's own matrix is."""
-        if self.direct:
-            return Factorised(matrix)
-        from .multigrid import Multigrid, Plan
+    @cached_property
+    def _transfer(self) -> "Transfer":
+        from .multigrid import Transfer
 
-        for other, plan in self._plans:
-            if np.array_equal(other.indptr, matrix.indptr) and np.array_equal(other.indices, matrix.indices):
-                return Multigrid(matrix, plan)
-        self._plans.append((matrix, Plan.of(matrix, self.prolongations)))
-        return Multigrid(matrix, self._plans[-1][1])
+        return Transfer(self.prolongation)
 
 
-def _galerkin(matrix: Sparse, P: Sparse) -> Sparse:
-    coarse = sp.csr_array(P.T) @ matrix @ P
-    coarse.sort_indices()
-    return coarse
+def _ruge_stuben(matrix: Sparse) -> Sparse | None:
+    from pyamg.classical.interpolate import classical_interpolation
+    from pyamg.classical.split import RS
+    from pyamg.strength import classical_strength_of_connection
 
-
-def _algebraic(matrix: Sparse) -> list[Sparse]:
-    import pyamg
-
-    matrix = sp.csr_array(
-        (
-            matrix.data / matrix.diagonal().max(),
-            matrix.indices.astype(np.int32),
-            matrix.indptr.astype(np.int32),
-        )
-    )
-    solver = pyamg.ruge_stuben_solver(
-        matrix,
-        strength=("classical", {"theta": 0.25, "norm": "min"}),
-        CF=("RS", {"second_pass": True}),
-        max_coarse=_COARSEST,
-        presmoother=None,
-        postsmoother=None,
-    )
-    return [sp.csr_array(level.P) for level in solver.levels[:-1]]
+    indices, indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    matrix = sp.csr_matrix((matrix.data / matrix.diagonal().max(), indices, indptr))
+    strong = classical_strength_of_connection(matrix, theta=0.25, norm="min")
+    coarse = RS(strong, second_pass=True)
+    if not 0 < coarse.sum() < 0.9 * coarse.size:
+        return None
+    return sp.csr_array(classical_interpolation(matrix, strong, coarse))

@@ -34,8 +34,8 @@ event.register("numba:compile", _Notice())
 
 
 def _kernel(function: Function) -> Function:
-    # Not all of fastmath: bounds may be infinite.
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+    # Not all of fastmath: bounds may be infinite, and the order of the sums is chosen.
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder to cache in: a read-only install without a home
@@ -53,15 +53,28 @@ def multiply(A: Csr, x: Floats, out: Floats) -> None:
 
 
 @_kernel
+def _defect(A: Csr, r: Floats, x: Floats, i: np.uint64, forward: bool) -> float:
+    """Row i of r − Ax. The neighbour that a sweep has just changed comes late in the sum, to shorten the wait."""
+    indptr, indices, data = A
+    one = np.uint64(1)
+    total, first, last = r[i], np.uint64(indptr[i]), np.uint64(indptr[i + one])
+    if forward:
+        while last > first:
+            last -= one
+            total -= data[last] * x[indices[last]]
+    else:
+        while first < last:
+            total -= data[first] * x[indices[first]]
+            first += one
+    return total
+
+
+@_kernel
 def relax(A: Csr, inverse: Floats, r: Floats, x: Floats, forward: bool) -> None:
     """One Gauss–Seidel sweep. `inverse` is the reciprocal diagonal, zero for a row that is to be left."""
-    indptr, indices, data = A
     for count in range(x.size):
         i = np.uint64(count if forward else x.size - 1 - count)
-        total = r[i]
-        for k in range(indptr[i], indptr[i + np.uint64(1)]):
-            total -= data[k] * x[indices[k]]
-        x[i] += inverse[i] * total
+        x[i] += inverse[i] * _defect(A, r, x, i, forward)
 
 
 @_kernel
@@ -69,13 +82,10 @@ def relax_within(
     A: Csr, inverse: Floats, r: Floats, x: Floats, lo: Floats, hi: Floats, step: Floats, forward: bool
 ) -> None:
     """One projected Gauss–Seidel sweep on A step = r, which keeps lo ≤ x + step ≤ hi."""
-    indptr, indices, data = A
     for count in range(x.size):
         i = np.uint64(count if forward else x.size - 1 - count)
-        total = r[i]
-        for k in range(indptr[i], indptr[i + np.uint64(1)]):
-            total -= data[k] * step[indices[k]]
-        step[i] = min(max(step[i] + inverse[i] * total, lo[i] - x[i]), hi[i] - x[i])
+        low, high = lo[i] - x[i], hi[i] - x[i]
+        step[i] = low if low >= high else min(max(step[i] + inverse[i] * _defect(A, r, step, i, forward), low), high)
 
 
 @_kernel
@@ -101,13 +111,10 @@ def advance(x: Floats, lo: Floats, hi: Floats, step: Floats, out: Floats) -> Non
 @_kernel
 def restrict_residual(A: Csr, P: Csr, held: Mask, r: Floats, x: Floats, out: Floats) -> None:
     """Pᵀ(r − Ax), without the held rows."""
-    indptr, indices, data = A
     out[:] = 0.0
     for i in range(x.size):
         if not held[i]:
-            total = r[i]
-            for k in range(indptr[i], indptr[i + 1]):
-                total -= data[k] * x[indices[k]]
+            total = _defect(A, r, x, np.uint64(i), False)
             for k in range(P[0][i], P[0][i + 1]):
                 out[P[1][k]] += P[2][k] * total
 
@@ -164,3 +171,37 @@ def galerkin(A: Csr, P: Csr, R: Csr, held: Mask, rows: Mask, C: Csr, inverse: Fl
         for k in range(C[0][row], C[0][row + 1]):
             C[2][k] = work[C[1][k]]
             work[C[1][k]] = 0.0
+
+
+@_kernel
+def galerkin_pattern(A: Csr, P: Csr, R: Csr) -> tuple[Indices, Indices]:
+    """The indptr and the sorted indices of RAP."""
+    size = R[0].size - 1
+    indptr, indices = np.zeros(size + 1, dtype=np.uint32), np.empty(12 * size, dtype=np.uint32)
+    reached_fine, reached = np.full(A[0].size, -1, dtype=np.int32), np.full(size, -1, dtype=np.int32)
+    found = np.empty(size, dtype=np.uint32)
+    for row in range(size):
+        count = 0
+        for m in range(R[0][row], R[0][row + 1]):
+            i = np.int64(R[1][m])
+            for k in range(A[0][i], A[0][i + 1]):
+                j = np.int64(A[1][k])
+                if reached_fine[j] == row:
+                    continue
+                reached_fine[j] = row
+                for n in range(P[0][j], P[0][j + 1]):
+                    column = P[1][n]
+                    if reached[column] != row:
+                        reached[column], place = row, count
+                        while place > 0 and found[place - 1] > column:
+                            found[place] = found[place - 1]
+                            place -= 1
+                        found[place] = column
+                        count += 1
+        first = np.int64(indptr[row])
+        while first + count > indices.size:
+            indices = np.concatenate((indices, indices))
+        for n in range(count):
+            indices[first + n] = found[n]
+        indptr[row + 1] = first + count
+    return indptr, indices[: indptr[size]].copy()

@@ -1,18 +1,17 @@
 """Truncated nonsmooth Newton multigrid (Gräser and Kornhuber), and the linear V-cycle within it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Floats, Mask, Sparse
+from .._arrays import Floats, Indices, Mask, Sparse
 from . import kernels
 from .box import SolveFailed
 from .kernels import Csr
 from .krylov import conjugate_gradients
 
-_COARSE_SWEEPS = 2
+_COARSE_SWEEPS = 1
 _COARSEST_SWEEPS = 8
 
 
@@ -24,26 +23,29 @@ def _arrays(matrix: Sparse) -> Csr:
     return indptr, indices, matrix.data
 
 
-@dataclass(frozen=True)
-class Plan:
-    """What all matrices with one pattern share: the transfers, and the patterns of the coarse matrices."""
+class Transfer:
+    """The prolongation P between two levels, and the patterns of PᵀAP for the patterns of A met so far."""
 
-    transfers: list[tuple[Csr, Csr]]
-    patterns: list[Csr]
+    def __init__(self, prolongation: Sparse) -> None:
+        self.P, self.R = _arrays(prolongation), _arrays(sp.csr_array(prolongation.T))
+        self._patterns: list[tuple[Csr, tuple[Indices, Indices]]] = []
 
-    @classmethod
-    def of(cls, matrix: Sparse, prolongations: Sequence[Sparse]) -> "Plan":
-        def ones(of: Sparse) -> Sparse:  # so that no entry of a product cancels
-            return sp.csr_array((np.ones(of.nnz, dtype=np.float32), of.indices, of.indptr), shape=of.shape)
+    def room_for(self, matrix: Csr) -> Csr:
+        """A zero matrix with an entry wherever PᵀAP can have one, whichever rows of A are held."""
+        for fine, pattern in self._patterns:
+            if all(a is b or np.array_equal(a, b) for a, b in zip(fine[:2], matrix[:2], strict=True)):
+                break
+        else:
+            pattern = kernels.galerkin_pattern(matrix, self.P, self.R)
+            self._patterns.append((matrix, pattern))
+        return *pattern, np.zeros(pattern[1].size)
 
-        plan = cls([], [])
-        for P in prolongations:
-            R = sp.csr_array(P.T)
-            matrix = ones(R) @ ones(matrix) @ ones(P)
-            matrix.sort_indices()
-            plan.transfers.append((_arrays(P), _arrays(R)))
-            plan.patterns.append(_arrays(matrix))
-        return plan
+    def restrict(self, matrix: Sparse) -> Sparse:
+        fine, coarse = _arrays(matrix), _Level(self.room_for(_arrays(matrix)))
+        held = np.zeros(matrix.shape[0], dtype=bool)
+        kernels.galerkin(fine, self.P, self.R, held, coarse.changed, coarse.matrix, coarse.inverse, coarse.work)
+        indptr, indices, data = coarse.matrix
+        return sp.csr_array((data, indices.view(np.int32), indptr.view(np.int32)), shape=(coarse.r.size,) * 2)
 
 
 class _Level:
@@ -54,20 +56,23 @@ class _Level:
         self.r, self.x = np.empty(size), np.empty(size)
         self.held = np.zeros(size, dtype=bool)  # only ever set on the finest level
         self.changed = np.ones(size, dtype=bool)
+        self.stale = True  # whether every row must be computed anew
 
 
 class Multigrid:
     """A sparse matrix with the Galerkin hierarchy of its free rows and columns."""
 
-    def __init__(self, matrix: Sparse, plan: Plan) -> None:
-        self._matrix, self._transfers = matrix, plan.transfers
+    def __init__(self, matrix: Sparse, transfers: Sequence[Transfer], known: Sequence[Sparse] = ()) -> None:
+        """`known` are the first coarse matrices, where `Transfer.restrict` has already made them."""
+        self._transfers = [(transfer.P, transfer.R) for transfer in transfers]
         self._levels = [_Level(_arrays(matrix))]
-        self._levels += [
-            _Level((indptr, indices, np.zeros(indices.size))) for indptr, indices, _ in plan.patterns
-        ]
-        self._levels[0].inverse = 1 / matrix.diagonal()
-        self._diagonal: tuple[np.ndarray, Floats] | None = None
-        self._stale = True
+        for transfer in transfers:
+            self._levels.append(_Level(transfer.room_for(self._levels[-1].matrix)))
+        for level, ready in zip(self._levels, [matrix, *known], strict=False):
+            level.inverse, level.stale = 1 / ready.diagonal(), False
+        for level, ready in zip(self._levels[1:], known, strict=False):
+            level.matrix[2][:] = ready.data
+        self._diagonal: tuple[Indices, Floats] | None = None
         self.cycles = 0
 
     def set_shift(self, shift: Floats) -> None:
@@ -81,7 +86,8 @@ class Multigrid:
         places, plain = self._diagonal
         data[places] = plain + shift
         fine.inverse = 1 / (plain + shift)
-        self._stale = True
+        for level in self._levels[1:]:
+            level.stale = True
 
     def __matmul__(self, x: Floats) -> Floats:
         out = np.empty(x.size)
@@ -102,7 +108,7 @@ class Multigrid:
 
     def _hold(self, held: Mask) -> None:
         fine = self._levels[0]
-        if np.not_equal(fine.held, held, out=fine.changed).any() or self._stale:
+        if np.not_equal(fine.held, held, out=fine.changed).any() or self._levels[-1].stale:
             fine.held[:] = held
             self._update()
 
@@ -121,7 +127,7 @@ class Multigrid:
         step = fine.x
         step[:] = 0.0
         kernels.relax_within(fine.matrix, fine.inverse, descent, x, lo, hi, step, True)
-        if kernels.mark_held(x, lo, hi, step, fine.held, fine.changed) or self._stale:
+        if kernels.mark_held(x, lo, hi, step, fine.held, fine.changed) or self._levels[-1].stale:
             self._update()
         self._correct(0, descent, step)
         kernels.project(x, lo, hi, step)
@@ -133,11 +139,12 @@ class Multigrid:
 
     def _update(self) -> None:
         """Recompute the coarse rows that the changes on the finest level reach."""
-        if self._stale:
-            self._levels[0].changed[:], self._stale = True, False
         for depth, (P, R) in enumerate(self._transfers):
             fine, coarse = self._levels[depth : depth + 2]
-            kernels.reach(fine.matrix, P, fine.changed, depth == 0, coarse.changed)
+            if coarse.stale:
+                coarse.changed[:], coarse.stale = True, False
+            else:
+                kernels.reach(fine.matrix, P, fine.changed, depth == 0, coarse.changed)
             kernels.galerkin(
                 fine.matrix, P, R, fine.held, coarse.changed, coarse.matrix, coarse.inverse, coarse.work
             )

@@ -1,4 +1,4 @@
-"""The paper's discrete algorithm, step for step, multiplied through by W. See docs/paper.md for its defects."""
+"""The paper's discrete algorithm, step for step, multiplied through by W. docs/paper.md has its defects."""
 
 import math
 from dataclasses import dataclass
@@ -7,9 +7,9 @@ import numpy as np
 
 from .._arrays import Floats
 from .._linalg import Factorised, Mixed, Singular
-from .._system import Control
+from .._system import Control, Point
 from .inequality import touching
-from .loop import Loop, Outcome, Point, Step, Steps, relative
+from .loop import Loop, Outcome, Stage, Step, Steps, relative
 from .penalty import PenalisedEquation
 from .reduced import Coordinates, Linearisation
 
@@ -32,10 +32,10 @@ class AsPrintedLoop(Loop[Control]):
     def coarsest(self, system: Control) -> float:
         return math.inf
 
-    def steps(self, system: Control, start: Point | None, tol: float, warm: bool, last: bool) -> Steps:
+    def steps(self, system: Control, stage: Stage) -> Steps:
         equation, coordinates = PenalisedEquation(system, self.delta), Coordinates(system)
         newton = system.shifted_regulariser()
-        point = start or Point(*np.zeros((3, system.size)))
+        point = stage.start or Point(*np.zeros((3, system.size)))
         cost = system.cost(*point)
         _, correction = _linearise(system, equation, point)
         while True:
@@ -58,7 +58,7 @@ class AsPrintedLoop(Loop[Control]):
             yield Step(point, cost, residual, self.omega_state, contact)
             if failure:
                 return failure
-            if abs(cost - previous) <= tol:
+            if abs(cost - previous) <= stage.tol:
                 return _verdict(system, point, residual)
 
     def _move_obstacles(
@@ -79,7 +79,7 @@ class AsPrintedLoop(Loop[Control]):
             lower = lower - self.omega_lower * newton.solve(g_lower - multiplier)
         return Point(y, lower, upper)
 
-    def outcome(self, system: Control, point: Point) -> Outcome:
+    def outcome(self, system: Control, point: Point, as_is: bool) -> Outcome:
         derivatives = Linearisation(system, PenalisedEquation(system, self.delta), point)
         return derivatives.outcome(derivatives.gradient[0])
 

@@ -8,8 +8,7 @@ from scipy.optimize import minimize_scalar
 
 from .._arrays import Floats
 from .._linalg import box
-from .._system import Control
-from .loop import Point
+from .._system import Control, Point
 from .splitting import Splitting
 
 

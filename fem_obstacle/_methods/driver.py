@@ -1,13 +1,14 @@
 """The one loop: from coarse levels to fine ones, step by step, until the residual is small."""
 
 from collections.abc import Callable
-from typing import Generic
+from typing import Generic, Literal
 
 import numpy as np
 
 from .._history import Iteration
 from .._linalg import Singular, SolveFailed
-from .loop import Loop, Outcome, Point, Step, System
+from .._system import Point
+from .loop import Loop, Outcome, Stage, Step, System
 from .starts import random_start
 
 
@@ -28,23 +29,22 @@ class Run(Generic[System]):
 
     def go(self, start: Point | None, seed: int, observer: Callable[[Iteration], None]) -> None:
         """Run from `start`; without one from the method's own start for seed 0, else from a random one."""
-        levels, warm = self._levels, start is not None
-        while (
-            not warm
-            and levels[-1].size > self._loop.coarsest(levels[0])
-            and levels[-1].hierarchy.prolongations
-        ):
-            levels.append(levels[-1].coarser())
-        if seed and not warm:
-            start = random_start(levels[-1], seed)
-        for depth in reversed(range(len(levels))):
-            left = self._max_iterations - len(self.history)
+        loop, levels = self._loop, self._levels
+        origin: Literal["cold", "coarser", "user"] = "cold" if start is None else "user"
+        if start is None:
+            while levels[-1].size > loop.coarsest(levels[0]) and levels[-1].hierarchy.prolongation is not None:
+                levels.append(levels[-1].coarser())
+            start = random_start(levels[-1], seed) if seed else None
+        for depth in range(len(levels) - 1, 0, -1):
+            stage = Stage(start, origin, loop.level_tol(self._tol, origin == "cold"), last=False)
             # A coarse level that will not settle must leave iterations to the finest.
-            reason = self._iterate(depth, start, warm, left // 2 if depth else left, observer)
-            if depth and self._best is not None:
-                start, warm = self._prolong(self._best[1].point, self._best[0], depth - 1), True
-            elif depth and start is not None:
+            self._iterate(depth, stage, (self._max_iterations - len(self.history)) // 2, observer)
+            if self._best is not None:
+                start, origin = self._prolong(self._best[1].point, self._best[0], depth - 1), "coarser"
+            elif start is not None:
                 start = self._prolong(start, depth, depth - 1)
+        stage = Stage(start, origin, self._tol, last=True)
+        reason = self._iterate(0, stage, self._max_iterations - len(self.history), observer)
         self.converged = reason is None
         self.stop_reason = reason or "the residual is below the tolerance"
 
@@ -54,15 +54,14 @@ class Run(Generic[System]):
         if chosen is None:
             raise SolveFailed(self.stop_reason)
         depth, step = chosen
-        return self._loop.outcome(self._levels[0], self._prolong(step.point, depth, 0)), step.residual
+        point = self._prolong(step.point, depth, 0)
+        return self._loop.outcome(self._levels[0], point, self.converged or not best), step.residual
 
-    def _iterate(
-        self, depth: int, start: Point | None, warm: bool, budget: int, observer: Callable[[Iteration], None]
-    ) -> str | None:
+    def _iterate(self, depth: int, stage: Stage, budget: int, observer: Callable[[Iteration], None]) -> str | None:
         """Work on one level. Returns why it did not converge, or None."""
-        system, tol = self._levels[depth], self._loop.level_tol(self._tol) if depth else self._tol
-        steps = self._loop.steps(system, start, tol, warm, depth == 0)
-        previous = start or Point(*np.zeros((3, system.size)))
+        system, tol = self._levels[depth], stage.tol
+        steps = self._loop.steps(system, stage)
+        previous = stage.start or Point(*np.zeros((3, system.size)))
         for _ in range(budget):
             try:
                 step = next(steps)
@@ -89,5 +88,5 @@ class Run(Generic[System]):
 
     def _prolong(self, point: Point, depth: int, to: int) -> Point:
         for level in reversed(self._levels[to:depth]):
-            point = Point(*(level.hierarchy.prolongations[0] @ values for values in point))
+            point = level.prolong(point)
         return point

@@ -1,118 +1,147 @@
 """Optimal obstacles without a penalty: sweeps of the splitting, then Newton steps if they do not settle."""
 
+import math
 from collections.abc import Generator
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
 from .._linalg import DIRECT_LIMIT
-from .._system import Control
+from .._system import Control, Point
 from .inequality import contact_force, exact_state, touching
-from .loop import Loop, Outcome, Point, Step, Steps, relative
+from .loop import Loop, Outcome, Stage, Step, Steps
 from .pattern import descend
 from .splitting import Splitting, adjoint
 
-RAMP = 40  # sweeps over which the weight g rises
-PATIENCE = 60
-H2_RAMP = 60
-H2_TOP = 100
-H2_WARM = 20
-H2_COARSE = 200
+_WINDOW = 20  # sweeps between two looks at the progress
 
 
 class ExactLoop(Loop[Control]):
     def default_tol(self, system: Control) -> float:
-        return 1e-6 if system.size <= DIRECT_LIMIT else 3e-4
+        # The error of the cost is of the order of the residual's square.
+        return 1e-6 if _factorised(system) else 3e-4
 
     def coarsest(self, system: Control) -> float:
         if system.hierarchy.narrow:
             return 500
-        return DIRECT_LIMIT if system.regularization == "H1" else H2_COARSE
+        if system.regularization == "H2":
+            return 200
+        return math.inf if system.size <= DIRECT_LIMIT else 500
 
-    def level_tol(self, tol: float) -> float:
-        return max(tol, 1e-4)
+    def level_tol(self, tol: float, coarsest: bool) -> float:
+        return max(tol, 1e-4 if coarsest else LT)
 
-    def steps(self, system: Control, start: Point | None, tol: float, warm: bool, last: bool) -> Steps:
-        point, settled = yield from _sweeps(system.normalised, start or _pinched(system), tol, warm, last)
-        if last:
-            pinched = _feasible(system, _pinched(system), 1e-9)
-            excess = relative(system.cost(*point) - system.cost(*pinched), system.cost(*pinched)) ** 2
-            if excess > 0:
-                point, settled = pinched, settled if excess <= tol**2 else None
+    def steps(self, system: Control, stage: Stage) -> Steps:
+        system = system.normalised
+        starts = [system.pinched_start()] if stage.last or stage.start is None else []
+        point, settled = yield from _sweeps(system, stage.start or starts[0], stage)
+        if stage.last:
+            if stage.origin == "user" and stage.start is not None:
+                starts.append(stage.start)
+            for start in (_feasible(system, start, 1e-7) for start in starts):
+                excess = system.cost(*point) - system.cost(*start)
+                if excess > 0:
+                    negligible = excess <= stage.tol * system.cost_scale(system.cost(*start))
+                    point, settled = start, settled if negligible else None
         if settled is not None:
             yield _step(system, point, settled)
         if not _factorised(system):
-            return "the sweeps settled above the cost of the pinched start"
-        for point, residual in descend(system.normalised, point, tol):
-            yield _step(system, point, residual)
+            yield _step(system, point, 1.0)
+            return "the sweeps settled above the cost of the start"
+        for better, residual in descend(system, point, stage.tol):
+            yield _step(system, better, residual)
         raise AssertionError("the steps have no end")
 
-    def outcome(self, system: Control, point: Point) -> Outcome:
-        state, lower, upper = point = _feasible(system, point)
+    def outcome(self, system: Control, point: Point, as_is: bool) -> Outcome:
+        point = _feasible(system, point)
+        if not as_is:  # a sweep's obstacles may cost more, with their true state, than the sweep reckons
+            point = min(point, _feasible(system, system.pinched_start()), key=lambda p: system.cost(*p))
+        state, lower, upper = point
         force = contact_force(system, state, *system.walls(lower, upper))
         # An obstacle that does not push is held up by the other alone.
         on_lower, on_upper = system.nu * system.regularise(lower), -system.nu * system.regularise(upper)
-        multiplier = np.where(
-            force > 0, on_upper, np.where(force < 0, on_lower, np.maximum(on_lower, on_upper))
-        )
+        multiplier = np.where(force > 0, on_upper, np.where(force < 0, on_lower, np.maximum(on_lower, on_upper)))
         tracking, roughness = system.tracking(state), system.roughness(lower, upper)
         return Outcome(
             point=point,
             force=force,
-            adjoint=adjoint(system, point, 1e-8),
+            adjoint=adjoint(system, point, 1e-7),
             multiplier=np.minimum(multiplier, 0.0) * ((lower >= upper) & (system.count == 2)),
             figures={"cost": tracking + roughness, "tracking": tracking, "regularization": roughness},
         )
 
+LT=1e-3
+RERAMP=10
 
-def _sweeps(
-    control: Control, start: Point, tol: float, warm: bool, last: bool
-) -> Generator[Step, None, tuple[Point, float | None]]:
+class _Schedule(NamedTuple):
+    """How the weight g of the exact penalty rises. While it is low, the contact set can still move freely."""
+
+    ramp: list[float]
+    weight: float  # after the ramp
+    patience: int  # sweeps after the ramp, before Newton steps take over where factorisation allows them
+
+
+def _schedule(control: Control, cold: bool) -> _Schedule:
+    if control.regularization == "H2":
+        unit = control.lowest_eigenvalue()
+        ramp = np.geomspace(1.5, 100, 60 if cold else 0) * unit
+        return _Schedule(ramp.tolist(), 100 * unit, 0 if cold else 20)
+    cheap_newton = control.hierarchy.narrow
+    ramp = np.linspace(1.5, 2.5, 25 if cheap_newton else 40) if cold else np.linspace(1.8, 2.5, 8)
+    return _Schedule(ramp.tolist(), 2.5, 0 if cheap_newton else 100)
+
+
+def _sweeps(control: Control, start: Point, stage: Stage) -> Generator[Step, None, tuple[Point, float | None]]:
     """Returns a feasible point, with its residual if the sweeps have settled there."""
-    splitting, nu = Splitting(control, start, warm), control.nu
-    if control.regularization == "H1":
-        ramp = np.linspace(1.5, 2.5, 0 if warm else RAMP)
-        g, floor, patience = 2.5, 2.0, 20 if control.hierarchy.narrow else PATIENCE
-    else:
-        g = H2_TOP * control.lowest_eigenvalue()
-        ramp = np.geomspace(1.5 * g / H2_TOP, g, 0 if warm else H2_RAMP)
-        floor, patience = 0.0, H2_WARM if warm else 0
+    cold, tol = stage.origin == "cold", stage.tol
+    splitting = Splitting(control, start, warm=not cold)
+    ramp, g, patience = _schedule(control, cold)
+    if not cold:
+        ramp.insert(0, g)
+    damping, residuals = 1.0, []
     for sweep in count():
-        weight = ramp[sweep] if sweep < ramp.size else g
-        splitting.sweep(weight, nu * max(floor, 0.8 * weight))
+        ramping = sweep < len(ramp)
+        weight = ramp[sweep] if ramping else g
+        splitting.sweep(weight, damping * control.nu * max(2.0, 0.8 * weight))
         point, residual = splitting.point, splitting.residual
-        if _factorised(control) and sweep >= ramp.size + patience:
+        if sweep == 0 and not cold and residual <= RERAMP * tol:
+            ramp = []  # the contact set is in place already
+        if _factorised(control) and sweep >= len(ramp) + patience and residual > tol:
             return _feasible(control, point), None
-        if residual <= tol and not last and sweep >= ramp.size:
-            yield Step(point, splitting.cost, residual, 1.0, int(np.count_nonzero(splitting.force)))
+
         if residual <= tol:
-            feasible = _feasible(control, point, 1e-7)
-            residual = max(
-                residual, relative(abs(control.cost(*feasible) - splitting.cost), splitting.cost) ** 2
-            )
-            if residual <= tol and last:
-                return feasible, residual
-            if sweep >= ramp.size and splitting.violation(g) > tol:
-                g *= 1.5
+            # Settled, but only if y is the true state of its obstacles.
+            residual = max(residual, splitting.violation(g))
+            if residual <= tol and stage.last:
+                feasible = _feasible(control, point, 1e-9)
+                mismatch = abs(control.cost(*feasible) - splitting.cost) / control.cost_scale(splitting.cost)
+                if (residual := max(residual, mismatch)) <= tol:
+                    return feasible, residual
+            if residual > tol and not ramping:
+                g *= 1.2
         yield Step(point, splitting.cost, residual, 1.0, int(np.count_nonzero(splitting.force)))
+
+        residuals += [residual] * (not ramping)
+        if len(residuals) == _WINDOW:
+            if residuals[-1] > 0.5 * residuals[0] and np.count_nonzero(np.diff(residuals) > 0) >= _WINDOW // 4:
+                damping *= 1.5  # the sweeps oscillate
+            residuals = []
+    raise AssertionError("the sweeps have no end")
 
 
 def _factorised(control: Control) -> bool:
     return control.hierarchy.direct or control.regularization == "H2"
 
 
-def _pinched(control: Control) -> Point:
-    state = control.pinched()
-    return Point(state, state * control.has_lower, state * control.has_upper)
-
-
 def _feasible(control: Control, point: Point, tol: float = 1e-11) -> Point:
     """The same obstacles with their true state."""
-    lower = np.minimum(point.lower, point.upper) if control.count == 2 else point.lower
-    return Point(
-        exact_state(control, *control.walls(lower, point.upper), point.state, tol), lower, point.upper
-    )
+    state, lower, upper = point
+    if control.count == 2:  # interpolation need not keep their order
+        lower = np.minimum(lower, upper)
+    return Point(exact_state(control, *control.walls(lower, upper), state, tol), lower, upper)
 
 
 def _step(control: Control, point: Point, residual: float) -> Step:
-    return Step(point, control.cost(*point), residual, 1.0, touching(point.state, *control.walls(*point[1:])))
+    contact = touching(point.state, *control.walls(point.lower, point.upper))
+    return Step(point, control.cost(*point), residual, 1.0, contact)

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._arrays import Floats
 from .._linalg import DIRECT_LIMIT, conjugate_gradients
-from .._system import Control
+from .._system import Control, Point
 from .inequality import touching
-from .loop import Loop, Outcome, Point, Step, Steps
+from .loop import Loop, Outcome, Stage, Step, Steps
 from .penalty import PenalisedEquation
 from .reduced import Coordinates, Linearisation
 
@@ -36,14 +36,12 @@ class GaussSeidelLoop(Loop[Control]):
     def coarsest(self, system: Control) -> float:
         return DIRECT_LIMIT
 
-    def level_tol(self, tol: float) -> float:
+    def level_tol(self, tol: float, coarsest: bool) -> float:
         return max(tol, 1e-4)
 
-    def steps(self, system: Control, start: Point | None, tol: float, warm: bool, last: bool) -> Steps:
-        sweep = _Sweep(system, self.delta, self.omega, tol)
-        if start is None:
-            pinched = system.pinched()
-            start = Point(pinched, pinched * system.has_lower, pinched * system.has_upper)
+    def steps(self, system: Control, stage: Stage) -> Steps:
+        sweep = _Sweep(system, self.delta, self.omega, stage.tol)
+        start = stage.start or system.pinched_start()
         now = sweep.evaluate(
             sweep.coordinates.feasible(sweep.coordinates.of(start.lower, start.upper)), start
         )
@@ -78,7 +76,7 @@ class GaussSeidelLoop(Loop[Control]):
             if not (length or newton_length):
                 return "no step lowers the cost any further"
 
-    def outcome(self, system: Control, point: Point) -> Outcome:
+    def outcome(self, system: Control, point: Point, as_is: bool) -> Outcome:
         equation = PenalisedEquation(system, self.delta)
         if system.count == 2:  # interpolation from a coarse level need not keep the order
             point = point._replace(lower=np.minimum(point.lower, point.upper))

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._arrays import Floats
 from .._linalg import box_steps
-from .._system import Given
+from .._system import Given, Point
 from .inequality import contact_force, penetration, touching
-from .loop import Loop, Outcome, Point, Step, Steps, relative
+from .loop import Loop, Outcome, Stage, Step, Steps, relative
 from .penalty import PenalisedEquation
 
 
@@ -21,7 +21,7 @@ class _GivenLoop(Loop[Given]):
     def coarsest(self, system: Given) -> float:
         return 100  # from far away, active sets move by one layer of nodes a step
 
-    def level_tol(self, tol: float) -> float:
+    def level_tol(self, tol: float, coarsest: bool) -> float:
         return max(tol, 1e-4)
 
 
@@ -31,10 +31,11 @@ def _energy(given: Given, state: Floats, descent: Floats | None = None) -> float
 
 
 class InequalityLoop(_GivenLoop):
-    def steps(self, system: Given, start: Point | None, tol: float, warm: bool, last: bool) -> Steps:
+    def steps(self, system: Given, stage: Stage) -> Steps:
         zero, lower, upper = np.zeros(system.size), system.lower, system.upper
+        first = zero if stage.start is None else stage.start.state
         for step in box_steps(
-            system.stiffness(), system.F, lower, upper, zero if start is None else start.state
+            system.stiffness(), system.F, lower, upper, first
         ):
             state = step.x
             size = state @ system.F - state @ step.descent
@@ -50,7 +51,7 @@ class InequalityLoop(_GivenLoop):
             )
         raise AssertionError("the steps have no end")
 
-    def outcome(self, system: Given, point: Point) -> Outcome:
+    def outcome(self, system: Given, point: Point, as_is: bool) -> Outcome:
         state = np.clip(point.state, system.lower, system.upper)
         return Outcome(
             point=Point(state, system.lower, system.upper),
@@ -66,15 +67,15 @@ class PenalisedLoop(_GivenLoop):
     def default_tol(self, system: Given) -> float:
         return 100 * super().default_tol(system)
 
-    def steps(self, system: Given, start: Point | None, tol: float, warm: bool, last: bool) -> Steps:
+    def steps(self, system: Given, stage: Stage) -> Steps:
         zero, lower, upper = np.zeros(system.size), system.lower, system.upper
-        first = np.clip(zero, lower, upper) if start is None else start.state
+        first = np.clip(zero, lower, upper) if stage.start is None else stage.start.state
         for state, error, length in PenalisedEquation(system, self.delta).newton(first, lower, upper):
             point = Point(state, zero, zero)
             yield Step(point, _energy(system, state), min(error, 1.0), length, touching(state, lower, upper))
         raise AssertionError("the steps have no end")
 
-    def outcome(self, system: Given, point: Point) -> Outcome:
+    def outcome(self, system: Given, point: Point, as_is: bool) -> Outcome:
         point = Point(point.state, system.lower, system.upper)
         return Outcome(
             point=point,

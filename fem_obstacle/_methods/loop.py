@@ -4,20 +4,21 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from dataclasses import dataclass, field
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, Literal, NamedTuple, TypeVar
 
 from .._arrays import Floats
-from .._system import Control, Given
+from .._system import Control, Given, Point
 
 System = TypeVar("System", Control, Given)
 
 
-class Point(NamedTuple):
-    """An iterate. An obstacle that is not an unknown of the problem is zero here."""
+class Stage(NamedTuple):
+    """The work on one level."""
 
-    state: Floats
-    lower: Floats
-    upper: Floats
+    start: Point | None  # None for the method's own
+    origin: Literal["cold", "coarser", "user"]  # a cold start, the method's own or a random one, is far off
+    tol: float
+    last: bool  # whether no finer level follows
 
 
 class Step(NamedTuple):
@@ -57,16 +58,14 @@ class Loop(ABC, Generic[System]):
         """The number of unknowns above which a coarser level gives the start."""
 
     @abstractmethod
-    def steps(self, system: System, start: Point | None, tol: float, warm: bool, last: bool) -> Steps:
-        """Yield iterates for as long as the driver asks, or return why there are no more.
-
-        `warm` says that `start` is near a solution; `last`, that no finer level follows.
-        """
+    def steps(self, system: System, stage: Stage) -> Steps:
+        """Yield iterates for as long as the driver asks, or return why there are no more."""
 
     @abstractmethod
-    def outcome(self, system: System, point: Point) -> Outcome: ...
+    def outcome(self, system: System, point: Point, as_is: bool) -> Outcome:
+        """Complete an iterate. Unless `as_is`, a better point that is known without iterating may replace it."""
 
-    def level_tol(self, tol: float) -> float:
+    def level_tol(self, tol: float, coarsest: bool) -> float:
         """The tolerance for a level that only gives the start of the next."""
         return tol
 

@@ -14,9 +14,9 @@ import scipy.sparse as sp
 
 from .._arrays import Floats, Mask
 from .._linalg import FaceSolver, Factorised, MaskedLU, box
-from .._system import Control
+from .._system import Control, Point
 from .inequality import contact_force
-from .loop import Point, relative
+from .loop import relative
 
 
 class _Hessian(FaceSolver):
@@ -75,7 +75,7 @@ def descend(control: Control, start: Point, tol: float) -> Iterator[tuple[Point,
     present, sign = np.array([[control.has_lower], [control.has_upper]]), np.array([[1], [-1]])
     force = contact_force(control, state, *control.walls(start.lower, start.upper))
     x = np.concatenate([force, *(present * np.array([state - start.lower, start.upper - state]))])
-    scale = 2 * max(control.cost(*start), 1e-14 * control.c0)
+    scale = 2 * control.cost_scale(control.cost(*start))
     hessian.negligible = 0.1 * tol * math.sqrt(scale)
     while True:
         squared = 0.0

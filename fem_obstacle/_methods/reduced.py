@@ -6,9 +6,9 @@ import numpy as np
 
 from .._arrays import Floats
 from .._linalg import box
-from .._system import Control
+from .._system import Control, Point
 from .inequality import exact_state, penetration
-from .loop import Outcome, Point, relative
+from .loop import Outcome, relative
 from .penalty import PenalisedEquation
 
 
@@ -115,4 +115,4 @@ class Coordinates:
 
     def residual(self, step: Floats, cost: float) -> float:
         """The projected step at t = 1, in the norm of H, against √(2J)."""
-        return relative(self.squared_norm(step), 2 * max(cost, 1e-14 * self._control.c0))
+        return relative(self.squared_norm(step), 2 * self._control.cost_scale(cost))

@@ -12,13 +12,12 @@ import numpy as np
 
 from .._arrays import Floats
 from .._linalg import Operator, box
-from .._system import Control
-from .loop import Point, relative
+from .._system import Control, Point
+from .loop import relative
 
 _RELAXATION = 1.5
-_INNER = (
-    0.1  # inner errors, as a share of the last sweep's step; with a fixed count of cycles the sweeps drift
-)
+# Inner errors, as a share of the last sweep's step. With a fixed count of cycles the sweeps would drift.
+_INNER = 0.3
 _THREADED = 20_000  # unknowns from which a second thread pays
 
 
@@ -34,7 +33,7 @@ class Splitting:
         self.y = self._v = start.state
         self.a = np.maximum(start.state - start.lower, 0.0) * control.has_lower
         self.e = np.maximum(start.upper - start.state, 0.0) * control.has_upper
-        self.p = adjoint(control, self.point, 1e-5) if warm else np.zeros(control.size)
+        self.p = adjoint(control, self.point, 1e-4) if warm else np.zeros(control.size)
         self._Ry = control.regularise(self.y)
         self.force = np.zeros(control.size)
         self.cost = control.cost(*self.point)
@@ -54,12 +53,12 @@ class Splitting:
     def violation(self, g: float) -> float:
         """The exact penalty, against J."""
         pushing = self.a @ np.maximum(self.force, 0) - self.e @ np.minimum(self.force, 0)
-        return relative(g * self._control.nu * pushing, self.cost) ** 2
+        return float(g * self._control.nu * pushing / self._control.cost_scale(self.cost))
 
     def sweep(self, g: float, rho: float) -> None:
         control, nu, y, p = self._control, self._control.nu, self.y, self.p
         K, gamma = control.K, g * nu
-        error = _INNER * min(self.residual, 1e-2) * math.sqrt(2 * self.cost)  # in the norm of J
+        error = _INNER * min(self.residual, 1e-2) * math.sqrt(2 * control.cost_scale(self.cost))  # in the norm of J
 
         centre = y - p / rho
         lo, hi = control.walls(centre - gamma / rho * self.a, centre + gamma / rho * self.e)
@@ -84,7 +83,7 @@ class Splitting:
         self.cost = control.cost(*self.point)
         apart = self.y - self._v
         self.residual = relative(
-            change @ right + rho * apart @ (K @ apart), 2 * max(self.cost, 1e-14 * control.c0)
+            change @ right + rho * apart @ (K @ apart), 2 * control.cost_scale(self.cost)
         )
 
     def _open_gaps(self, g: float, tol: float) -> None:
