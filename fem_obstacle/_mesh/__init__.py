@@ -4,6 +4,7 @@ from .box import box_domain
 from .build import MeshReport
 from .domain import EDGES, Domain, Frame, Grid, Group
 from .frame import find_frame
+from .from_scikit import as_domain
 from .groups import find_groups, region_numbers
 from .limits import check_size
 from .locate import locate
@@ -11,7 +12,7 @@ from .measures import cell_measures, mesh_size
 from .polygon import polygon_domain
 from .reading import read_domain
 from .refine import refine
-from .scikit import as_domain, box_mesh, read_mesh
+from .to_scikit import box_mesh, read_mesh
 from .topology import boundary_facets, pieces
 
 __all__ = [

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 
-def add_polygon(gmsh: Any, rings: list[list[list[float]]]) -> None:
+def add_polygon(gmsh: Any, rings: list[list[list[float]]], size: float) -> None:
     geo, outlines = gmsh.model.geo, []
     for ring in rings:
         corners = [geo.addPoint(x, y, 0) for x, y in ring]
@@ -27,6 +27,16 @@ def add_polygon(gmsh: Any, rings: list[list[list[float]]]) -> None:
     for number, (name, lines) in enumerate(groups.items(), start=1):
         gmsh.model.addPhysicalGroup(1, lines, number, name)
     gmsh.model.addPhysicalGroup(2, [surface], 1)
+
+    # Left alone, Gmsh fills an outline of many short sides with cells as small as those. Let them grow.
+    gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
+    field = gmsh.model.mesh.field
+    growth = field.add("Extend")
+    field.setNumbers(growth, "SurfacesList", [surface])
+    field.setNumbers(growth, "CurvesList", [line for lines in outlines for line in lines])
+    field.setNumber(growth, "DistMax", 3 * size)
+    field.setNumber(growth, "SizeMax", size)
+    field.setAsBackgroundMesh(growth)
 
 
 def add_shape(gmsh: Any, path: str) -> None:
@@ -75,7 +85,7 @@ def mesh(gmsh: Any, job: dict[str, Any], folder: Path, report: TextIO) -> None:
     # This watchdog needs no Python thread, so it also ends a loop inside Gmsh.
     faulthandler.dump_traceback_later(job["seconds"], exit=True)
     if "rings" in job:
-        add_polygon(gmsh, job["rings"])
+        add_polygon(gmsh, job["rings"], job["size"])
     elif "shape" in job:
         add_shape(gmsh, job["shape"])
     else:

@@ -6,6 +6,7 @@ from mesh_samples import measure, written
 
 from fem_obstacle._errors import InputError
 from fem_obstacle._mesh import find_groups, geometry, mesh_size, polygon_domain, read_domain, refine
+from fem_obstacle._mesh.measures import quality
 
 SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 DISC = 'SetFactory("OpenCASCADE");\nDisk(1) = {0, 0, 0, 1};\nPhysical Curve("rim") = {1};\n'
@@ -31,6 +32,13 @@ def test_a_polygon_with_a_hole(gmsh, capfd):
     assert labels == ["side1", "side2", "side3", "side4", "outer", "hole1", "holes"]
     assert (domain.points[0, find_groups(domain.boundaries, 2, "boundary")] == 1).all()
     assert capfd.readouterr() == ("", "")
+
+
+def test_cells_grow_away_from_short_sides(gmsh):
+    angles = np.linspace(0, 2 * np.pi, 300)
+    domain = polygon_domain(np.column_stack([np.cos(angles), np.sin(angles)]), 0.2)
+    assert domain.cells.shape[1] < 4000  # of the size of the sides there would be 16,000
+    assert quality(domain)["longest_edge"] == pytest.approx(0.2, rel=0.4)
 
 
 @pytest.mark.parametrize(

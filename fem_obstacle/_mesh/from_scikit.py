@@ -1,94 +1,26 @@
-"""Domains as scikit-fem meshes, and back."""
+"""scikit-fem meshes as domains."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from os import PathLike
 
 import numpy as np
 import skfem
 from numpy.typing import ArrayLike
 
-from .._arrays import Floats, Indices
+from .._arrays import Indices
 from .._errors import InputError
-from .box import box_domain
 from .build import build_domain
 from .checks import warn
 from .domain import Domain, Group
-from .groups import union
 from .locate import locate
-from .reading import read_domain
 from .refine import inherit
 from .shapes import SIMPLICES
 from .stored import StoredMesh
-from .topology import ascending, cell_facets, find_columns, number_columns, number_edges
+from .to_scikit import CURVED, STRAIGHT, Origin, mesh_facets, mesh_nodes
+from .topology import ascending, find_columns, number_edges
 
-_STRAIGHT = {1: skfem.MeshLine1, 2: skfem.MeshTri1, 3: skfem.MeshTet1}
-_CURVED = {2: skfem.MeshTri2, 3: skfem.MeshTet2}
-_ELEMENTS = {kind.elem for kind in (*_STRAIGHT.values(), *_CURVED.values())}
-
-
-@dataclass(frozen=True, eq=False)
-class _Origin:
-    """The domain that a mesh was made from, and the mesh's groups as they were then.
-
-    It travels in the mesh's `validate` field, of which scikit-fem asks only whether it is true. An attribute
-    of our own would not pass through `with_boundaries` or `refined`, which copy the fields and nothing else,
-    and a mesh in a tilted plane would then change its coordinates unnoticed.
-    """
-
-    domain: Domain
-    boundaries: Mapping[str, Indices]
-    subdomains: Mapping[str, Indices]
-
-
-def read_mesh(path: str | PathLike[str], *, size: float | None = None, name: str | None = None) -> skfem.Mesh:
-    """Read a mesh file, or mesh a geometry with Gmsh.
-
-    Parameters
-    ----------
-    path
-        A mesh file, or a `.geo`, `.step` or `.brep` geometry. A `.geo` file is a script that Gmsh runs.
-    size
-        The length of the edges, for a geometry only.
-    name
-        Which mesh to take from a file that holds several.
-
-    Returns
-    -------
-    skfem.Mesh
-        Intervals, triangles or tetrahedra, of second order if the file has curved cells. The file's groups
-        are its `boundaries` and `subdomains`. A flat mesh outside the xy plane has coordinates in its own
-        plane; the fields of a problem on it still get the coordinates of the file.
-
-    Raises
-    ------
-    InputError
-        If the file cannot be read, or the mesh cannot be solved on.
-    """
-    return _as_mesh(read_domain(path, size=size, name=name)[0])
-
-
-def box_mesh(bounds: ArrayLike | Sequence[Sequence[float]], n: int) -> skfem.Mesh:
-    """Mesh a box so that the vertices are those of a finite-difference grid.
-
-    Parameters
-    ----------
-    bounds
-        A pair [low, high] for each of one, two or three axes.
-    n
-        The number of interior points along each axis.
-
-    Returns
-    -------
-    skfem.Mesh
-        With the boundaries `left` and `right` (x), `bottom` and `top` (y), `front` and `back` (z).
-
-    Examples
-    --------
-    >>> box_mesh([[0, 1], [0, 2]], n=3).p.shape
-    (2, 25)
-    """
-    return _as_mesh(box_domain(bounds, n))
+_ELEMENTS = {kind.elem for kind in (*STRAIGHT.values(), *CURVED.values())}
 
 
 def as_domain(mesh: object) -> Domain:
@@ -98,10 +30,10 @@ def as_domain(mesh: object) -> Domain:
     _check_kind(mesh)
     assert isinstance(mesh, skfem.Mesh)
     origin = getattr(mesh, "validate", None)
-    if not isinstance(origin, _Origin):
+    if not isinstance(origin, Origin):
         return _converted(mesh)
     known = origin.domain
-    if not (np.array_equal(mesh.p, _nodes(known)) and _same_cells(mesh.t, known)):
+    if not (np.array_equal(mesh.p, mesh_nodes(known)) and _same_cells(mesh.t, known)):
         return _derived(mesh, origin)
     if _same_groups(mesh.boundaries, origin.boundaries) and _same_groups(mesh.subdomains, origin.subdomains):
         return known
@@ -109,42 +41,6 @@ def as_domain(mesh: object) -> Domain:
     return replace(
         known, boundaries=_numbered(boundaries, known.boundaries), regions=_numbered(regions, known.regions)
     )
-
-
-def _as_mesh(domain: Domain) -> skfem.Mesh:
-    facets = _facets(domain.cells) if domain.boundaries else np.empty(0, dtype=int)
-    boundaries = {
-        label: np.sort(find_columns(members, facets)).astype(np.int32)
-        for label, members in _by_label(domain.boundaries).items()
-    }
-    subdomains = _by_label(domain.regions)
-    # The mesh gets copies, so that a change made to it in place can be seen.
-    return (_STRAIGHT if domain.midpoints is None else _CURVED)[domain.dim](
-        np.array(_nodes(domain), order="C"),
-        np.array(domain.cells, order="C"),
-        _boundaries={label: members.copy() for label, members in boundaries.items()} or None,
-        _subdomains={label: members.astype(np.int32) for label, members in subdomains.items()} or None,
-        validate=_Origin(domain, boundaries, subdomains),
-    )
-
-
-def _by_label(groups: Sequence[Group]) -> dict[str, Indices]:
-    labels = dict.fromkeys(group.label for group in groups)
-    return {label: union([group.members for group in groups if group.label == label]) for label in labels}
-
-
-def _facets(cells: Indices) -> Indices:
-    """What scikit-fem's `Mesh.facets` is, found many times as fast."""
-    return number_columns(cell_facets(cells))[0]
-
-
-def _nodes(domain: Domain) -> Floats:
-    if domain.midpoints is None:
-        return domain.points
-    ends, edges = number_edges(domain.cells)
-    middles = np.empty((domain.dim, ends.shape[1]))
-    middles[:, edges] = domain.midpoints
-    return np.hstack([domain.points, middles])
 
 
 def _same_cells(cells: Indices, domain: Domain) -> bool:
@@ -200,7 +96,7 @@ def _groups(mesh: skfem.Mesh) -> tuple[list[Group], list[Group]]:
                 ) from None
         return {name: members for name, members in found.items() if members.size}
 
-    facets = _facets(mesh.t) if mesh.boundaries else np.empty((0, 0), dtype=int)
+    facets = mesh_facets(mesh.t) if mesh.boundaries else np.empty((0, 0), dtype=int)
     boundaries = chosen(mesh.boundaries, facets.shape[1], "facets")
     regions = chosen(mesh.subdomains, mesh.t.shape[1], "cells")
     return (
@@ -217,7 +113,7 @@ def _numbered(groups: Sequence[Group], known: Sequence[Group]) -> tuple[Group, .
 
 def _converted(mesh: skfem.Mesh) -> Domain:
     dim, nodes = mesh.dim(), mesh.t
-    if mesh.elem is not _STRAIGHT[dim].elem:
+    if mesh.elem is not STRAIGHT[dim].elem:
         nodes = np.vstack([nodes, nodes.max() + 1 + number_edges(nodes)[1]])
         if nodes.max() >= mesh.p.shape[1]:
             raise InputError(
@@ -234,7 +130,7 @@ def _converted(mesh: skfem.Mesh) -> Domain:
     return domain
 
 
-def _derived(mesh: skfem.Mesh, origin: _Origin) -> Domain:
+def _derived(mesh: skfem.Mesh, origin: Origin) -> Domain:
     """The domain of a mesh that scikit-fem, or a change in place, made from one of ours."""
     known = origin.domain
     vertices = known.points.shape[1]
@@ -262,7 +158,7 @@ def _refined(fine: Domain, coarse: Domain) -> Domain:
     boundaries = _lacking(coarse.boundaries, fine.boundaries)
     if boundaries:
         # A fine facet lies in a coarse one if its centre has no weight on the corner opposite.
-        facets = _facets(fine.cells)
+        facets = mesh_facets(fine.cells)
         holders, weights, _ = locate(coarse, fine.points[:, facets].mean(axis=1))
         around = np.take_along_axis(coarse.cells[:, holders], np.argsort(weights, axis=0)[1:], axis=0)
         flat = weights.min(axis=0) < 1e-8
@@ -278,7 +174,7 @@ def _lacking(groups: Sequence[Group], present: Sequence[Group]) -> list[Group]:
     return [group for group in groups if group.label not in labels]
 
 
-def _without_stale_groups(mesh: skfem.Mesh, origin: _Origin) -> skfem.Mesh:
+def _without_stale_groups(mesh: skfem.Mesh, origin: Origin) -> skfem.Mesh:
     """Some of scikit-fem's refinements keep the old numbers of a group, or in 1D guess new ones wrongly."""
     count = origin.domain.cells.shape[1]
     copies = count * np.arange(mesh.t.shape[1] // count if mesh.dim() == 1 else 1)[:, None]
