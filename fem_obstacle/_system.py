@@ -88,8 +88,9 @@ class Control(Equation):
     nu: float
     regularization: str
     sides: str
-    softest: float  # softest · L ≤ K ≤ stiffest · L
+    softest: float  # the extreme diffusions: softest · L ≤ K, and without a reaction K ≤ stiffest · L
     stiffest: float
+    has_reaction: bool
 
     @property
     def has_lower(self) -> bool:

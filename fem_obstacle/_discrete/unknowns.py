@@ -66,7 +66,8 @@ def eliminate(problem: Problem, whole: Assembled) -> Discretisation:
             regularization=problem.regularization,
             sides=problem.sides,
             softest=whole.diffusion.smallest,
-            stiffest=whole.diffusion.largest if field(problem, "reaction").constant == 0 else np.inf,
+            stiffest=whole.diffusion.largest,
+            has_reaction=field(problem, "reaction").constant != 0,
             **shared,
         )
         return Discretisation(space, free, control, whole.h, data)

@@ -85,7 +85,11 @@ def relax_within(
     for count in range(x.size):
         i = np.uint64(count if forward else x.size - 1 - count)
         low, high = lo[i] - x[i], hi[i] - x[i]
-        step[i] = low if low >= high else min(max(step[i] + inverse[i] * _defect(A, r, step, i, forward), low), high)
+        step[i] = (
+            low
+            if low >= high
+            else min(max(step[i] + inverse[i] * _defect(A, r, step, i, forward), low), high)
+        )
 
 
 @_kernel

@@ -43,7 +43,9 @@ class Transfer:
     def restrict(self, matrix: Sparse) -> Sparse:
         fine, coarse = _arrays(matrix), _Level(self.room_for(_arrays(matrix)))
         held = np.zeros(matrix.shape[0], dtype=bool)
-        kernels.galerkin(fine, self.P, self.R, held, coarse.changed, coarse.matrix, coarse.inverse, coarse.work)
+        kernels.galerkin(
+            fine, self.P, self.R, held, coarse.changed, coarse.matrix, coarse.inverse, coarse.work
+        )
         indptr, indices, data = coarse.matrix
         return sp.csr_array((data, indices.view(np.int32), indptr.view(np.int32)), shape=(coarse.r.size,) * 2)
 

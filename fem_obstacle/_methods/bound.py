@@ -23,7 +23,7 @@ class _Side(NamedTuple):
 def why_no_bound(control: Control) -> str | None:
     if control.regularization == "H2":
         return 'No lower bound: the proof holds for regularization = "H1" only.'
-    if math.isinf(control.stiffest):
+    if control.has_reaction:
         return "No lower bound: the proof does not cover a reaction term."
     return None
 

@@ -32,7 +32,9 @@ class Run(Generic[System]):
         loop, levels = self._loop, self._levels
         origin: Literal["cold", "coarser", "user"] = "cold" if start is None else "user"
         if start is None:
-            while levels[-1].size > loop.coarsest(levels[0]) and levels[-1].hierarchy.prolongation is not None:
+            while (
+                levels[-1].size > loop.coarsest(levels[0]) and levels[-1].hierarchy.prolongation is not None
+            ):
                 levels.append(levels[-1].coarser())
             start = random_start(levels[-1], seed) if seed else None
         for depth in range(len(levels) - 1, 0, -1):
@@ -57,7 +59,9 @@ class Run(Generic[System]):
         point = self._prolong(step.point, depth, 0)
         return self._loop.outcome(self._levels[0], point, self.converged or not best), step.residual
 
-    def _iterate(self, depth: int, stage: Stage, budget: int, observer: Callable[[Iteration], None]) -> str | None:
+    def _iterate(
+        self, depth: int, stage: Stage, budget: int, observer: Callable[[Iteration], None]
+    ) -> str | None:
         """Work on one level. Returns why it did not converge, or None."""
         system, tol = self._levels[depth], stage.tol
         steps = self._loop.steps(system, stage)

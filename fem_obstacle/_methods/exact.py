@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import Floats
 from .._linalg import DIRECT_LIMIT
 from .._system import Control, Point
 from .inequality import contact_force, exact_state, touching
@@ -30,7 +31,7 @@ class ExactLoop(Loop[Control]):
         return math.inf if system.size <= DIRECT_LIMIT else 500
 
     def level_tol(self, tol: float, coarsest: bool) -> float:
-        return max(tol, 1e-4 if coarsest else LT)
+        return max(tol, 1e-4 if coarsest else 1e-3)
 
     def steps(self, system: Control, stage: Stage) -> Steps:
         system = system.normalised
@@ -61,7 +62,9 @@ class ExactLoop(Loop[Control]):
         force = contact_force(system, state, *system.walls(lower, upper))
         # An obstacle that does not push is held up by the other alone.
         on_lower, on_upper = system.nu * system.regularise(lower), -system.nu * system.regularise(upper)
-        multiplier = np.where(force > 0, on_upper, np.where(force < 0, on_lower, np.maximum(on_lower, on_upper)))
+        multiplier = np.where(
+            force > 0, on_upper, np.where(force < 0, on_lower, np.maximum(on_lower, on_upper))
+        )
         tracking, roughness = system.tracking(state), system.roughness(lower, upper)
         return Outcome(
             point=point,
@@ -71,41 +74,48 @@ class ExactLoop(Loop[Control]):
             figures={"cost": tracking + roughness, "tracking": tracking, "regularization": roughness},
         )
 
-LT=1e-3
-RERAMP=10
 
 class _Schedule(NamedTuple):
-    """How the weight g of the exact penalty rises. While it is low, the contact set can still move freely."""
+    """The pairs (g, ρ/ν) of the sweeps. While the weight g is low, the contact set can still move freely."""
 
-    ramp: list[float]
-    weight: float  # after the ramp
+    ramp: list[tuple[float, float]]
+    final: tuple[float, float]
     patience: int  # sweeps after the ramp, before Newton steps take over where factorisation allows them
 
 
-def _schedule(control: Control, cold: bool) -> _Schedule:
+def _schedule(control: Control, state: Floats, cold: bool) -> _Schedule:
     if control.regularization == "H2":
-        unit = control.lowest_eigenvalue()
-        ramp = np.geomspace(1.5, 100, 60 if cold else 0) * unit
-        return _Schedule(ramp.tolist(), 100 * unit, 0 if cold else 20)
-    cheap_newton = control.hierarchy.narrow
-    ramp = np.linspace(1.5, 2.5, 25 if cheap_newton else 40) if cold else np.linspace(1.8, 2.5, 8)
-    return _Schedule(ramp.tolist(), 2.5, 0 if cheap_newton else 100)
+        top = 100 * control.lowest_eigenvalue()
+        ramp = [(g, 0.8 * g) for g in np.geomspace(0.015 * top, top, 60 if cold else 0)]
+        return _Schedule(ramp, (top, 0.8 * top), 0 if cold else 20)
+
+    # The constants suit K = L. Where K is stiffer they are too high by that factor, which would freeze
+    # the contact set there and slow the sweeps, so the ramp begins lower by as much.
+    smooth = state @ (control.L @ state)
+    ratio = min(max(control.stiffest, state @ (control.K @ state) / smooth if smooth else 1.0), 1e6)
+    first, narrow = 1.5 if cold else 1.8, control.hierarchy.narrow
+    length = int((12 if cold else 6) * math.log(ratio))
+    ramp = [(g, 0.8 * g) for g in np.geomspace(first / ratio, first, length, endpoint=False)]
+    ramp += [(g, 2.0) for g in np.linspace(first, 2.5, 8 if not cold else 25 if narrow else 40)]
+    return _Schedule(ramp, (2.5, 2.0), 0 if narrow else 100)
 
 
-def _sweeps(control: Control, start: Point, stage: Stage) -> Generator[Step, None, tuple[Point, float | None]]:
+def _sweeps(
+    control: Control, start: Point, stage: Stage
+) -> Generator[Step, None, tuple[Point, float | None]]:
     """Returns a feasible point, with its residual if the sweeps have settled there."""
     cold, tol = stage.origin == "cold", stage.tol
     splitting = Splitting(control, start, warm=not cold)
-    ramp, g, patience = _schedule(control, cold)
+    ramp, (g, rho), patience = _schedule(control, start.state, cold)
     if not cold:
-        ramp.insert(0, g)
-    damping, residuals = 1.0, []
+        ramp.insert(0, (g, rho))
+    residuals: list[float] = []
     for sweep in count():
         ramping = sweep < len(ramp)
-        weight = ramp[sweep] if ramping else g
-        splitting.sweep(weight, damping * control.nu * max(2.0, 0.8 * weight))
+        weight, stiffness = ramp[sweep] if ramping else (g, rho)
+        splitting.sweep(weight, stiffness * control.nu)
         point, residual = splitting.point, splitting.residual
-        if sweep == 0 and not cold and residual <= RERAMP * tol:
+        if sweep == 0 and not cold and residual <= 10 * tol:
             ramp = []  # the contact set is in place already
         if _factorised(control) and sweep >= len(ramp) + patience and residual > tol:
             return _feasible(control, point), None
@@ -119,13 +129,16 @@ def _sweeps(control: Control, start: Point, stage: Stage) -> Generator[Step, Non
                 if (residual := max(residual, mismatch)) <= tol:
                     return feasible, residual
             if residual > tol and not ramping:
-                g *= 1.2
+                g, rho = 1.2 * g, 1.2 * rho
         yield Step(point, splitting.cost, residual, 1.0, int(np.count_nonzero(splitting.force)))
 
         residuals += [residual] * (not ramping)
         if len(residuals) == _WINDOW:
-            if residuals[-1] > 0.5 * residuals[0] and np.count_nonzero(np.diff(residuals) > 0) >= _WINDOW // 4:
-                damping *= 1.5  # the sweeps oscillate
+            if (
+                residuals[-1] > 0.5 * residuals[0]
+                and np.count_nonzero(np.diff(residuals) > 0) >= _WINDOW // 4
+            ):
+                rho *= 1.5  # the sweeps oscillate
             residuals = []
     raise AssertionError("the sweeps have no end")
 

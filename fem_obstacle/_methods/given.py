@@ -34,9 +34,7 @@ class InequalityLoop(_GivenLoop):
     def steps(self, system: Given, stage: Stage) -> Steps:
         zero, lower, upper = np.zeros(system.size), system.lower, system.upper
         first = zero if stage.start is None else stage.start.state
-        for step in box_steps(
-            system.stiffness(), system.F, lower, upper, first
-        ):
+        for step in box_steps(system.stiffness(), system.F, lower, upper, first):
             state = step.x
             size = state @ system.F - state @ step.descent
             # A step that does not tell the error is a long one.
