@@ -72,16 +72,25 @@ class AsPrintedLoop(Loop[Control]):
         # β″ jumps at 0. Where the state just meets an obstacle, round-off must not choose the side.
         noise = 1e-11 * np.abs(y).max()
         if system.has_upper:
-            newton.set_shift(bending_upper * (y - upper > noise))
-            upper = upper - self.omega_upper * newton.solve(g_upper + multiplier)
+            step = _newton_step(newton, bending_upper * (y - upper > noise), g_upper + multiplier)
+            upper = upper - self.omega_upper * step
         if system.has_lower:  # the right side is zero, by the multiplier's definition
-            newton.set_shift(-bending_lower * (lower - y > noise))
-            lower = lower - self.omega_lower * newton.solve(g_lower - multiplier)
+            step = _newton_step(newton, -bending_lower * (lower - y > noise), g_lower - multiplier)
+            lower = lower - self.omega_lower * step
         return Point(y, lower, upper)
 
     def outcome(self, system: Control, point: Point, as_is: bool) -> Outcome:
         derivatives = Linearisation(system, PenalisedEquation(system, self.delta), point)
         return derivatives.outcome(derivatives.gradient[0])
+
+
+def _newton_step(newton: Factorised | Mixed, shift: Floats, right: Floats) -> Floats:
+    """Solve with νR + diag(shift). It is singular too where the two terms cancel to round-off."""
+    newton.set_shift(shift)
+    step = newton.solve(right)
+    if np.abs(shift * step).max() > 1e13 * np.abs(right).max():
+        raise Singular("a matrix is singular to working precision")
+    return step
 
 
 def _linearise(control: Control, equation: PenalisedEquation, at: Point) -> tuple[Linearisation, Floats]:
