@@ -12,7 +12,7 @@ from .outcome import Status
 def paper(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the files.")] = Path("paper"),
     passes: Annotated[
-        int, typer.Option(min=1, metavar="N", help="Stop the loop as printed after so many passes.")
+        int, typer.Option(min=1, metavar="N", help="Stop the printed loop after so many passes.")
     ] = 100,
 ) -> Status:
     """Rerun the paper's studies: 8 tables, 24 figures and report.html."""

@@ -4,9 +4,8 @@ import csv
 import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
-from .._files import add_derived
+from .._files import add_derived_bytes
 from .._files.folder import writing_to
 
 
@@ -24,8 +23,4 @@ def publish(folder: Path, files: Mapping[str, bytes]) -> None:
     """Earlier files of ours are replaced only once all the new ones are written."""
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(prefix=".fem-obstacle-", dir=folder) as staging:
-            paths = {name: Path(staging, name) for name in files}
-            for name, path in paths.items():
-                path.write_bytes(files[name])
-            add_derived(folder, paths)
+    add_derived_bytes(folder, files)

@@ -81,6 +81,12 @@ def compare(ladder: Ladder, progress: Callable[[str, int, Solution], None]) -> C
     ]
     if not finest.converged:
         notes.append("The distances are to a state that has not converged.")
+    elif (doubt := rows[-1].difference) and any(
+        r.distance < doubt for r in rows if r.distance and r.scheme != "P2"
+    ):
+        notes.append(
+            f"The last P2 difference is {doubt:.2g}, so smaller distances may be the reference's error."
+        )
     return Comparison(
         method=ladder.method.name,
         objective="energy" if finest.cost is None else "cost",

@@ -12,7 +12,7 @@ from ..._fields.rules import about
 from ..._mesh import Domain, boundary_facets, box_domain, check_size, refine
 
 # By dimension: the cells on which P2 still solves a control problem in some seconds, and the levels wanted.
-_AFFORDABLE = {1: 4_000, 2: 25_000, 3: 25_000}
+_AFFORDABLE = {1: 1_000, 2: 25_000, 3: 25_000}
 _LEVELS = {1: 5, 2: 4, 3: 3}
 
 

@@ -13,7 +13,8 @@ from .panels import SHOWN, contact, contact_key, mark_status, name, on_grid
 from .runs import Results
 from .studies import Study
 
-SIZE = 11.0, 5.6
+SIZE = 11.8, 5.8
+_MARGINS = {"left": 0.095, "right": 0.985, "bottom": 0.14, "top": 0.89, "wspace": 0.36, "hspace": 0.2}
 
 
 def obstacles(figure: Figure, study: Study, results: Results) -> None:
@@ -27,16 +28,19 @@ def state(figure: Figure, study: Study, results: Results) -> None:
 def _panels(
     figure: Figure, study: Study, results: Results, draw: Callable[[Axes, Solution], list[Artist]]
 ) -> None:
-    rows = figure.subplots(len(SHOWN), len(study.settings), sharex=True)
+    rows = figure.subplots(len(SHOWN), len(study.settings), sharex=True, gridspec_kw=_MARGINS)
     for row, run in zip(rows, SHOWN, strict=True):
         for axes, setting, label in zip(row, study.settings, study.labels, strict=True):
             key = draw(axes, results[setting][run])
             mark_status(axes, results[setting][run], label)
-            axes.set_xlim(0, 1)
+            axes.set(xlim=(0, 1), xticks=(0, 0.5, 1))
+            axes.locator_params("y", nbins=5)
+            axes.ticklabel_format(style="plain")
         row[0].set_ylabel(f"{name(run)}\nheight")
+        row[0].yaxis.set_label_coords(-0.3, 0.5)
     for axes in rows[-1]:
         axes.set_xlabel("$x$")
-    figure.legend(handles=key, loc="outside lower center", ncols=len(key))
+    figure.legend(handles=key, loc="lower center", ncols=len(key))
 
 
 def _obstacles(axes: Axes, solution: Solution) -> list[Artist]:
@@ -59,4 +63,9 @@ def _state(axes: Axes, solution: Solution) -> list[Artist]:
     key = contact_key(codes)
     for patch in key:
         patch.set(alpha=0.35, linewidth=0)
-    return [*axes.plot(x, values, color=style.STATE, label="state $y$"), *_obstacles(axes, solution), *key]
+    # Broad, so that it shows under an obstacle that it follows.
+    return [
+        *axes.plot(x, values, color=style.STATE, linewidth=2.4, label="state $y$"),
+        *_obstacles(axes, solution),
+        *key,
+    ]

@@ -36,6 +36,7 @@ def _figure(study: Study, kind: str, results: Results) -> bytes:
         "history": (histories.history, histories.SIZE),
     }[kind]
     with style.figure(*size) as figure:
+        figure.set_layout_engine(None)  # fixed margins line the figures up, and halve the time to draw them
         figure.suptitle(f"Figure {study.figures[kind]}. {CAPTIONS[kind]}: {study.title}")
         draw(figure, study, results)
         return style.png(figure)

@@ -14,7 +14,8 @@ from .panels import SHOWN, contact, contact_key, mark_status, name, on_grid
 from .runs import Results
 from .studies import Study
 
-SIZE = 11.0, 9.6
+SIZE = 11.8, 9.6
+_MARGINS = {"left": 0.08, "right": 0.92, "bottom": 0.085, "top": 0.925, "wspace": 0.6, "hspace": 0.2}
 _NAMES = {
     "lower": "lower obstacle φ",
     "upper": "upper obstacle ψ",
@@ -30,12 +31,12 @@ def obstacles(figure: Figure, study: Study, results: Results) -> None:
 
 def state(figure: Figure, study: Study, results: Results) -> None:
     _panels(figure, study, results, ("state", "contact"))
-    figure.legend(handles=contact_key(_CODES), loc="outside lower center", ncols=len(_CODES))
+    figure.legend(handles=contact_key(_CODES), loc="lower center", ncols=len(_CODES))
 
 
 def _panels(figure: Figure, study: Study, results: Results, fields: tuple[str, ...]) -> None:
     contents = [(run, field) for run in SHOWN for field in fields]
-    rows = figure.subplots(len(contents), len(study.settings), sharex=True, sharey=True)
+    rows = figure.subplots(len(contents), len(study.settings), sharex=True, sharey=True, gridspec_kw=_MARGINS)
     for row, (run, field) in zip(rows, contents, strict=True):
         for axes, setting, label in zip(row, study.settings, study.labels, strict=True):
             solution = results[setting][run]
@@ -52,10 +53,9 @@ def _panels(figure: Figure, study: Study, results: Results, fields: tuple[str, .
 
 
 def _heights(figure: Figure, axes: Axes, values: np.ndarray) -> None:
-    largest = float(np.abs(values).max())
-    limit = largest or 1.0
-    image = _image(axes, values, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="bilinear")
-    if largest:
+    low, high = style.limits(values, signed=True)
+    image = _image(axes, values, cmap=style.SIGNED, vmin=low, vmax=high, interpolation="bilinear")
+    if values.any():
         bar = axes.inset_axes((1.04, 0, 0.05, 1))
         figure.colorbar(image, cax=bar, ticks=MaxNLocator(4, symmetric=True), format="{x:.3g}")
     else:

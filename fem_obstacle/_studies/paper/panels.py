@@ -39,6 +39,6 @@ def contact_key(codes: tuple[int, ...]) -> list[Patch]:
 def mark_status(axes: Axes, solution: Solution, heading: str) -> None:
     """Title a panel, so that an iterate that is no optimum cannot pass for one."""
     if solution.converged:
-        axes.set_title(heading)
+        axes.set_title(heading, y=1)
     else:
-        axes.set_title(f"{heading}, not converged", color=style.WARNING)
+        axes.set_title(f"{heading}, not converged", y=1, color=style.WARNING)

@@ -23,7 +23,7 @@ _INTRODUCTION = (
     "not matched digit by digit. The data and the fixed parameters are the paper's; the four values of each "
     "varied parameter are this package's choice.",
     *(f"In {dim}D the load is f = {SOURCES[dim]} and the target is z = {TARGETS[dim]}." for dim in SOURCES),
-    "The loop as printed starts from zero and stops when J changes by at most 1e-8. The repaired loop starts "
+    "The printed loop starts from zero and stops when J changes by at most 1e-8. The repaired loop starts "
     "from coinciding obstacles and stops on the residual. The P1 elements have a consistent mass matrix, on "
     "the grid of the finite differences.",
     "εₙ is the largest change of the state or of φ in the last iteration. The residual measures how far the "
@@ -85,7 +85,10 @@ def _table(study: Study, results: Results) -> Iterator[str]:
 
 def _row(label: str, row: Mapping[str, Any]) -> str:
     cells = [
-        *(_tag("td", text) for text in (label, LOOPS[row["method"]], SCHEMES[row["scheme"]])),
+        *(
+            _tag("td", text)
+            for text in (label, LOOPS[row["method"]].removesuffix(" loop"), SCHEMES[row["scheme"]])
+        ),
         *(
             _tag("td", format(row[key], form) if row[key] else "0", "number")
             for key, (_, form) in _NUMBERS.items()

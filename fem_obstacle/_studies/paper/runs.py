@@ -12,7 +12,7 @@ from ..._solve import run
 from .studies import SOURCES, TARGETS, Setting, Study
 
 PRINTED, REPAIRED = AsPrinted.name, GaussSeidel.name
-LOOPS = {PRINTED: "as printed", REPAIRED: "repaired"}
+LOOPS = {PRINTED: "printed loop", REPAIRED: "repaired loop"}
 # The mass is consistent: lumped linear elements would only repeat the differences.
 SCHEMES = {"fd": "finite differences", "fe": "P1 elements"}
 
@@ -68,5 +68,5 @@ def tally(results: Results) -> list[str]:
     sentences = []
     for loop, name in LOOPS.items():
         outcomes = [runs[loop, scheme].converged for runs in results.values() for scheme in SCHEMES]
-        sentences.append(f"The loop {name} converged in {sum(outcomes)} of its {len(outcomes)} runs.")
+        sentences.append(f"The {name} converged in {sum(outcomes)} of its {len(outcomes)} runs.")
     return sentences
