@@ -79,21 +79,13 @@ def compare(ladder: Ladder, progress: Callable[[str, int, Solution], None]) -> C
         for level, solution in solutions.items()
         if not solution.converged
     ]
-    if not finest.converged:
-        notes.append("The distances are to a state that has not converged.")
-    elif (doubt := rows[-1].difference) and any(
-        r.distance < doubt for r in rows if r.distance and r.scheme != "P2"
-    ):
-        notes.append(
-            f"The last P2 difference is {doubt:.2g}, so smaller distances may be the reference's error."
-        )
     return Comparison(
         method=ladder.method.name,
         objective="energy" if finest.cost is None else "cost",
         converged=not failures,
         rows=tuple(rows),
         lumped_difference=_largest_difference(solved["fd"], solved[LUMPED]) if LUMPED in solved else None,
-        notes=(*notes, *failures),
+        notes=(*notes, *_cautions(rows, finest), *failures),
     )
 
 
@@ -128,6 +120,17 @@ def _rows(
             converged=solution.converged,
             stop_reason=solution.stop_reason,
         )
+
+
+def _cautions(rows: list[Row], finest: Solution) -> Iterator[str]:
+    """What would mislead a reader of the table. Its last row is the reference."""
+    doubt = rows[-1].difference or 0.0
+    if not finest.converged:
+        yield "The distances are to a state that has not converged."
+    elif any(row.distance < doubt for row in rows if row.distance and row.scheme != "P2"):
+        yield f"The last P2 difference is {doubt:.2g}, so smaller distances may be the reference's error."
+    if finest.cost is not None and any(row.order < 1 for row in rows if row.order and row.scheme != "fd"):
+        yield "Where elements show an order below 1, the levels may have found different local optima."
 
 
 def _largest_difference(first: Mapping[int, Solution], second: Mapping[int, Solution]) -> float | None:

@@ -2,6 +2,7 @@
 
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..._pictures import style
 from ..documents import to_csv
@@ -39,10 +40,20 @@ def _plot(comparison: Comparison) -> bytes:
         cost.ticklabel_format(axis="y", useOffset=False)
         for axes in (accuracy, work, cost):
             axes.grid()
+            _uncrowd(axes)
         if not all(row.converged for row in rows):
             key.append(_cross(cost, [], []))
         figure.legend(handles=key, loc="outside lower center", ncols=len(key))
         return style.png(figure)
+
+
+def _uncrowd(axes: Axes) -> None:
+    """Matplotlib's own labels overlap on a logarithmic axis of about one decade."""
+    low, high = axes.get_xlim()
+    if axes.get_xscale() == "log" and high < 100 * low:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def _curve(axes: Axes, scheme: str, rows: list[Row], across: str, up: str) -> Line2D:
