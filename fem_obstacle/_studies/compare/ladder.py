@@ -10,15 +10,12 @@ from ..._case import Case
 from ..._discrete.differences import beyond_stencils, grid_of
 from ..._fields import formula_in_h
 from ..._mesh import Domain, cell_measures, mesh_size
-from ..._problem import ControlProblem, Problem
-from ..._settings import AsPrinted, Exact, Method
+from ..._problem import Problem
+from ..._settings import Exact, Method
 from .meshes import nested_meshes
 
 SCHEMES = {"fd": "finite differences", "P1": "P1 elements", "P2": "P2 elements"}
 LUMPED = "lumped P1"
-
-# The defaults are looser on large meshes, where the solver's error would then hide that of the scheme.
-_CONTROL_TOL = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +56,6 @@ def build_ladder(case: Case, folder: Path, levels: int | None) -> Ladder:
         delta = formula_in_h(method.delta, mesh_size(own_mesh), "solver.delta")
         notes.append(f"δ = {method.delta} is held at {delta:.6g}, its value on the case's own mesh.")
         method = replace(method, delta=delta)
-    if isinstance(problem, ControlProblem) and not isinstance(method, AsPrinted) and method.tol is None:
-        method = replace(method, tol=_CONTROL_TOL)
     if len(meshes) < 3:
         notes.append("An order needs three levels. Give --levels 3 and wait longer, or use a coarser mesh.")
     return Ladder(problem, method, meshes, tuple(schemes), tuple(notes))
