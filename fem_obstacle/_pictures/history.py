@@ -18,7 +18,7 @@ def history_figure(result: Result) -> Figure:
     rows = np.array(result.history, dtype=float).reshape(-1, len(Iteration._fields))
     column = dict(zip(Iteration._fields, np.where(abs(rows) < 1e300, rows, np.nan).T, strict=True))
     steps, marker = column["iteration"], "o" if len(rows) <= 60 else ""
-    with style.figure(10, 3.3) as figure:
+    with style.figure(10, 3.5) as figure:
         cost, errors, contact = panels = figure.subplots(1, 3, sharex=True)
         cost.plot(steps, column["cost"], marker=marker, color=style.STATE)
         cost.set_title("energy" if result.cost is None else "cost $J$")
@@ -30,7 +30,7 @@ def history_figure(result: Result) -> Figure:
         if tol := result.case.get("solver", {}).get("tol"):
             errors.axhline(tol, color="grey", lw=0.8, ls=":", label="tolerance")
         errors.set_title("convergence")
-        errors.legend(fontsize=8)
+        figure.legend(loc="outside lower center", ncols=5)
 
         contact.plot(
             steps, 100 * column["contact_nodes"] / column["unknowns"], marker=marker, color=style.STATE

@@ -35,13 +35,13 @@ def render(scenes: Sequence[Scene]) -> Sequence[Image | None]:
     return [None] * len(scenes)
 
 
-def explore(scenes: Sequence[Scene]) -> bool:
+def explore(scenes: Sequence[Scene], warning: str) -> bool:
     """Show scenes in a window until it is closed. Tell whether there was one."""
     with TemporaryDirectory(prefix="fem-obstacle-") as folder:
-        return _run(scenes, Path(folder), on_screen=True)
+        return _run(scenes, Path(folder), on_screen=True, warning=warning)
 
 
-def _run(scenes: Sequence[Scene], folder: Path, on_screen: bool) -> bool:
+def _run(scenes: Sequence[Scene], folder: Path, on_screen: bool, warning: str = "") -> bool:
     arrays: dict[str, Any] = {}
 
     def stored(array: NDArray[Any]) -> str:
@@ -51,6 +51,7 @@ def _run(scenes: Sequence[Scene], folder: Path, on_screen: bool) -> bool:
     job = {
         "path": [str(Path(entry).absolute()) for entry in sys.path],
         "on_screen": on_screen,
+        "warning": warning,
         "view": VIEW.tolist(),
         "scenes": [
             {

@@ -23,6 +23,7 @@ class Part(NamedTuple):
     opacity: float = 1.0
     width: float = 0.7  # of lines, in points
     lit: bool = True  # shading shows a shape, but falsifies a colour scale
+    lying: bool = True  # whether lines lie on a surface, which must not hide them
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +81,9 @@ def _net(wire: Simplices, name: str, colour: str, low: float, high: float) -> Pa
     ends = ends - run * excess / np.where(excess == 0, 1, run[2])
     pinched = wire.fields["on_both"][cells].reshape(-1, 1) > 0.5
     colours = np.where(pinched, to_rgb(style.BOTH), to_rgb(colour))
-    return Part(ends.reshape(3, -1), np.arange(cells.size).reshape(cells.shape), colours, width=0.6)
+    return Part(
+        ends.reshape(3, -1), np.arange(cells.size).reshape(cells.shape), colours, width=0.6, lying=False
+    )
 
 
 def slices(subject: Subject, scale: Normalize) -> Scene:

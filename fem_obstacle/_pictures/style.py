@@ -35,7 +35,7 @@ LABELS = {
     "target": "target",
 }
 
-DPI = 150
+DPI = 150  # of files; a window has Matplotlib's 100
 
 _SETTINGS = {
     "font.size": 9,
@@ -70,7 +70,7 @@ def in_force() -> AbstractContextManager[None]:
 def figure(width: float, height: float) -> Iterator[Figure]:
     """Yield a figure of so many inches, with the style in force."""
     with in_force():
-        drawn = _Figure(figsize=(width, height), dpi=DPI, layout="constrained")
+        drawn = _Figure(figsize=(width, height), layout="constrained")
         FigureCanvasAgg(drawn)
         yield drawn
 

@@ -23,7 +23,7 @@ def draw_scene(axes: Axes, scene: Scene, image: Image | None) -> None:
         axes.imshow(image, extent=(left, right, bottom, top), zorder=2)
     for axis in range(3):
         _ruler(axes, scene, axis)
-    axes.set(xlim=(left - 0.14, right + 0.08), ylim=(bottom - 0.07, top), aspect="equal")
+    axes.set(xlim=(left - 0.14, right + 0.12), ylim=(bottom - 0.07, top), aspect="equal")
     axes.set_axis_off()
 
 
@@ -72,7 +72,8 @@ def _paint(axes: Axes, scene: Scene) -> None:
             colours = colours * (0.6 + 0.4 * lit[:, None]) if part.lit else colours
             width = 0.3 * (part.opacity == 1)  # closes the seams
         else:
-            depth += 0.01 + np.linalg.norm(corners[:, 1] - corners[:, 0], axis=1).max()  # on their surface
+            if part.lying:
+                depth += 0.01 + np.linalg.norm(corners[:, 1] - corners[:, 0], axis=1).max()
             width = part.width
         shapes.append(corners[..., :2])
         faces.append(np.column_stack([colours.clip(0, 1), np.full(len(depth), part.opacity)]))

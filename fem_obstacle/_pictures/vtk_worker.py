@@ -49,7 +49,7 @@ def main() -> None:
         for number, scene in enumerate(job["scenes"]):
             plotter.subplot(0, number)
             fill(plotter, scene, thickness=2)
-            plotter.camera.parallel_scale *= 1.15 * count**0.6
+            plotter.camera.parallel_scale *= 1.3 * count**0.5
             plotter.show_bounds(
                 bounds=[bound for side in scene["sides"] for bound in (0, side)],
                 axes_ranges=scene["bounds"],
@@ -59,6 +59,8 @@ def main() -> None:
                 location="outer",
                 font_size=12,
             )
+        plotter.subplot(0, 0)
+        plotter.add_text(job["warning"], color="red", font_size=10)
         plotter.link_views()
         plotter.show()
     else:

@@ -22,7 +22,7 @@ def show(figure: Figure, result: Result | None = None) -> None:
         _log.warning("there is no screen, so no window opens.")
         return
     scenes = [] if result is None else scenes_of(subject(result))
-    if not (scenes and explore(scenes)) and not _show_figure(figure):
+    if not (scenes and explore(scenes, figure.get_suptitle())) and not _show_figure(figure):
         _log.warning(
             "no window can be opened. Check DISPLAY, and that Matplotlib has a toolkit: pip install PySide6"
         )
@@ -37,7 +37,6 @@ def _show_figure(figure: Figure) -> bool:
         pyplot.figure(FigureClass=lambda **_: figure)  # type: ignore[arg-type]
         if figure.canvas.required_interactive_framework is None:
             return False
-        figure.set_dpi(100)
         pyplot.show(block=True)
     except Exception as error:  # each toolkit has its own
         _log.debug("pyplot failed: %s", error)

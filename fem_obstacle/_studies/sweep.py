@@ -2,7 +2,6 @@
 
 import logging
 import os
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
@@ -16,11 +15,11 @@ from .._files import add_derived_bytes, check_folder, write_result
 from .._problem import Problem
 from .._settings import Method
 from .._solution import Solution, load
-from .._solve import run
 from .._text import quoted
 from .documents import publish
 from .sweep_points import Builder, Point, builder, fingerprint, points_of
 from .sweep_report import CONVERGED, FAILED, FILES, PENDING, Row, contents, row_of
+from .sweep_task import explain, solve_point
 from .workers import Workers, open_workers
 
 _STAMP = ".fem-obstacle-inputs"  # in the folder of a point: the fingerprint of what was solved
@@ -144,7 +143,7 @@ class Sweep:
                 return
         try:
             check_folder(folder, (_STAMP,))
-            self._running[workers.submit(_solve, task.case.problem, task.case.method)] = task
+            self._running[workers.submit(solve_point, task.case.problem, task.case.method)] = task
         except InputError as error:
             self._fail(task.number, error)
 
@@ -172,27 +171,10 @@ class Sweep:
         self._end(number, row_of(self._points[number], solution))
 
     def _fail(self, number: int, error: BaseException) -> None:
-        self._end(number, row_of(self._points[number], FAILED, _explain(error)))
+        self._end(number, row_of(self._points[number], FAILED, explain(error)))
 
     def _end(self, number: int, row: Row) -> None:
         self.rows[number] = row
         if row["status"] != CONVERGED:
             _log.warning("%s: %s: %s", self._points[number], row["status"], row["message"])
         self._report(self._points[number], row)
-
-
-def _solve(problem: Problem, method: Method) -> tuple[Solution, list[str]]:
-    """Warnings travel back with the solution, for nobody reads a worker's output."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("default")
-        solution = run(problem, method)
-    return solution, [str(warning.message) for warning in caught if issubclass(warning.category, UserWarning)]
-
-
-def _explain(error: BaseException) -> str:
-    match error:
-        case InputError():
-            return str(error).replace("\n", " ")
-        case MemoryError():
-            return "the problem does not fit in the worker's memory. Use a coarser mesh, or fewer workers."
-    return f"{type(error).__name__}: {error}"

@@ -149,7 +149,11 @@ class _Cluster(Workers):
             ) from None
         self._address = address
         try:
-            self._client = distributed.Client(address, set_as_default=False)
+            distributed.comm.get_address_host_port(address)  # a client hangs on a malformed one
+        except (ValueError, NotImplementedError):
+            raise InputError(f"scheduler: must be {_ADDRESS.expected}, not {quoted(address)}.") from None
+        try:
+            self._client = distributed.Client(address, timeout=15, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(
                 f"scheduler: no Dask scheduler answers at {quoted(address)}: {error}. Start one with "
@@ -182,6 +186,7 @@ class _Cluster(Workers):
         return 1
 
     def _send(self, task: bytes) -> "Future[Any]":
+        import dask
         from distributed import KilledWorker
 
         lost = InputError(
@@ -199,8 +204,14 @@ class _Cluster(Workers):
             else:
                 future.set_exception(InputError(_DIED) if isinstance(error, KilledWorker) else error)
 
-        self._executor.submit(_perform, __version__, task).add_done_callback(settle)
+        # Dask's advice, to let the workers read large inputs themselves, would need a shared disk.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
+            self._executor.submit(_perform, __version__, task).add_done_callback(settle)
         return future
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        self._client.close()  # the scheduler forgets this client's tasks, and goes on
+        from distributed.utils import silence_logging_cmgr
+
+        # A client that has lost its scheduler logs a traceback as it closes.
+        with silence_logging_cmgr(logging.CRITICAL):
+            self._client.close()  # the scheduler forgets this client's tasks, and goes on

@@ -1,0 +1,156 @@
+"""Real worker processes: local ones, and those of a Dask scheduler on loopback."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fem_obstacle as fo
+from fem_obstacle._solve import run
+from fem_obstacle._studies import workers
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends signals")
+
+FIELDS = {"source": "100*x*cos(3*pi*x)", "target": "cos(4*pi*x^2)", "nu": 0.01}
+
+
+@pytest.fixture(autouse=True)
+def no_plot(monkeypatch):
+    monkeypatch.setattr("fem_obstacle._studies.sweep_report._plot", lambda rows, keys: b"")
+
+
+def problem(**changes):
+    return fo.ControlProblem(fo.box_mesh([[0, 1]], n=15), **FIELDS | changes)
+
+
+def killer(grave, times):
+    """A target that kills the first few workers that evaluate it, and counts them in a file."""
+    client = os.getpid()
+
+    def target(x):
+        if os.getpid() != client:
+            assert os.environ["OMP_NUM_THREADS"] == "1"
+            if len(grave.read_text()) < times:
+                grave.write_text(grave.read_text() + "x")
+                os.kill(os.getpid(), signal.SIGKILL)
+        return x[0]
+
+    grave.write_text("")
+    return target
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def test_a_point_that_kills_its_worker_fails_alone(tmp_path):
+    vary = {"control.target": [killer(tmp_path / "grave", 99), "x"]}
+    deadly, harmless = fo.sweep(problem(), vary, tmp_path / "out", workers=1)
+    assert deadly["status"] == "failed" and "worker died" in deadly["message"]
+    assert (tmp_path / "grave").read_text() == "xx"
+    assert harmless["cost"] == fo.solve(problem(target="x")).cost
+
+
+def test_ctrl_c_stops_a_script_without_a_guard_and_its_worker(tmp_path):
+    script = """
+import os, pathlib, time
+import fem_obstacle as fo
+
+print("begun", flush=True)
+client = os.getpid()
+
+def endless(x):
+    if os.getpid() != client:
+        pathlib.Path("worker").write_text(str(os.getpid()))
+        time.sleep(1000)
+    return x[0]
+
+problem = fo.ControlProblem(fo.box_mesh([[0, 1]], n=9), target="x", nu=1)
+try:
+    fo.sweep(problem, {"control.target": ["x", endless]}, "out", workers=1)
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+    (tmp_path / "study.py").write_text(script)
+    note, pipe = tmp_path / "worker", subprocess.PIPE
+    with subprocess.Popen(
+        [sys.executable, "study.py"],
+        cwd=tmp_path,
+        stdout=pipe,
+        stderr=pipe,
+        text=True,
+        start_new_session=True,
+    ) as process:
+        try:
+            wait_until(lambda: (note.exists() and note.read_text()) or process.poll() is not None)
+            wait_until(lambda: list(tmp_path.glob("out/*/.fem-obstacle-inputs")))
+            os.killpg(process.pid, signal.SIGINT)
+            assert process.communicate(timeout=120) == ("begun\ninterrupted\n", "")
+        finally:
+            process.kill()
+    _, finished, unfinished = (tmp_path / "out/sweep.csv").read_text().splitlines()
+    assert ",converged," in finished and ",pending," in unfinished
+    with pytest.raises(ProcessLookupError):
+        os.kill(int(note.read_text()), 0)
+
+
+def test_dask_survives_a_killed_worker_and_agrees_with_a_serial_run(tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    elsewhere = tmp_path / "elsewhere"
+    elsewhere.mkdir()
+    monkeypatch.chdir(tmp_path)
+    Path("f.csv").write_text("x,f\n0,-20\n0.5,30\n1,-10\n")
+    study = problem(source={"file": "f.csv"})
+    vary = {"control.nu": [1, 0.1, 0.01], "control.target": ["sin(7*x)", killer(tmp_path / "grave", 1)]}
+
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+            command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json"]
+            environment = {**os.environ, "DASK_TEMPORARY_DIRECTORY": str(elsewhere)}
+            environment.pop("OMP_NUM_THREADS", None)
+            process = subprocess.Popen(command, cwd=elsewhere, env=environment, stderr=subprocess.DEVNULL)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return process
+
+        start("scheduler", "--port", "0")
+        processes = [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        announced = elsewhere / "scheduler.json"
+        wait_until(lambda: announced.exists() and announced.read_text().rstrip().endswith("}"))
+        address = json.loads(announced.read_text())["address"]
+
+        with workers.open_workers(scheduler=address) as pool:
+            wait_until(lambda: pool.slots == 2)
+            method = fo.Exact(starts=3)
+            shared, alone = run(study, method, executor=pool), run(study, method)
+        assert shared.start_costs == alone.start_costs and np.array_equal(shared.state, alone.state)
+
+        rows = fo.sweep(study, vary, "cluster", scheduler=address)
+        assert {process.poll() for process in processes} == {None, -signal.SIGKILL}
+    assert {row["status"] for row in rows} == {"converged"}
+    assert fo.sweep(study, vary, "serial", workers=1) == rows
+    assert Path("cluster/sweep.csv").read_bytes() == Path("serial/sweep.csv").read_bytes()
+
+
+@pytest.mark.parametrize("address", ["", "tcp://127.0.0.1:port", "nonsense://127.0.0.1:1", 8786])
+def test_a_malformed_address_is_refused(address):
+    pytest.importorskip("distributed")
+    with pytest.raises(fo.InputError, match="must be the address"):
+        workers.open_workers(scheduler=address)
+
+
+def test_a_worker_of_another_release_refuses_the_task():
+    with pytest.raises(fo.InputError, match="Install the same"):
+        workers._perform("0.0.0", b"")
