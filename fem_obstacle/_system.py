@@ -27,10 +27,16 @@ class Equation:
     F: Floats
     W: Floats  # positive nodal weights, for the penalty
     hierarchy: Hierarchy
+    dim: int
 
     @property
     def size(self) -> int:
         return int(self.F.size)
+
+    @property
+    def nodes_across(self) -> float:
+        """About 1/h, on a domain of unit size."""
+        return float(self.size ** (1 / self.dim))
 
     def stiffness(self) -> "Operator":
         """A new solver for K. Each remembers its last contact set, so every use takes its own."""
@@ -46,7 +52,13 @@ class Equation:
 
     def _galerkin(self, F: Floats) -> dict[str, Any]:
         coarser = self.hierarchy.coarser
-        return {"K": coarser.matrix, "F": F @ self._P, "W": self.W @ abs(self._P), "hierarchy": coarser}
+        return {
+            "K": coarser.matrix,
+            "F": F @ self._P,
+            "W": self.W @ abs(self._P),
+            "hierarchy": coarser,
+            "dim": self.dim,
+        }
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

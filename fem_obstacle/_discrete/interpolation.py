@@ -22,7 +22,7 @@ def interpolate(source: Space, values: Floats, target: Space, name: str) -> Floa
     points = points[: source.domain.dim]
     if np.array_equal(points, source.nodes):
         return values
-    cells, barycentric, inside = locate(source.domain, points)
+    cells, barycentric, inside = locate(source.domain, points, curved=source.curved)
     if not inside.any():
         raise InputError(f"{name}: its mesh does not overlap this one. Use a solution on the same geometry.")
     return (values[..., source.cell_nodes[:, cells]] * source.shape_functions(barycentric)).sum(axis=-2)

@@ -51,7 +51,7 @@ def eliminate(problem: Problem, whole: Assembled) -> Discretisation:
         values[whole.fixed] = whole.at_nodes(boundary_value, nodes=np.flatnonzero(whole.fixed))
     K, (known, lifts) = inner(whole.K), prolongations(space, free, values)
     hierarchy = _hierarchy(whole, K, known)
-    shared: dict[str, Any] = {"K": K, "W": whole.W[free], "hierarchy": hierarchy}
+    shared: dict[str, Any] = {"K": K, "W": whole.W[free], "hierarchy": hierarchy, "dim": space.domain.dim}
     data = {"source": whole.at_nodes(field(problem, "source"))}
     if isinstance(problem, ControlProblem):
         assert whole.b is not None
@@ -118,7 +118,7 @@ def _hierarchy(whole: Assembled, K: Sparse, known: list[Sparse]) -> Hierarchy:
     if grid is not None and grid.spacing.max() > 2 * grid.spacing.min():
         known = known[:from_p1]
     even = whole.diffusion.largest <= 4 * whole.diffusion.smallest
-    return Hierarchy(K, known, trusted=None if even else from_p1, narrow=space.domain.dim == 1)
+    return Hierarchy(K, known, trusted=None if even else from_p1)
 
 
 def _admissible(

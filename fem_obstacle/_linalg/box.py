@@ -27,10 +27,12 @@ class Operator(Protocol):
     def precondition(self, r: Floats, held: Mask) -> Floats:
         """Return a cheap approximation, linear and symmetric in r, of the solution that is zero where `held`."""
 
-    def propose(self, x: Floats, descent: Floats, lo: Floats, hi: Floats) -> tuple[Floats, bool]:
+    def propose(
+        self, x: Floats, descent: Floats, lo: Floats, hi: Floats, careful: bool
+    ) -> tuple[Floats, bool]:
         """Return a feasible point nearer the minimiser, and whether the distance to it measures the error.
 
-        `descent` is r − Ax.
+        `descent` is r − Ax. When `careful`, the point must have a lower energy than x, whatever that costs.
         """
 
 
@@ -48,20 +50,22 @@ def box_steps(A: Operator, r: Floats, lo: Floats, hi: Floats, start: Floats) -> 
     or not A is an M-matrix.
     """
     x = np.minimum(np.maximum(start, lo), hi)
-    descent = r - A @ x
+    descent, careful = r - A @ x, False
     while True:
-        trial, telling = A.propose(x, descent, lo, hi)
+        trial, telling = A.propose(x, descent, lo, hi, careful)
         if trial is x:
             yield BoxStep(x, descent, 0.0, 0.0)
             continue
         step = trial - x
         push = A @ step
         slope, curvature = descent @ step, step @ push
-        if slope >= 0.55 * curvature:  # a whole step keeps the nodes that reached a bound exactly on it
+        if (
+            careful or slope >= 0.5 * curvature
+        ):  # a whole step keeps the nodes that reached a bound exactly on it
             x, length = trial, 1.0
             descent -= push
         else:
-            length = max(slope, 0.0) / curvature
+            length, careful = max(slope, 0.0) / curvature, True
             x = np.minimum(np.maximum(x + length * step, lo), hi)
             descent -= length * push
         yield BoxStep(x, descent, math.sqrt(max(curvature, 0.0)) if telling else math.inf, length)
@@ -74,7 +78,7 @@ def box(
 
     Its error in the norm of A is below `tol`, below `reduction` times that of `start`, or round-off.
     """
-    for count, step in enumerate(islice(box_steps(A, r, lo, hi, start), 10_000)):
+    for count, step in enumerate(islice(box_steps(A, r, lo, hi, start), 3000)):
         if step.error <= tol:
             return step.x
         if count == 0 and math.isfinite(step.error):

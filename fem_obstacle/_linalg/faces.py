@@ -33,7 +33,9 @@ class FaceSolver(ABC):
     def precondition(self, r: Floats, held: Mask) -> Floats:
         return self.solve_free(r, held)
 
-    def propose(self, x: Floats, descent: Floats, lo: Floats, hi: Floats) -> tuple[Floats, bool]:
+    def propose(
+        self, x: Floats, descent: Floats, lo: Floats, hi: Floats, careful: bool
+    ) -> tuple[Floats, bool]:
         held = _pressing(x, descent, lo, hi)
         if self._reached is not None and self._reached[0] is x and not (self._reached[1] > held).any():
             return x, True  # no bound that was held lets go: x is the minimiser

@@ -21,18 +21,15 @@ class Hierarchy:
     """One level, linked to the next: by the first `known` prolongation, or else by Ruge–Stüben's.
 
     Only `trusted` of the known ones suit this matrix; the rest suit a plain Laplacian.
-    `narrow` says that a factorisation has no fill at any size, as in 1D.
     """
 
-    def __init__(
-        self, matrix: Sparse, known: Sequence[Sparse] = (), trusted: int | None = None, narrow: bool = False
-    ) -> None:
-        self.matrix, self.narrow, self._known = matrix, narrow, known
+    def __init__(self, matrix: Sparse, known: Sequence[Sparse] = (), trusted: int | None = None) -> None:
+        self.matrix, self._known = matrix, known
         self.trusted = len(known) if trusted is None else trusted
 
     @property
     def direct(self) -> bool:
-        return self.narrow or self.matrix.shape[0] <= DIRECT_LIMIT
+        return self.matrix.shape[0] <= DIRECT_LIMIT
 
     def operator(self, matrix: Sparse) -> "Factorised | Multigrid":
         """A solver for `matrix`, which must be rough where the hierarchy's own matrix is."""
@@ -58,7 +55,7 @@ class Hierarchy:
     @cached_property
     def coarser(self) -> "Hierarchy":
         known = self._known[1:] if self.trusted else ()
-        return Hierarchy(self.restrict(self.matrix), known, max(self.trusted - 1, 0), self.narrow)
+        return Hierarchy(self.restrict(self.matrix), known, max(self.trusted - 1, 0))
 
     def restrict(self, matrix: Sparse) -> Sparse:
         """PᵀAP, on the next level."""
@@ -77,7 +74,7 @@ class Hierarchy:
 
     def like(self, laplacian: Sparse) -> "Hierarchy":
         """The hierarchy for a plain Laplacian on the same unknowns."""
-        return self if laplacian is self.matrix else Hierarchy(laplacian, self._known, narrow=self.narrow)
+        return self if laplacian is self.matrix else Hierarchy(laplacian, self._known)
 
     @cached_property
     def _transfer(self) -> "Transfer":

@@ -52,7 +52,7 @@ def multiply(A: Csr, x: Floats, out: Floats) -> None:
         out[i] = total
 
 
-@_kernel
+@numba.njit(inline="always")
 def _defect(A: Csr, r: Floats, x: Floats, i: np.uint64, forward: bool) -> float:
     """Row i of r − Ax. The neighbour that a sweep has just changed comes late in the sum, to shorten the wait."""
     indptr, indices, data = A

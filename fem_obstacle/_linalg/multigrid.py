@@ -123,7 +123,9 @@ class Multigrid:
         self.cycles += 1
         return x
 
-    def propose(self, x: Floats, descent: Floats, lo: Floats, hi: Floats) -> tuple[Floats, bool]:
+    def propose(
+        self, x: Floats, descent: Floats, lo: Floats, hi: Floats, careful: bool
+    ) -> tuple[Floats, bool]:
         """Projected Gauss–Seidel, a V-cycle on the nodes that it leaves free, and projected Gauss–Seidel."""
         fine = self._levels[0]
         step = fine.x
@@ -131,13 +133,22 @@ class Multigrid:
         kernels.relax_within(fine.matrix, fine.inverse, descent, x, lo, hi, step, True)
         if kernels.mark_held(x, lo, hi, step, fine.held, fine.changed) or self._levels[-1].stale:
             self._update()
+        smoothed = step.copy() if careful else step
         self._correct(0, descent, step)
         kernels.project(x, lo, hi, step)
+        length = 1.0
+        if careful:  # projection can spoil the correction; a line search keeps at least the gain of smoothing
+            correction = step - smoothed
+            push = self @ correction
+            slope, curvature = descent @ correction - smoothed @ push, correction @ push
+            if slope < curvature and curvature > 0:
+                length = max(slope, 0.0) / curvature
+                step[:] = smoothed + length * correction
         kernels.relax_within(fine.matrix, fine.inverse, descent, x, lo, hi, step, False)
         trial = np.empty(x.size)
         kernels.advance(x, lo, hi, step, trial)
         self.cycles += 1
-        return trial, True
+        return trial, length > 0.1
 
     def _update(self) -> None:
         """Recompute the coarse rows that the changes on the finest level reach."""

@@ -21,30 +21,37 @@ _WINDOW = 20  # sweeps between two looks at the progress
 class ExactLoop(Loop[Control]):
     def default_tol(self, system: Control) -> float:
         # The error of the cost is of the order of the residual's square.
-        return 1e-6 if _factorised(system) else 3e-4
+        return 1e-6 if _factorised(system) else 5e-4
 
     def coarsest(self, system: Control) -> float:
-        if system.hierarchy.narrow:
-            return 500
         if system.regularization == "H2":
             return 200
-        return math.inf if system.size <= DIRECT_LIMIT else 500
+        return math.inf if system.size <= DIRECT_LIMIT and system.dim > 1 else 500
 
     def level_tol(self, tol: float, coarsest: bool) -> float:
         return max(tol, 1e-4 if coarsest else 1e-3)
 
     def steps(self, system: Control, stage: Stage) -> Steps:
-        system = system.normalised
-        starts = [system.pinched_start()] if stage.last or stage.start is None else []
-        point, settled = yield from _sweeps(system, stage.start or starts[0], stage)
+        system, tol = system.normalised, stage.tol
+        start = stage.start or system.pinched_start()
+        point, settled = yield from _sweeps(system, start, _schedule(system, start.state, stage), stage)
         if stage.last:
-            if stage.origin == "user" and stage.start is not None:
-                starts.append(stage.start)
-            for start in (_feasible(system, start, 1e-7) for start in starts):
-                excess = system.cost(*point) - system.cost(*start)
-                if excess > 0:
-                    negligible = excess <= stage.tol * system.cost_scale(system.cost(*start))
-                    point, settled = start, settled if negligible else None
+            # The sweeps are no descent method, so they may end above a start. Then go on from that start.
+            starts = (
+                [start]
+                if stage.start is None
+                else [system.pinched_start(), *[start] * (stage.origin == "user")]
+            )
+            fallback = min(
+                (_feasible(system, start, 1e-7) for start in starts), key=lambda p: system.cost(*p)
+            )
+            ceiling = system.cost(*fallback)
+            slack = tol * system.cost_scale(ceiling)
+            if system.cost(*point) > ceiling + slack:
+                schedule = _schedule(system, fallback.state, stage)._replace(ramp=[])
+                point, settled = yield from _sweeps(system, fallback, schedule, stage._replace(origin="user"))
+            if (cost := system.cost(*point)) > ceiling:
+                point, settled = fallback, settled if cost <= ceiling + slack else None
         if settled is not None:
             yield _step(system, point, settled)
         if not _factorised(system):
@@ -83,7 +90,8 @@ class _Schedule(NamedTuple):
     patience: int  # sweeps after the ramp, before Newton steps take over where factorisation allows them
 
 
-def _schedule(control: Control, state: Floats, cold: bool) -> _Schedule:
+def _schedule(control: Control, state: Floats, stage: Stage) -> _Schedule:
+    cold = stage.origin == "cold"
     if control.regularization == "H2":
         top = 100 * control.lowest_eigenvalue()
         ramp = [(g, 0.8 * g) for g in np.geomspace(0.015 * top, top, 60 if cold else 0)]
@@ -93,29 +101,29 @@ def _schedule(control: Control, state: Floats, cold: bool) -> _Schedule:
     # the contact set there and slow the sweeps, so the ramp begins lower by as much.
     smooth = state @ (control.L @ state)
     ratio = min(max(control.stiffest, state @ (control.K @ state) / smooth if smooth else 1.0), 1e6)
-    first, narrow = 1.5 if cold else 1.8, control.hierarchy.narrow
+    first, narrow = 1.5 if cold else 1.7, control.dim == 1
     length = int((12 if cold else 6) * math.log(ratio))
     ramp = [(g, 0.8 * g) for g in np.geomspace(first / ratio, first, length, endpoint=False)]
-    ramp += [(g, 2.0) for g in np.linspace(first, 2.5, 8 if not cold else 25 if narrow else 40)]
-    return _Schedule(ramp, (2.5, 2.0), 0 if narrow else 100)
+    ramp += [(g, 2.0) for g in np.linspace(first, 2.5, 10 if not cold else 25 if narrow else 40)]
+    return _Schedule(ramp, (2.5, 2.0 if cold else 2.3), 0 if narrow else 100)
 
 
 def _sweeps(
-    control: Control, start: Point, stage: Stage
+    control: Control, start: Point, schedule: _Schedule, stage: Stage
 ) -> Generator[Step, None, tuple[Point, float | None]]:
     """Returns a feasible point, with its residual if the sweeps have settled there."""
     cold, tol = stage.origin == "cold", stage.tol
     splitting = Splitting(control, start, warm=not cold)
-    ramp, (g, rho), patience = _schedule(control, start.state, cold)
+    ramp, (g, rho), patience = schedule
     if not cold:
-        ramp.insert(0, (g, rho))
+        ramp = [(g, rho), *ramp]
     residuals: list[float] = []
     for sweep in count():
         ramping = sweep < len(ramp)
         weight, stiffness = ramp[sweep] if ramping else (g, rho)
         splitting.sweep(weight, stiffness * control.nu)
         point, residual = splitting.point, splitting.residual
-        if sweep == 0 and not cold and residual <= 10 * tol:
+        if sweep == 0 and not cold and residual <= min(20 * tol, 1e-2):
             ramp = []  # the contact set is in place already
         if _factorised(control) and sweep >= len(ramp) + patience and residual > tol:
             return _feasible(control, point), None
@@ -139,6 +147,7 @@ def _sweeps(
                 and np.count_nonzero(np.diff(residuals) > 0) >= _WINDOW // 4
             ):
                 rho *= 1.5  # the sweeps oscillate
+                splitting.tighten()
             residuals = []
     raise AssertionError("the sweeps have no end")
 

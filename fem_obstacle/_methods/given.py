@@ -15,8 +15,7 @@ from .penalty import PenalisedEquation
 
 class _GivenLoop(Loop[Given]):
     def default_tol(self, system: Given) -> float:
-        # Round-off in Ky − F grows with the condition number, most of all in 1D.
-        return max(1e-12, 1e-16 * system.size**1.5) if system.hierarchy.narrow else 1e-12
+        return max(1e-12, 1e-17 * system.nodes_across**1.5)  # round-off, which grows on fine 1D meshes
 
     def coarsest(self, system: Given) -> float:
         return 100  # from far away, active sets move by one layer of nodes a step

@@ -43,6 +43,8 @@ class Splitting:
         self._stiffness = control.stiffness()
         self._regularisers = [control.operator(regulariser=1) for _ in range(control.count)]
         self._metric: tuple[float, Operator] | None = None
+        # μ⁺ and μ⁻ rectify the noise in v, which makes it weigh 1/h times more than other errors.
+        self._fineness = min(1.0, 30 / control.nodes_across)
         self._threaded = control.size >= _THREADED and os.environ.get("OMP_NUM_THREADS") != "1"
 
     @property
@@ -55,6 +57,10 @@ class Splitting:
         pushing = self.a @ np.maximum(self.force, 0) - self.e @ np.minimum(self.force, 0)
         return float(g * self._control.nu * pushing / self._control.cost_scale(self.cost))
 
+    def tighten(self) -> None:
+        """Solve for v more accurately from now on."""
+        self._fineness = max(self._fineness / 3, 1e-5)
+
     def sweep(self, g: float, rho: float) -> None:
         control, nu, y, p = self._control, self._control.nu, self.y, self.p
         K, gamma = control.K, g * nu
@@ -65,7 +71,9 @@ class Splitting:
         centre = y - p / rho
         lo, hi = control.walls(centre - gamma / rho * self.a, centre + gamma / rho * self.e)
         guess = np.where(self.force > 0, lo, np.where(self.force < 0, hi, self._v))
-        self._v = v = box(self._stiffness, control.F, lo, hi, guess, tol=error / math.sqrt(rho))
+        self._v = v = box(
+            self._stiffness, control.F, lo, hi, guess, tol=self._fineness * error / math.sqrt(rho)
+        )
         force = K @ v - control.F
         self.force = force * np.where(force > 0, v <= lo, v >= hi)
 
@@ -77,7 +85,7 @@ class Splitting:
         right = control.b - control.M @ y - nu * rough + K @ (rho * (v - y) + p)
         if self._metric is None or self._metric[0] != rho:
             self._metric = rho, control.operator(mass=1, regulariser=control.count * nu, stiffness=rho)
-        change = self._metric[1].solve(right, tol=0.03)
+        change = self._metric[1].solve(right, tol=0.1)
         self.y = y + change
         self.p = p - rho * (self.y - v)
 
