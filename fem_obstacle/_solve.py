@@ -2,15 +2,11 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from ._case import describe
 from ._discrete import Discretisation, discretise, interpolate
@@ -19,21 +15,23 @@ from ._fields import formula_in_h
 from ._history import Iteration
 from ._methods import (
     AsPrintedLoop,
+    Attempt,
+    Attempts,
     ExactLoop,
     GaussSeidelLoop,
     InequalityLoop,
+    Job,
     Loop,
     Outcome,
     PenalisedLoop,
-    Point,
-    Run,
     lower_bound,
+    one_blas_thread,
     why_no_bound,
 )
 from ._problem import Problem
 from ._settings import AsPrinted, Exact, GaussSeidel, Method, check_method
 from ._solution import Interrupted, NotConverged, Solution
-from ._system import Control, Given
+from ._system import Control, Given, Point
 
 Observer = Callable[[Iteration, Callable[[bool], Solution]], None]
 
@@ -84,9 +82,8 @@ def solve(
     solution = run(problem, Exact() if method is None else method, start=start, observer=observer)
     if not solution.converged:
         raise NotConverged(
-            f"{solution.method} did not converge: {solution.stop_reason} (residual {solution.residual:.2g} after "
-            f"{solution.iterations} iterations). The best iterate is this error's `solution`; to go on from it, "
-            "pass it as `start`.",
+            f"{solution.method} did not converge: {solution.stop_reason} (residual {solution.residual:.2g}). "
+            "The best iterate is this error's `solution`; to go on from it, pass it as `start`.",
             solution,
         )
     return solution
@@ -108,109 +105,50 @@ def run(
     check_method(problem, method)
     if start is not None and not isinstance(start, Solution):
         raise InputError("start: must be a Solution, as `solve` or `load` returns it.")
-    with _one_blas_thread():
+    with one_blas_thread():
         began = time.perf_counter()
         discretisation = discretise(problem)
         assembled = time.perf_counter()
-        system = discretisation.system
-        loop = _loop(method, discretisation)
+        system, loop = discretisation.system, _loop(method, discretisation)
         tol = loop.default_tol(system) if method.tol is None else method.tol
-        job = _Job(loop, system, tol, method.max_iterations)
-        point = None if start is None else _start(start, discretisation)
+        attempts = Attempts(Job[Any](loop, system, tol, method.max_iterations))
         case = describe(problem, method)
         case["solver"]["tol"] = tol
 
-        def solution(attempt: _Attempt, **more: Any) -> Solution:
-            fields = _fields(discretisation, attempt.outcome)
+        def solution(attempt: Attempt, **more: Any) -> Solution:
             return Solution(
                 _space=discretisation.space,
-                **fields,
-                **attempt.outcome.figures,
+                **_fields(discretisation, attempt.outcome) | attempt.outcome.figures | more,
                 method=method.name,
                 converged=attempt.converged,
                 stop_reason=attempt.stop_reason,
                 iterations=len(attempt.history),
-                residual=attempt.residual,
+                residual=float(attempt.residual),
                 unknowns=system.size,
                 seconds={"assemble": assembled - began, "solve": time.perf_counter() - assembled},
                 case=case,
                 history=attempt.history,
-                **more,
             )
-
-        attempts: list[_Attempt] = []
-        current: Run[Any] | None = None
 
         def snapshot(best: bool) -> Solution:
-            under_way = [_Attempt.of(current, best)] if current is not None and current.history else []
-            chosen = min(attempts + under_way, key=lambda a: a.cost) if best else under_way[0]
-            return solution(chosen._replace(converged=False, stop_reason=Run.INTERRUPTED))
+            attempt = attempts.so_far(best)
+            assert attempt is not None  # the observer is called after an iteration
+            return solution(attempt)
 
         def observe(iteration: Iteration) -> None:
-            _log.debug(
-                "iteration %d: cost %.9g, residual %.2e",
-                iteration.iteration,
-                iteration.cost,
-                iteration.residual,
-            )
+            _log.debug("%s", iteration)
             if observer is not None:
                 observer(iteration, snapshot)
 
-        starts = [point, *[None] * (getattr(method, "starts", 1) - 1)]
+        point = None if start is None else _start(start, discretisation)
         try:
-            if executor is not None and len(starts) > 1:
-                for attempt in executor.map(job.attempt, starts, range(len(starts))):
-                    attempts.append(attempt)  # one by one, so that an interrupt keeps those that are done
-            else:
-                for seed, first in enumerate(starts):
-                    current = job.run()
-                    current.go(first, seed, observe)
-                    attempts.append(_Attempt.of(current))
-                current = None
-            best = min(attempts, key=lambda attempt: (not attempt.converged, attempt.cost))
-            _log.debug("stopped: %s", best.stop_reason)
-            return solution(best, **_evidence(method, system, best, attempts))
+            best = attempts.make(point, getattr(method, "starts", 1), observe, executor)
+            _log.debug("Stopped: %s", best.stop_reason)
+            return solution(best, **_evidence(method, system, best, attempts.done))
         except KeyboardInterrupt:
-            if not attempts and (current is None or not current.history):
+            if (unfinished := attempts.so_far(best=True)) is None:
                 raise
-            raise Interrupted(snapshot(True)) from None
-
-
-class _Attempt(NamedTuple):
-    """What one start led to."""
-
-    outcome: Outcome
-    residual: float
-    converged: bool
-    stop_reason: str
-    history: tuple[Iteration, ...]
-
-    @classmethod
-    def of(cls, run: Run[Any], best: bool = True) -> "_Attempt":
-        return cls(*run.outcome(best), run.converged, run.stop_reason, tuple(run.history))
-
-    @property
-    def cost(self) -> float:
-        return self.outcome.figures.get("cost", 0.0)
-
-
-@dataclass(frozen=True)
-class _Job:
-    """All that a worker needs to try a start."""
-
-    loop: Loop[Any]
-    system: Control | Given
-    tol: float
-    max_iterations: int
-
-    def run(self) -> Run[Any]:
-        return Run[Any](self.loop, self.system, self.tol, self.max_iterations)
-
-    def attempt(self, start: Point | None, seed: int) -> _Attempt:
-        with _one_blas_thread():
-            run = self.run()
-            run.go(start, seed, lambda iteration: None)
-            return _Attempt.of(run)
+            raise Interrupted(solution(unfinished)) from None
 
 
 def _loop(method: Method, discretisation: Discretisation) -> Loop[Any]:
@@ -238,7 +176,7 @@ def _start(start: Solution, discretisation: Discretisation) -> Point:
 
 
 def _evidence(
-    method: Method, system: Control | Given, best: _Attempt, attempts: list[_Attempt]
+    method: Method, system: Control | Given, best: Attempt, attempts: list[Attempt]
 ) -> dict[str, Any]:
     """What is known of how near the global optimum the best attempt is."""
     found: dict[str, Any] = {"notes": ()}
@@ -276,17 +214,9 @@ def _fields(discretisation: Discretisation, outcome: Outcome) -> dict[str, Any]:
             if present:
                 fields |= {name: whole(obstacle), f"laplacian_{name}": whole(system.laplacian(obstacle))}
         lower, upper = system.walls(lower, upper)
-    contact = np.where(lower >= upper, 2, (state >= upper).astype(np.int32) - (state <= lower))
+    slack = (
+        1e-11 * np.abs(state).max()
+    )  # where an obstacle touches without pushing, round-off must not decide
+    below, above = state <= lower + slack, state >= upper - slack
+    contact = np.where(lower + slack >= upper, 2, above.astype(np.int32) - below)
     return fields | {"contact": whole(contact.astype(np.int32))}
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """Threads slow down the narrow bands and short sums of these solvers, and change their last digits."""
-    with _thread_pools().limit(limits=1, user_api="blas"):
-        yield

@@ -90,4 +90,6 @@ class Space:
         if self.degree == 1:
             return barycentric
         first, second = np.array(EDGES[self.domain.dim]).T
-        return np.concatenate([barycentric * (2 * barycentric - 1), 4 * barycentric[first] * barycentric[second]])
+        return np.concatenate(
+            [barycentric * (2 * barycentric - 1), 4 * barycentric[first] * barycentric[second]]
+        )

@@ -1,4 +1,4 @@
-"""What a method sees: matrices and vectors on the free unknowns, from finite elements or differences alike."""
+"""What a method sees: matrices and vectors on the free unknowns, whichever scheme made them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,6 +17,10 @@ class Point(NamedTuple):
     state: Floats
     lower: Floats
     upper: Floats
+
+    @classmethod
+    def zero(cls, size: int) -> "Point":
+        return cls(*np.zeros((3, size)))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,6 +41,10 @@ class Equation:
     def nodes_across(self) -> float:
         """About 1/h, on a domain of unit size."""
         return float(self.size ** (1 / self.dim))
+
+    @property
+    def has_coarser(self) -> bool:
+        return self._P is not None
 
     def stiffness(self) -> "Operator":
         """A new solver for K. Each remembers its last contact set, so every use takes its own."""
@@ -71,7 +79,7 @@ class Given(Equation):
     lifts: tuple[Floats, ...] = ()  # for each trusted prolongation, what it takes from the boundary values
 
     def prolong(self, point: Point) -> Point:
-        return Point(self._P @ point.state + self._lift, *np.zeros((2, self.size)))
+        return Point.zero(self.size)._replace(state=self._P @ point.state + self._lift)
 
     @property
     def _lift(self) -> Floats:
@@ -118,7 +126,7 @@ class Control(Equation):
         return self.has_lower + self.has_upper
 
     def walls(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        """The bounds on the state. Methods carry an absent obstacle as zero, which leaves J; here it is infinite."""
+        """The bounds on the state. An absent obstacle, zero in a `Point` so that it leaves J, is infinite."""
         return (
             lower if self.has_lower else np.full(self.size, -np.inf),
             upper if self.has_upper else np.full(self.size, np.inf),
@@ -133,12 +141,13 @@ class Control(Equation):
         scaled = replace(
             self, K=scale * self.K, F=scale * self.F, softest=1.0, stiffest=scale * self.stiffest
         )
-        scaled.__dict__["_smooth_hierarchy"] = self._smooth_hierarchy
+        scaled.__dict__["smooth_hierarchy"] = self.smooth_hierarchy
         return scaled
 
     def lowest_eigenvalue(self) -> float:
         """Of −Δ, to a few per cent: the Rayleigh quotient after some inverse iterations."""
-        solver, x = self._smooth_hierarchy.operator(self.L), np.ones(self.size)
+        solver = self.smooth_hierarchy.operator(self.L)
+        x: Floats = np.ones(self.size)
         for _ in range(3):
             x = solver.solve(self.M @ (x / np.abs(x).max()), tol=1e-4)
         return float(x @ (self.L @ x) / (x @ (self.M @ x)))
@@ -170,7 +179,7 @@ class Control(Equation):
         return self.tracking(state) + self.roughness(lower, upper)
 
     def cost_scale(self, cost: float) -> float:
-        """What errors of the cost are measured against: J itself, unless it is lost in the round-off of c₀."""
+        """What errors of the cost are measured against: J, unless it is lost in the round-off of c₀."""
         return max(cost, 1e-14 * self.c0, np.finfo(float).tiny)
 
     def regularise(self, x: Floats) -> Floats:
@@ -204,10 +213,11 @@ class Control(Equation):
         matrix = sum(parts[1:], parts[0]) if parts else sp.csr_array(self.K.shape)
         if mixed:
             return Mixed(matrix, regulariser, self.L, self.M, self.function)
-        return (self.hierarchy if stiffness else self._smooth_hierarchy).operator(matrix)
+        return (self.hierarchy if stiffness else self.smooth_hierarchy).operator(matrix)
 
     @cached_property
-    def _smooth_hierarchy(self) -> Hierarchy:
+    def smooth_hierarchy(self) -> Hierarchy:
+        """For matrices made of L and M alone."""
         return self.hierarchy.like(self.L)
 
     @cached_property

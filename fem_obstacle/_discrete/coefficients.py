@@ -88,8 +88,8 @@ def reaction_at(problem: Problem, sites: Sites) -> Floats:
 
 def _refuse(wrong: Mask, domain: Domain, sites: Sites, message: str, values: Floats | None = None) -> None:
     if wrong.any():
-        first = np.unravel_index(wrong.argmax(), wrong.shape)
-        value = "" if values is None else f"{values[first]:.6g}"
+        first = wrong.argmax()
+        value = "" if values is None else f"{values.flat[first]:.6g}"
         raise InputError(
-            message.format(value=value, place=place(domain, sites.points[(slice(None), *first)]))
+            message.format(value=value, place=place(domain, sites.points.reshape(domain.dim, -1)[:, first]))
         )

@@ -100,7 +100,7 @@ class _Batch:
         basis = self.values
         diagonal = np.array([(np.asarray(shape[0]) ** 2 * basis.dx).sum(axis=1) for shape in basis.basis])
         shares = diagonal * (basis.dx.sum(axis=1) / diagonal.sum(axis=0))
-        return np.bincount(basis.element_dofs.ravel(), shares.ravel(), basis.N)
+        return np.bincount(basis.element_dofs.ravel(), shares.ravel(), basis.N).astype(float)
 
     def _refuse_folds(self, whole: Domain) -> None:
         jacobians = self.accurate.mapping.detDF(self.accurate.X)

@@ -93,16 +93,17 @@ def _free_nodes(whole: Assembled) -> Indices:
     if domain.grid is None or not whole.fixed.any():
         piece = pieces(domain)
         if (loose := ~np.isin(piece, piece[whole.fixed[: piece.size]])).any():
+            where = place(domain, domain.points[:, loose.argmax()])
             raise InputError(
-                f"equation.dirichlet: the piece of the mesh at {place(domain, domain.points[:, loose.argmax()])} "
-                "has no Dirichlet boundary, so nothing holds the membrane there. "
-                "Add a boundary group of that piece to dirichlet, or leave dirichlet out to hold all of the boundary."
+                f"equation.dirichlet: the piece of the mesh at {where} has no Dirichlet boundary, so nothing "
+                "holds the membrane there. Add a boundary group of that piece to dirichlet, or leave "
+                "dirichlet out to hold all of the boundary."
             )
     free = np.flatnonzero(~whole.fixed)
     if free.size == 0:
         raise InputError(
-            "mesh: there is no free unknown, since every node lies on the Dirichlet boundary and no vertex is "
-            "interior. Set mesh.refine = 1 or more, or use a finer mesh."
+            "mesh: there is no free unknown: the mesh has no interior vertex, and every node lies on the "
+            "Dirichlet boundary. Set mesh.refine = 1 or more, or use a finer mesh."
         )
     if domain.grid is not None and whole.space.degree == 1:
         return free
@@ -137,8 +138,8 @@ def _admissible(
     overlap = lower - upper
     if overlap[node := overlap.argmax()] > slack:
         raise InputError(
-            f"obstacles: they cross at {at(node)}, where lower is {lower[node]:.6g} and upper is {upper[node]:.6g}. "
-            "Make lower ≤ upper everywhere."
+            f"obstacles: they cross at {at(node)}, where lower is {lower[node]:.6g} and upper is "
+            f"{upper[node]:.6g}. Make lower ≤ upper everywhere."
         )
     for name, obstacle, sign, word in (("lower", lower, 1, "above"), ("upper", upper, -1, "below")):
         excess = np.where(whole.fixed, sign * (obstacle - values), -np.inf)

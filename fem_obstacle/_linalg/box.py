@@ -25,7 +25,7 @@ class Operator(Protocol):
         """Return A⁻¹r, with at most `tol` times the error of `start` in the norm of A."""
 
     def precondition(self, r: Floats, held: Mask) -> Floats:
-        """Return a cheap approximation, linear and symmetric in r, of the solution that is zero where `held`."""
+        """Return cheaply, linear and symmetric in r, about the solution that is zero where `held`."""
 
     def propose(
         self, x: Floats, descent: Floats, lo: Floats, hi: Floats, careful: bool
@@ -58,7 +58,7 @@ def box_steps(A: Operator, r: Floats, lo: Floats, hi: Floats, start: Floats) -> 
             continue
         step = trial - x
         push = A @ step
-        slope, curvature = descent @ step, step @ push
+        slope, curvature = float(descent @ step), float(step @ push)
         if (
             careful or slope >= 0.5 * curvature
         ):  # a whole step keeps the nodes that reached a bound exactly on it

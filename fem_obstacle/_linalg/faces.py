@@ -40,7 +40,7 @@ class FaceSolver(ABC):
         if self._reached is not None and self._reached[0] is x and not (self._reached[1] > held).any():
             return x, True  # no bound that was held lets go: x is the minimiser
         newton = self.solve_free(np.where(held, 0.0, descent), held)
-        trial = x + newton
+        trial: Floats = x + newton
         if not ((trial < lo) | (trial > hi)).any():
             self._reached = trial, held
             return trial, True
@@ -48,7 +48,8 @@ class FaceSolver(ABC):
             return x, True
 
         # Active sets, which may climb on the way and may cycle: only a lower energy than x's counts.
-        face, tried = held, set()
+        face = held
+        tried: set[bytes] = set()
         while face.tobytes() not in tried and len(tried) < _EXCURSIONS:
             tried.add(face.tobytes())
             while (outside := (trial < lo) | (trial > hi)).any():

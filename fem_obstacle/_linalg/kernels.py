@@ -54,7 +54,7 @@ def multiply(A: Csr, x: Floats, out: Floats) -> None:
 
 @numba.njit(inline="always")
 def _defect(A: Csr, r: Floats, x: Floats, i: np.uint64, forward: bool) -> float:
-    """Row i of r − Ax. The neighbour that a sweep has just changed comes late in the sum, to shorten the wait."""
+    """Row i of r − Ax. The neighbour that a sweep has just changed is summed late, to shorten the wait."""
     indptr, indices, data = A
     one = np.uint64(1)
     total, first, last = r[i], np.uint64(indptr[i]), np.uint64(indptr[i + one])
@@ -142,7 +142,7 @@ def project(x: Floats, lo: Floats, hi: Floats, step: Floats) -> None:
 
 @_kernel
 def reach(A: Csr, P: Csr, changed: Mask, spread: bool, out: Mask) -> None:
-    """Flag the rows of PᵀAP that depend on the changed rows of A; with `spread`, on its changed columns too."""
+    """Flag the rows of PᵀAP that depend on the changed rows of A; with `spread`, on those columns too."""
     out[:] = False
     for i in range(changed.size):
         if changed[i]:

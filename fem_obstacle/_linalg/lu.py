@@ -22,21 +22,23 @@ class Singular(ArithmeticError):
 
 
 class MaskedLU:
-    """Solves with `matrix` + diag(`shift`), its held rows and columns replaced by those of the identity.
+    """Solves with a CSR matrix + diag(shift), its held rows and columns replaced by those of the identity.
 
     The last factors are kept, so solves on the same face cost one substitution each. The unknowns
     may be several `fields` on the same nodes, one after the other; a node's are eliminated in that order.
     """
 
     def __init__(self, matrix: Sparse, definite: bool, fields: int = 1) -> None:
-        self._matrix = sp.csr_array(matrix)
+        self._matrix = matrix
         self._definite = definite
         self._shift: Floats | float = 0.0
         self._face = b""
         self._solver: Solver | None = None
 
-        entries = self._matrix.tocoo()
-        rows, columns = entries.row.astype(np.intp), entries.col.astype(np.intp)
+        rows, columns = (
+            np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)),
+            matrix.indices.astype(np.intp),
+        )
         self._order: Indices | slice = slice(None)
         self._width = int(np.abs(rows - columns).max(initial=0))
         if self._width > 1:
@@ -48,9 +50,9 @@ class MaskedLU:
         self._banded = self._width <= (_WIDEST_DEFINITE if definite else _WIDEST_INDEFINITE)
         if self._banded:
             kept = rows >= columns if definite else slice(None)
-            self._entries = rows[kept], columns[kept], entries.data[kept]
+            self._entries = rows[kept], columns[kept], matrix.data[kept]
         else:
-            self._order = _minimum_degree(entries, fields)
+            self._order = _minimum_degree(matrix.tocoo(), fields)
             self._matrix = self._matrix[self._order][:, self._order].tocsc()
 
     def set_shift(self, shift: Floats) -> None:

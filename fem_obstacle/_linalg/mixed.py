@@ -19,7 +19,7 @@ class Mixed(FaceSolver):
         self._scale = 1 / np.sqrt(B.diagonal() + nu * L.diagonal() ** 2 / M.diagonal())
         scale = sp.diags_array(np.concatenate([1 / np.sqrt(nu * M.diagonal()), self._scale]))
         block = sp.block_array([[-nu * M, nu * L], [nu * L, B]])
-        self._factors = MaskedLU(scale @ block @ scale, definite=False, fields=2)
+        self._factors = MaskedLU(sp.csr_array(scale @ block @ scale), definite=False, fields=2)
 
     def set_shift(self, shift: Floats) -> None:
         """From now on stand for the operator + diag(shift)."""

@@ -34,11 +34,9 @@ class Transfer:
         """A zero matrix with an entry wherever PᵀAP can have one, whichever rows of A are held."""
         for fine, pattern in self._patterns:
             if all(a is b or np.array_equal(a, b) for a, b in zip(fine[:2], matrix[:2], strict=True)):
-                break
-        else:
-            pattern = kernels.galerkin_pattern(matrix, self.P, self.R)
-            self._patterns.append((matrix, pattern))
-        return *pattern, np.zeros(pattern[1].size)
+                return *pattern, np.zeros(pattern[1].size)
+        self._patterns.append((matrix, kernels.galerkin_pattern(matrix, self.P, self.R)))
+        return self.room_for(matrix)
 
     def restrict(self, matrix: Sparse) -> Sparse:
         fine, coarse = _arrays(matrix), _Level(self.room_for(_arrays(matrix)))
@@ -82,7 +80,7 @@ class Multigrid:
         fine = self._levels[0]
         indptr, indices, data = fine.matrix
         if self._diagonal is None:
-            places = np.flatnonzero(indices == np.repeat(np.arange(shift.size), np.diff(indptr)))
+            places: Indices = np.flatnonzero(indices == np.repeat(np.arange(shift.size), np.diff(indptr)))
             self._diagonal, data = (places, data[places]), data.copy()
             fine.matrix = indptr, indices, data
         places, plain = self._diagonal
@@ -140,7 +138,7 @@ class Multigrid:
         if careful:  # projection can spoil the correction; a line search keeps at least the gain of smoothing
             correction = step - smoothed
             push = self @ correction
-            slope, curvature = descent @ correction - smoothed @ push, correction @ push
+            slope, curvature = float(descent @ correction - smoothed @ push), float(correction @ push)
             if slope < curvature and curvature > 0:
                 length = max(slope, 0.0) / curvature
                 step[:] = smoothed + length * correction

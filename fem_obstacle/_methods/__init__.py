@@ -1,9 +1,9 @@
 """The methods. They see matrices only, so one loop serves P1, P2 and finite differences."""
 
-from .._system import Point
 from .as_printed import AsPrintedLoop
+from .attempts import Attempt, Attempts, one_blas_thread
 from .bound import lower_bound, why_no_bound
-from .driver import Run
+from .driver import Job
 from .exact import ExactLoop
 from .gauss_seidel import GaussSeidelLoop
 from .given import InequalityLoop, PenalisedLoop
@@ -11,14 +11,16 @@ from .loop import Loop, Outcome
 
 __all__ = [
     "AsPrintedLoop",
+    "Attempt",
+    "Attempts",
     "ExactLoop",
     "GaussSeidelLoop",
     "InequalityLoop",
+    "Job",
     "Loop",
     "Outcome",
     "PenalisedLoop",
-    "Point",
-    "Run",
     "lower_bound",
+    "one_blas_thread",
     "why_no_bound",
 ]

@@ -24,7 +24,7 @@ class AsPrintedLoop(Loop[Control]):
     omega_lower: float
     omega_upper: float
 
-    stops_on_residual = False
+    criterion = "change of the cost"
 
     def default_tol(self, system: Control) -> float:
         return 1e-8  # the paper's ε, on |Jₙ − Jₙ₋₁|
@@ -35,7 +35,7 @@ class AsPrintedLoop(Loop[Control]):
     def steps(self, system: Control, stage: Stage) -> Steps:
         equation, coordinates = PenalisedEquation(system, self.delta), Coordinates(system)
         newton = system.shifted_regulariser()
-        point = stage.start or Point(*np.zeros((3, system.size)))
+        point = stage.start or Point.zero(system.size)
         cost = system.cost(*point)
         _, correction = _linearise(system, equation, point)
         while True:

@@ -39,7 +39,7 @@ class _Search:
         self._control, self._best = control, best
         self._signs = [1] * control.has_lower + [-1] * control.has_upper
         self._y = best.state
-        self._gaps = {1: best.state - best.lower, -1: best.upper - best.state}
+        self._gaps: dict[int, Floats] = {1: best.state - best.lower, -1: best.upper - best.state}
         self._solvers = {sign: control.operator(regulariser=1) for sign in (1, 0, -1)}
         self._cost = control.cost(*best)
         self._tol = 1e-9 if control.hierarchy.direct else 1e-6  # on the bound, against the cost

@@ -1,4 +1,4 @@
-"""The paper's sweep (state, adjoint, multiplier, obstacles), with an obstacle step that keeps φ ≤ ψ and lowers J."""
+"""The paper's sweep (state, adjoint, obstacles), with an obstacle step that keeps φ ≤ ψ and lowers J."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -115,7 +115,7 @@ class _Sweep:
     def search(
         self, now: _Trial, step: Floats, gradient: Floats, ceiling: float, tries: int
     ) -> tuple[_Trial, float]:
-        """Backtrack from ω until Armijo's rule holds against `ceiling`. A length of zero means that it never did."""
+        """Backtrack from ω until Armijo's rule holds against `ceiling`. Length zero: it never did."""
         length = self._omega
         noise = 1e-14 * (self._control.c0 + now.cost)
         for _ in range(tries):
@@ -127,7 +127,7 @@ class _Sweep:
         return now, 0.0
 
     def newton_step(self, now: _Trial, derivatives: Linearisation, gradient: Floats) -> Floats:
-        """For m, and for g where the obstacles are apart: CG preconditioned by H, left at negative curvature."""
+        """For m, and for g where it is positive: CG preconditioned by H, left at negative curvature."""
         coordinates, shape = self.coordinates, now.x.shape
         held = np.vstack([np.zeros_like(now.x[:1], dtype=bool), now.x[1:] <= 0])
 

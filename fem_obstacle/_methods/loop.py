@@ -4,19 +4,20 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from dataclasses import dataclass, field
-from typing import Generic, Literal, NamedTuple, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 from .._arrays import Floats
 from .._system import Control, Given, Point
 
 System = TypeVar("System", Control, Given)
+Origin = Literal["cold", "coarser", "user"]  # a cold start, the method's own or a random one, is far off
 
 
 class Stage(NamedTuple):
     """The work on one level."""
 
     start: Point | None  # None for the method's own
-    origin: Literal["cold", "coarser", "user"]  # a cold start, the method's own or a random one, is far off
+    origin: Origin
     tol: float
     last: bool  # whether no finer level follows
 
@@ -37,7 +38,7 @@ class Outcome:
     force: Floats  # Ky − F where an obstacle pushes
     adjoint: Floats | None = None
     multiplier: Floats | None = None  # Mλ
-    figures: dict[str, float] = field(default_factory=dict)  # by their names in the summary
+    figures: dict[str, Any] = field(default_factory=dict)  # by their names in the summary
 
 
 Steps = Generator[Step, None, str]
@@ -48,7 +49,7 @@ class Loop(ABC, Generic[System]):
     """A method with its parameters. It holds no state, so it serves every level and every start."""
 
     keeps_cheapest = False  # whether the best iterate is the cheapest, rather than the last
-    stops_on_residual = True  # if not, `steps` returns an empty reason when it has converged
+    criterion = "residual"  # what `tol` bounds; for any other, `steps` returns an empty reason on convergence
 
     @abstractmethod
     def default_tol(self, system: System) -> float: ...
@@ -63,13 +64,13 @@ class Loop(ABC, Generic[System]):
 
     @abstractmethod
     def outcome(self, system: System, point: Point, as_is: bool) -> Outcome:
-        """Complete an iterate. Unless `as_is`, a better point that is known without iterating may replace it."""
+        """Complete an iterate. Unless `as_is`, a better point that needs no iteration may replace it."""
 
     def level_tol(self, tol: float, coarsest: bool) -> float:
         """The tolerance for a level that only gives the start of the next."""
         return tol
 
 
-def relative(squared: float, scale: float) -> float:
+def relative(squared: float | Floats, scale: float | Floats) -> float:
     """√(squared / scale), where nothing against nothing is nothing."""
     return 0.0 if squared <= 0 else math.sqrt(squared / scale) if scale > 0 else math.inf

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Floats, Mask
+from .._arrays import Floats, Mask, Sparse
 from .._linalg import FaceSolver, Factorised, MaskedLU, box
 from .._system import Control, Point
 from .inequality import contact_force
@@ -27,21 +27,20 @@ class _Hessian(FaceSolver):
         K, L, M, nu = control.K, control.L, control.M, control.nu
         # The unknowns are a, e, y and the multiplier q of μ = 0; for H2, w = −Δφ and −Δψ come before them.
         obstacles = np.array([[-1.0, 0, 1, 0], [0, 1, 1, 0]])[[control.has_lower, control.has_upper]]
-        tracking, coupling = np.zeros((2, 4, 4))
-        tracking[2, 2], coupling[2, 3], coupling[3, 2] = 1, -1, -1
-        matrix = _kron(tracking, M) + _kron(coupling, K)
-        if control.regularization == "H1":
-            matrix, rough, mixed = matrix + _kron(nu * obstacles.T @ obstacles, L), nu * L.diagonal(), []
+        mixed = control.count if control.regularization == "H2" else 0
+        of_M, of_K, of_L = np.zeros((3, mixed + 4, mixed + 4))  # each block, as a multiple of these matrices
+        of_M[-2, -2], of_K[-2, -1], of_K[-1, -2] = 1, -1, -1
+        if mixed:
+            of_M[:mixed, :mixed] = -nu * np.eye(mixed)
+            of_L[:mixed, mixed:], of_L[mixed:, :mixed] = nu * obstacles, nu * obstacles.T
         else:
-            laplacians = _kron(nu * obstacles, L)
-            matrix = sp.block_array(
-                [[_kron(-nu * np.eye(control.count), M), laplacians], [laplacians.T, matrix]]
-            )
-            rough, mixed = nu * L.diagonal() ** 2 / M.diagonal(), [nu * M.diagonal()] * control.count
-        whole = rough + M.diagonal()
-        self._scale = 1 / np.sqrt(np.array([*mixed, rough, rough, whole, K.diagonal() ** 2 / whole]))
-        scale = sp.diags_array(self._scale.ravel())
-        self._factors = MaskedLU(scale @ matrix @ scale, definite=False, fields=len(self._scale))
+            of_L[:] = nu * obstacles.T @ obstacles
+        mass = M.diagonal()
+        rough = nu * L.diagonal() * (L.diagonal() / mass if mixed else 1)
+        sizes = [*[nu * mass] * mixed, rough, rough, rough + mass, K.diagonal() ** 2 / (rough + mass)]
+        self._scale = 1 / np.sqrt(sizes)
+        matrix = _scaled_blocks([(of_M, M), (of_K, K), (of_L, L)], self._scale.ravel())
+        self._factors = MaskedLU(matrix, definite=False, fields=len(sizes))
 
     def gradient(self, state: Floats, a: Floats, e: Floats, b: Floats | float) -> Floats:
         control = self._control
@@ -65,8 +64,18 @@ class _Hessian(FaceSolver):
         return np.where(held, 0.0, np.concatenate([K @ y, a, e]))
 
 
-def _kron(blocks: Floats, matrix: sp.csr_array) -> sp.csr_array:
-    return sp.kron(sp.csr_array(blocks), matrix, format="csr")
+def _scaled_blocks(terms: list[tuple[Floats, Sparse]], scale: Floats) -> Sparse:
+    """Σ blocks ⊗ matrix, scaled on both sides. On small problems `sp.kron` would outlast the solve."""
+    parts = []
+    for blocks, matrix in terms:
+        entries, (i, j) = matrix.tocoo(), np.nonzero(blocks)
+        rows, columns = (
+            i[:, None] * matrix.shape[0] + entries.row,
+            j[:, None] * matrix.shape[0] + entries.col,
+        )
+        parts.append((blocks[i, j, None] * entries.data * scale[rows] * scale[columns], rows, columns))
+    values, rows, columns = (np.concatenate(part, axis=None) for part in zip(*parts, strict=True))
+    return sp.csr_array((values, (rows, columns)), shape=(scale.size, scale.size))
 
 
 def descend(control: Control, start: Point, tol: float) -> Iterator[tuple[Point, float]]:
@@ -89,7 +98,7 @@ def descend(control: Control, start: Point, tol: float) -> Iterator[tuple[Point,
             lo = np.concatenate([np.where(pushes[1], -np.inf, 0), np.zeros(2 * size)])
             hi = np.where(np.concatenate([pushes[0], opens.ravel()]), np.inf, 0)
             step = box(hessian, descent, lo - x, hi - x, np.zeros(3 * size), tol=hessian.negligible)
-            squared += abs(step @ (hessian @ step))
+            squared += abs(float(step @ (hessian @ step)))
             x = x + step
             state = state + hessian.stiffness.solve(step[:size])
         lower, upper = present * (state - sign * x[size:].reshape(2, -1))

@@ -13,12 +13,12 @@ def random_start(control: Equation, seed: int) -> Point:
     pinched = control.pinched_start().state
     size = np.sqrt(pinched @ (control.M @ pinched))
     # Smoothing over a length that varies with the seed, from a thirtieth of the domain to all of it.
-    lowest = control.hierarchy.like(control.L).operator(control.L).solve(control.W, tol=1e-6)
+    lowest = control.smooth_hierarchy.operator(control.L).solve(control.W, tol=1e-6)
     length_squared = float(lowest.max()) * 10 ** rng.uniform(-2, 0.5)
-    smoother = control.hierarchy.like(control.L).operator(control.M + length_squared * control.L)
+    smoother = control.smooth_hierarchy.operator(control.M + length_squared * control.L)
 
     def smooth_noise() -> Floats:
-        noise = rng.standard_normal(control.size) / np.sqrt(control.W)
+        noise: Floats = rng.standard_normal(control.size) / np.sqrt(control.W)
         for _ in range(3):
             noise = smoother.solve(control.M @ noise, tol=1e-6)
         return noise * size / np.sqrt(noise @ (control.M @ noise))

@@ -1,0 +1,82 @@
+"""Units, stiff operators and degenerate data, all with the default settings."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from solver_cases import WAVE, paper
+
+import fem_obstacle as fo
+
+CASES = {
+    "stiff half": {"diffusion": "where(x > 0.5, 100, 1)"},
+    "stiff inclusion": {"diffusion": "where(max(abs(x - 0.7), abs(y - 0.7)) < 0.15, 100, 1)"},
+    "soft half under a large load": {"diffusion": "where(x > 0.5, 1, 100)", "source": f"3000*x^3*y*{WAVE}"},
+    "strong reaction": {"reaction": 1e5},
+    "anisotropic": {"diffusion": [[50.5, 49.5], [49.5, 50.5]]},
+    "jump in the target": {"target": "where(x + y < 0.8, 1, -0.5)"},
+    "no load": {"source": 0},
+    "no target": {"target": 0},
+    "no target, one side": {"target": 0, "sides": "lower"},
+    "nothing at all": {"source": 0, "target": 0},
+    "tiny weight": {"nu": 1e-9},
+    "huge weight": {"nu": 1e4},
+}
+
+
+@pytest.mark.parametrize(("n", "regularization"), [(20, "H1"), (55, "H1"), (12, "H2")])
+@pytest.mark.parametrize("case", CASES)
+def test_exact_converges_with_the_defaults(case, n, regularization):
+    nu = 0.1 if regularization == "H1" else 1e-3
+    problem = paper("2d-x100", n, **{"nu": nu, "regularization": regularization} | CASES[case])
+    solution = fo.solve(problem)
+    equation = {name: getattr(problem, name) for name in ("source", "diffusion", "reaction", "lumped")}
+    given = fo.solve(fo.ObstacleProblem(problem.mesh, lower=solution.lower, upper=solution.upper, **equation))
+    assert solution.state == pytest.approx(given.state, abs=1e-8 * np.abs(given.state).max())
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if case != "tiny weight"])  # see docs/methods.md
+def test_gauss_seidel_converges_with_the_defaults(case):
+    solution = fo.solve(paper("2d-x100", 15, **CASES[case]), fo.GaussSeidel())
+    assert solution.residual <= 1e-7
+    assert solution.upper is None or (solution.lower <= solution.upper).all()
+
+
+@pytest.mark.parametrize(
+    ("n", "regularization", "method"),
+    [(20, "H1", "exact"), (63, "H1", "exact"), (12, "H2", "exact"), (20, "H1", "gauss-seidel")],
+)
+def test_units_do_not_matter(n, regularization, method):
+    def solve(length, diffusion, height):
+        def wave(x):
+            return np.sin(2 * np.pi * (x[0] / length) ** 2) * np.cos(2 * np.pi * (x[1] / length) ** 2)
+
+        load = diffusion * height / length**2
+        problem = fo.ControlProblem(
+            fo.box_mesh([[0, length]] * 2, n),
+            source=lambda x: load * 100 * x[0] ** 3 * x[1] / length**4 * wave(x),
+            target=lambda x: height * wave(x),
+            diffusion=diffusion,
+            nu=0.1 * length**2 if regularization == "H1" else 1e-3 * length**4,
+            regularization=regularization,
+        )
+        penalised = fo.GaussSeidel(delta=1e-4 * height**2 / load)
+        return fo.solve(problem, fo.Exact(bound=n == 20) if method == "exact" else penalised)
+
+    unit = solve(1, 1, 1)
+    for length in (1e3, 1e-3):
+        scaled = solve(length, 2e11, 1e-6)
+        factor = (1e-6 * length) ** 2
+        assert scaled.cost / factor == pytest.approx(unit.cost, rel=1e-7)
+        assert scaled.lower / 1e-6 == pytest.approx(unit.lower, abs=1e-5)
+        assert abs(scaled.iterations - unit.iterations) <= 2
+        if unit.lower_bound is not None:
+            assert scaled.lower_bound / factor == pytest.approx(unit.lower_bound, rel=1e-6)
+
+
+def test_sweeps_that_end_above_the_pinched_start_go_on_from_it():
+    mesh = fo.read_mesh(Path(__file__).parents[2] / "meshes" / "plate.msh").refined()
+    diffusion = {"regions": {"steel": 50, "rubber": 1}}
+    problem = fo.ControlProblem(mesh, diffusion=diffusion, source=10, target="sin(3*x)*y", nu=0.01)
+    tight, loose = fo.solve(problem, fo.Exact(tol=1e-5)), fo.solve(problem)
+    assert tight.cost <= loose.cost * (1 + 1e-9)

@@ -1,0 +1,125 @@
+"""The fast path gives the answers of the direct one, in a number of cycles that the mesh hardly changes."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from solver_cases import DATA, crooked, paper, unit_box
+
+import fem_obstacle as fo
+from fem_obstacle._discrete import discretise
+from fem_obstacle._linalg import box, hierarchy
+from fem_obstacle._linalg.multigrid import Multigrid
+
+CONTRAST = "where(abs(x - 0.45) < 0.2, 100, 1)"
+MESHES = {
+    "P1": lambda: {"mesh": unit_box(2, 30)},
+    "P2": lambda: {"mesh": crooked(2, 12), "degree": 2},
+    "3D": lambda: {"mesh": crooked(3, 9)},
+    "contrast": lambda: {"mesh": unit_box(2, 30), "diffusion": CONTRAST},
+}
+
+
+def both_paths(monkeypatch, solve):
+    direct = solve()
+    monkeypatch.setattr(hierarchy, "DIRECT_LIMIT", 0)
+    cycles, cycle = [], Multigrid._correct
+    monkeypatch.setattr(Multigrid, "_correct", lambda *arguments: cycles.append(cycle(*arguments)))
+    fast = solve()
+    assert cycles
+    return direct, fast
+
+
+@pytest.mark.parametrize("name", MESHES)
+@pytest.mark.parametrize("method", [fo.Exact(), fo.GaussSeidel(delta=1e-5)], ids=lambda method: method.name)
+def test_given_obstacles_agree(name, method, monkeypatch):
+    problem = fo.ObstacleProblem(
+        source="300*sin(7*x + y)", lower=-0.1, upper="0.05 + x*y/10", **MESHES[name]()
+    )
+    direct, fast = both_paths(monkeypatch, lambda: fo.solve(problem, method))
+    assert set(direct.contact) == {-1, 0, 1}
+    assert fast.state == pytest.approx(direct.state, abs=1e-10)
+
+
+@pytest.mark.parametrize("name", MESHES)
+@pytest.mark.parametrize(
+    ("method", "tolerance"),
+    [(fo.Exact(tol=1e-5, bound=True), 2e-5), (fo.GaussSeidel(delta=1e-3), 1e-9)],
+    ids=["exact", "gauss-seidel"],
+)
+def test_optimal_obstacles_agree(name, method, tolerance, monkeypatch):
+    problem = fo.ControlProblem(nu=0.1, **DATA["2d-x100"], **MESHES[name]())
+    direct, fast = both_paths(monkeypatch, lambda: fo.solve(problem, method))
+    assert fast.cost == pytest.approx(direct.cost, rel=tolerance)
+    if direct.lower_bound is not None:
+        assert fast.lower_bound == pytest.approx(direct.lower_bound, rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("make", "sizes"),
+    [
+        (lambda n: {"mesh": unit_box(2, n)}, (60, 300)),
+        (lambda n: {"mesh": crooked(2, n)}, (60, 240)),
+        (lambda n: {"mesh": unit_box(2, n), "degree": 2}, (30, 120)),
+        (lambda n: {"mesh": unit_box(3, n), "lumped": True}, (14, 36)),
+        (lambda n: {"mesh": unit_box(2, n), "diffusion": CONTRAST}, (60, 240)),
+    ],
+    ids=["box", "unstructured", "P2", "3D", "contrast"],
+)
+def test_cycle_counts_stay_level(make, sizes):
+    """The unknowns grow at least fifteen times."""
+    counts = []
+    for n in sizes:
+        problem = fo.ObstacleProblem(source="300*sin(7*x + y)", lower=-0.1, upper=0.2, **make(n))
+        solution = fo.solve(problem, fo.Exact(tol=1e-8))
+        counts.append(sum(row.unknowns == solution.unknowns for row in solution.history))
+    assert counts[1] <= counts[0] + 3 <= 20
+
+
+def test_the_finest_level_needs_no_more_sweeps_on_a_finer_mesh():
+    solutions = [fo.solve(paper("2d-x100", n)) for n in (60, 200)]
+    coarse, fine = (sum(row.unknowns == one.unknowns for row in one.history) for one in solutions)
+    assert fine <= coarse + 5 <= 35
+
+
+def test_cycles_progress_where_projection_spoils_the_coarse_correction():
+    """A rough obstacle just below the iterate, and a load that pulls it through."""
+    system, rng = discretise(fo.ObstacleProblem(unit_box(2, 60))).system, np.random.default_rng(0)
+    lo = -1e-3 * rng.random(system.size) - (rng.random(system.size) > 0.02)
+    r = -100 * system.W
+    x = box(system.stiffness(), r, lo, lo + np.inf, np.zeros(system.size))
+    force = system.K @ x - r
+    assert np.abs(np.minimum(force, x - lo)).max() <= 1e-9 * np.abs(r).max()
+
+
+def run_python(code, **environment):
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+SOLVE = """
+import logging, sys, fem_obstacle as fo
+logging.basicConfig(); logging.getLogger("fem_obstacle").setLevel("INFO")
+solution = fo.solve(fo.ObstacleProblem(fo.box_mesh([[0, 1]] * 2, {n}), source=5, upper=0.1))
+print(solution.converged, "numba" in sys.modules)
+"""
+
+
+def test_a_small_problem_does_not_load_numba():
+    assert run_python(SOLVE.format(n=50)).stdout.split() == ["True", "False"]
+
+
+def test_only_a_run_that_compiles_says_so(tmp_path):
+    first, second = (run_python(SOLVE.format(n=51), NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert first.stderr.count("Compiling") == 1 and "Compiling" not in second.stderr
+
+
+def test_the_kernels_work_with_nowhere_to_cache():
+    no_cache = "import numba.core.caching as c; c.CacheImpl._locator_classes = []\n"
+    done = run_python(no_cache + SOLVE.format(n=51))
+    assert done.stdout.split() == ["True", "True"] and "Compiling" in done.stderr
