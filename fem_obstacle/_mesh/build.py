@@ -56,7 +56,12 @@ def build_domain(stored: StoredMesh, format: str) -> tuple[Domain, MeshReport]:
     with np.errstate(invalid="ignore"):
         space[: stored.points.shape[1]] = stored.points.T
     check_coordinates(space[:, is_vertex])
-    frame, points = find_frame(space.compress(is_vertex, axis=1), dim)
+    try:
+        frame, points = find_frame(space.compress(is_vertex, axis=1), dim)
+    except InputError as error:
+        if stored.open_ended and _has_spare_nodes(stored):
+            raise InputError(f"{error} Or the file is truncated: it ends in a list of elements.") from None
+        raise
 
     fields = np.vstack([points, *(values[is_vertex] for values in stored.point_data.values())])
     fields, cells, owners = _simplices(kinds, fields, dim)

@@ -10,8 +10,8 @@ _NOT_FLAT = {
     1: "The mesh holds only boundary elements: lines that do not lie on one straight line, and no surface "
     "cells. Mesh the surface and save its cells (in Gmsh, put the surface in a physical group).",
     2: "The mesh is a curved surface in 3D: it is not flat and has no volume cells. Only flat surfaces can "
-    "be used. If it is the boundary of a body, mesh the volume and save its cells (in Gmsh, put the volume "
-    "in a physical group).",
+    "be used. If it holds only the boundary elements of a body, mesh the volume and save its cells (in "
+    "Gmsh, put the volume in a physical group).",
 }
 
 

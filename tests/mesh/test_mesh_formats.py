@@ -126,6 +126,15 @@ def test_a_garbled_file_raises_nothing_but_input_error(name, tmp_path):
         ("a.inp", ABAQUS.split("13, 2")[0], r"truncated.*\*End Part"),
         ("a.inp", ABAQUS.replace("*Elset, elset=rubber", "*Elgen, elset=rubber"), "ELGEN"),
         ("a.inp", ABAQUS.replace("CPS3", "U1"), "'U1'"),
+        ("a.msh", "\0" * 99, "is empty"),
+        ("a.msh", "<!DOCTYPE html>\n<html>", "web page"),
+        ("a.msh", "PK\x03\x04", "archive"),
+        ("a.msh", GMSH_2.replace("5 1 1 0", "5 -1.#IND00 1 0"), "not finite"),
+        ("a.mesh", TEXTS["plate.mesh"].replace("1 1 0  2", "NaN 1 0  2"), "not finite"),
+        ("a.inp", ABAQUS + "*Els", r"truncated.*\*ELS"),
+        ("a.inp", ABAQUS + "*Element, type=CPS3\n", r"truncated.*\*ELEMENT"),
+        ("a.inp", ABAQUS.replace("12, 2, 3, 6", "12, 2, 3, 6, 1, 1, 1, 1"), "7 nodes in place of 3"),
+        ("a.inp", "*Node\n1,0\n2,1\n3,1,1\n4,0,1\n*Element,type=T3D2\n1,1,2\n2,2,3\n", "is truncated"),
         ("a.inp", "*Include, input=a.inp\n", "include each other"),
         ("a.bdf", NASTRAN.replace("GRID,6,,", "GRID,6,4,"), "local coordinate system"),
         ("a.ele", "1 3 0\n0 0 1 2\n", "no file.*a.node"),
@@ -237,6 +246,85 @@ def test_point_data(suffix, tmp_path):
     meshio.write(tmp_path / f"a{suffix}", meshio.Mesh(POINTS, {"triangle": TRIANGLES}, {"u": POINTS[:, 0]}))
     domain, _ = read_domain(tmp_path / f"a{suffix}")
     assert domain.point_data["u"] == pytest.approx(domain.points[0])
+
+
+@pytest.mark.parametrize("version", ["gmsh22", "gmsh"])
+def test_gmsh_text_with_data_as_meshio_writes_it(version, tmp_path):
+    mesh = meshio.Mesh(POINTS, {"triangle": TRIANGLES}, {"u": POINTS[:, 0] / 3}, {"k": [np.arange(4)]})
+    meshio.write(tmp_path / "a.msh", mesh, version, binary=False)
+    domain, _ = read_domain(tmp_path / "a.msh")
+    assert domain.point_data["u"] == pytest.approx(domain.points[0] / 3)
+    assert domain.cell_data["k"].tolist() == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("name", "array", "options"),
+    [
+        ("a.xml", "physical_region", {}),
+        ("a.med", "region", {}),
+        ("a.xdmf", "region", {"data_format": "Binary"}),
+    ],
+)
+def test_regions_as_meshio_writes_them(name, array, options, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path.parent)
+    mesh = meshio.Mesh(POINTS, {"triangle": TRIANGLES}, cell_data={array: [np.array([1, 2, 2, 2])]})
+    meshio.write(f"{tmp_path.name}/{name}", mesh, **options)
+    assert read_domain(tmp_path / name)[1].regions == {"1": 1, "2": 3}
+
+
+def test_second_order_nastran_as_meshio_writes_it(tmp_path):
+    corners = np.eye(4, 3)
+    middles = corners[[[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]]].mean(axis=1)
+    meshio.write(tmp_path / "a.bdf", meshio.Mesh(np.vstack([corners, middles]), {"tetra10": [range(10)]}))
+    assert read_domain(tmp_path / "a.bdf")[1].measure == pytest.approx(1 / 6)
+
+
+def test_a_med_field_on_a_profile(tmp_path):
+    import h5py
+
+    with h5py.File(path := sample(tmp_path, "plate.med"), "a") as file:
+        file["PROFILS/some/PFL"], file["CHA/u/step/NOE/some/CO"] = [6, 2], [60.0, 20.0]
+        file["CHA/u"].attrs.update(MAI="plate", NCO=1)
+    np.testing.assert_equal(read_domain(path)[0].point_data["u"], [np.nan, 20, np.nan, np.nan, np.nan, 60])
+
+
+def test_a_cut_off_binary_medit_file_in_a_notebook(tmp_path, monkeypatch):
+    path = sample(tmp_path, "plate.meshb")
+    path.write_bytes(path.read_bytes()[:-12])
+    monkeypatch.setattr("rich.console._is_jupyter", lambda: True)
+    with pytest.raises(InputError, match=r"truncated.*GmfEnd"):
+        read_domain(path)
+
+
+def test_second_order_cells_of_a_binary_medit_file_are_not_skipped(tmp_path):
+    def integers(*values):
+        return np.array(values, dtype="i4").tobytes()
+
+    vertices = integers(4, 0, 6) + b"".join(point.tobytes() + integers(0) for point in POINTS)
+    cells = integers(6, 0, 1, 1, 2, 5, 0) + integers(24, 0, 1, 1, 3, 6, 2, 4, 5, 0)
+    (tmp_path / "a.meshb").write_bytes(integers(1, 2, 3, 0, 3) + vertices + cells + integers(54, 0))
+    with pytest.raises(InputError, match="TrianglesP2"):
+        read_domain(tmp_path / "a.meshb")
+
+
+def test_triangle_files_in_capitals_and_packed(tmp_path):
+    sample(tmp_path, "plate.ele")
+    for path in list(tmp_path.iterdir()):
+        (tmp_path / f"B{path.suffix.upper()}.GZ").write_bytes(gzip.compress(path.read_bytes()))
+    assert_is_the_plate(read_domain(tmp_path / "B.NODE.GZ")[0])
+
+
+@pytest.mark.parametrize("name", ["plate.vol", "newer.vol"])
+def test_a_flat_netgen_mesh_in_space_keeps_its_groups(name, tmp_path):
+    text = TEXTS[name].replace("dimension\n2", "dimension\n3").replace("\n1 0 1 4", "\n7 0 1 4")
+    text = text.replace("bcnames", "cd2names").replace("materials", "bcnames")
+    report = read_domain(written(tmp_path, text, name))[1]
+    assert (report.boundaries, set(report.regions)) == ({"left": 1}, {"steel", "rubber"})
+
+
+def test_an_abaqus_set_that_is_cut_off_after_a_comma(tmp_path):
+    with pytest.warns(InputWarning, match="truncated"):
+        read_domain(written(tmp_path, ABAQUS + "*Elset, elset=all, instance=Plate-1\n11, 12, ", "a.inp"))
 
 
 def test_all_pieces_of_a_vtu_file_with_appended_bytes(tmp_path):

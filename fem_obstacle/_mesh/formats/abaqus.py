@@ -1,4 +1,8 @@
-"""Abaqus input files. meshio reads neither surfaces nor instances, and takes a cut-off file as whole."""
+"""Abaqus input files.
+
+meshio drops surfaces, does not move instances into place, fails on CPE3, CPS6 and CPS8 elements, and takes a
+file that is cut off inside a part for a whole one.
+"""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -23,6 +27,7 @@ _SIDES = {
     HEXAHEDRON: (4, 5, 0, 1, 2, 3),
 }
 _GENERATING = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy")
+_LISTS = ("node", "element", "nset", "elset")
 
 
 @dataclass
@@ -53,6 +58,7 @@ def read_abaqus(source: Source) -> StoredMesh:
         raise InputError(
             "The file has no *Node: it is truncated, or is not an Abaqus input file with a mesh."
         )
+    _check_last(cards[-1], source)
     scopes, points = _scopes(cards), list[Floats]()
     for scope in scopes.values():
         points.append(_read_nodes(scope, first=sum(map(len, points))))
@@ -67,10 +73,19 @@ def read_abaqus(source: Source) -> StoredMesh:
                 _read_surface(card, scope, scopes, mesh)
     _add_groups(scopes, mesh)
 
-    if cards[-1].keyword in ("node", "element", "nset", "elset"):
+    if cards[-1].keyword in _LISTS:
         mesh.warnings += source.open_end()
     mesh.open_ended = cards[-1].keyword == "element"
     return mesh
+
+
+def _check_last(card: Card, source: Source) -> None:
+    """Refuse a file that ends in the keyword line of a list, or before the first of its elements."""
+    if card.data.strip():
+        return
+    in_the_line = not source.raw.endswith(b"\n") and any(name.startswith(card.keyword) for name in _LISTS)
+    if in_the_line or card.keyword == "element":
+        raise truncated(f"nothing follows its last keyword, *{card.keyword.upper()}")
 
 
 def _scopes(cards: list[Card]) -> dict[str, _Scope]:
@@ -144,6 +159,12 @@ def _read_elements(scope: _Scope, mesh: StoredMesh) -> None:
             nodes: Indices = np.zeros((own.size, VERTEX.corners), dtype=np.int64)
         else:
             values = parse(card.data.replace(b",", b" "), np.int64, "*Element")
+            given = len(card.data.lstrip().partition(b"\n")[0].replace(b",", b" ").split()) - 1
+            if shape is not LINE and given > width:
+                raise InputError(
+                    f"An element of the type {card.options['type']} has {given} nodes in place of {width}. "
+                    "Gmsh writes cubic cells so: save the mesh as .msh, or at first or second order."
+                )
             if shape is LINE:  # a beam may name a further node, for its orientation
                 values = np.array([line[: 1 + width] for line in card.lines()], dtype=np.int64).ravel()
             if values.size % (1 + width):

@@ -1,10 +1,11 @@
 """Files that meshio reads."""
 
-import io
-from contextlib import redirect_stderr, redirect_stdout
+import re
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from threading import Lock
+from unittest.mock import patch
 
 from ..._errors import InputError
 from ..shapes import SHAPES
@@ -12,22 +13,31 @@ from ..stored import StoredMesh, damaged
 from .markers import groups_from_cell_data
 from .source import Source
 
+_SKIPPED_CELLS = re.compile(r"doesn't know Gmf([A-Z][a-z]+[PQ]\d) ")
+_ONE_AT_A_TIME = Lock()
+
 
 def read_by_meshio(source: Source, module: str) -> StoredMesh:
     # A format's own reader raises where `meshio.read` would end the process.
-    read, printed = import_module(f"meshio.{module}").read, io.StringIO()
+    read, complaints = import_module(f"meshio.{module}").read, list[str]()
+    # It warns, and goes on, where a file ends early or has cells that it does not know. Redirecting the
+    # streams would not catch that in a notebook, where it displays its warnings.
     with (
         TemporaryDirectory(prefix="fem-obstacle-") as folder,
-        redirect_stdout(printed),
-        redirect_stderr(printed),
+        _ONE_AT_A_TIME,
+        patch(f"{read.__module__}.warn", complaints.append),
     ):
         unpacked = Path(folder, f"mesh{source.suffix}")
         unpacked.write_bytes(source.raw)
         found = read(str(unpacked))
-    # It prints a warning, and goes on, where a file ends early or has cells that it does not know.
-    for complaint in printed.getvalue().split("Warning:")[1:]:
+    for complaint in complaints:
+        if cells := _SKIPPED_CELLS.search(complaint):
+            raise InputError(
+                f"The cells in {cells[1]} cannot be read from a binary file. Save the mesh as text, or at "
+                "first order."
+            )
         if "doesn't know" not in complaint:
-            raise damaged(" ".join(complaint.split()).rstrip("."))
+            raise damaged(complaint.rstrip("."))
 
     mesh = StoredMesh(found.points)
     for index, block in enumerate(found.cells):

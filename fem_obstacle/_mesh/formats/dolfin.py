@@ -1,4 +1,7 @@
-"""DOLFIN's XML format. meshio reads no intervals and no markers, and leaves missing entries unset."""
+"""DOLFIN's XML format.
+
+meshio fails on intervals, drops the markers in <domains>, and accepts a file that lacks a vertex.
+"""
 
 from xml.etree.ElementTree import Element
 
@@ -8,7 +11,7 @@ from ..._arrays import Floats
 from ..._errors import InputError
 from ..shapes import HEXAHEDRON, LINE, QUAD, TETRA, TRIANGLE
 from ..stored import StoredMesh, damaged
-from .numbers import parse_xml, whole
+from .numbers import parse, parse_xml, whole
 from .source import Source, load
 
 # The shapes, and the order around them of DOLFIN's corners.
@@ -71,9 +74,8 @@ def read_dolfin(source: Source) -> StoredMesh:
 def _rows(parent: Element, keys: list[str]) -> Floats:
     if len(parent) != int(parent.get("size", len(parent))):
         raise damaged(f"<{parent.tag}> has not as many entries as it declares")
-    return np.array([[child.attrib[key] for key in keys] for child in parent], dtype=float).reshape(
-        -1, len(keys)
-    )
+    text = " ".join(child.attrib[key] for child in parent for key in keys)
+    return parse(text.encode(), float, f"<{parent.tag}>").reshape(len(parent), len(keys))
 
 
 def _indexed(parent: Element, keys: list[str]) -> Floats:

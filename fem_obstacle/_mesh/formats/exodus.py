@@ -1,4 +1,7 @@
-"""Exodus II. meshio reads neither side sets nor the names of blocks, and lacks common names of elements."""
+"""Exodus II.
+
+meshio drops side sets and the names and numbers of blocks, and fails on TETRA4 and PYRAMID5 elements.
+"""
 
 import io
 from collections.abc import Iterator

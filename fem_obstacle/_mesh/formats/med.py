@@ -1,4 +1,7 @@
-"""The MED format of Salome and Code_Aster. meshio fails on families without groups, and on several meshes."""
+"""The MED format of Salome and Code_Aster.
+
+meshio fails on families without groups, on files with several meshes, and on QU9, P15 and H27 cells.
+"""
 
 import io
 from typing import Any
@@ -9,7 +12,8 @@ from ..._arrays import Indices
 from ..._errors import InputError
 from ..domain import Group
 from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE
-from ..stored import StoredMesh, by_value
+from ..stored import NO_INDICES, StoredMesh, by_value
+from .markers import groups_from_cell_data
 from .numbers import text_rows
 from .source import Source
 
@@ -53,6 +57,8 @@ def read_med(source: Source) -> StoredMesh:
         for label, field in file.get("CHA", {}).items():
             if len(field) and field.attrs.get("MAI", b"") in (name, name.encode()):
                 _add_field(mesh, label, field, elements)
+    if not mesh.element_sets:
+        groups_from_cell_data(mesh)
     return mesh
 
 
@@ -73,12 +79,19 @@ def _groups(entities: Any, numbers: Indices, families: dict[int, list[str]]) -> 
 
 
 def _add_field(mesh: StoredMesh, name: str, field: Any, elements: dict[str, Indices]) -> None:
-    """The last step of a field, where it has one value for every node, or for every cell of a type."""
+    """The last step of a field, if it has one value a node or cell. A profile lists those that have one."""
     for support, stored in field[max(field)].items():
-        if "MED_NO_PROFILE_INTERNAL/CO" in stored:
-            values = stored["MED_NO_PROFILE_INTERNAL/CO"][()].reshape(int(field.attrs["NCO"]), -1).T
-            cells = elements.get(support.removeprefix("MAI."))
-            if support == "NOE":
-                mesh.add_point_data(name, values)
-            elif cells is not None and len(values) == cells.size:
-                mesh.add_cell_data(name, cells, values)
+        cells = elements.get(support.removeprefix("MAI."), NO_INDICES)
+        count, components = len(mesh.points) if support == "NOE" else cells.size, int(field.attrs["NCO"])
+        spread = np.full((count, components), np.nan)
+        for profile, part in stored.items():
+            listed = field.file.get(f"PROFILS/{profile}/PFL")
+            places = np.arange(count) if listed is None else listed[()] - 1
+            if count and "CO" in part and part["CO"].size == components * places.size:
+                spread[places] = part["CO"][()].reshape(components, -1).T
+        if np.isnan(spread).all():
+            continue
+        if support == "NOE":
+            mesh.add_point_data(name, spread)
+        else:
+            mesh.add_cell_data(name, cells, spread)

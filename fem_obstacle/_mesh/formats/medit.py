@@ -1,4 +1,8 @@
-"""Medit's format. meshio reads it in binary; as text it takes a file that is cut off for a whole one."""
+"""Medit's format. The binary form goes through meshio.
+
+In text, meshio fails on second-order cells, on keywords such as RequiredEdges, and on a count that stands on
+the line of its keyword.
+"""
 
 import re
 from typing import Any
@@ -18,7 +22,7 @@ _CELLS = {
     "hexaedra": (HEXAHEDRON, 8), "edgesp2": (LINE, 3), "trianglesp2": (TRIANGLE, 6),
     "quadrilateralsq2": (QUAD, 9), "tetrahedrap2": (TETRA, 10),
 }  # fmt: skip
-_KEYWORD = re.compile(rb"([A-Z][A-Za-z]{2}\w*)")
+_KEYWORD = re.compile(rb"(?<![A-Za-z])((?!(?i:nan|inf|infinity)\b)[A-Z][A-Za-z]{2}\w*)")
 
 
 def read_medit(source: Source) -> StoredMesh:
@@ -43,9 +47,8 @@ def read_medit(source: Source) -> StoredMesh:
             nodes, references = _rows(keyword.capitalize(), body, "i8", width, shape.quadratic_nodes)
             numbered.append((mesh.add(shape, nodes - 1), references.ravel()))
         elif re.fullmatch(r"(.+)[pq]\d", keyword) and keyword[:-2] in _CELLS:
-            raise InputError(
-                f"The cells in {keyword.capitalize()} cannot be read. Save the mesh at first order."
-            )
+            name = keyword[:-2].capitalize() + keyword[-2:].upper()
+            raise InputError(f"The cells in {name} cannot be read. Save the mesh at first order.")
     mesh.add_references("medit:ref", numbered)
     if "end" not in bodies:  # many programs leave it out
         if not any(block.shape.dim == dim for block in mesh.blocks):

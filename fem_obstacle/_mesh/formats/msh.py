@@ -1,6 +1,7 @@
 """Gmsh's formats 2 and 4, as text and binary.
 
-meshio keeps one group an element, and cannot read files saved with all elements or with parametric nodes.
+meshio fails on 4.1 files with parametric nodes, or with groups and all elements. Of an entity's unnamed
+groups it keeps one, and it reads some cut-off files in part.
 """
 
 import re

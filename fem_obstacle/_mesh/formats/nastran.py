@@ -1,4 +1,8 @@
-"""Nastran bulk data. meshio ignores coordinate systems, skips cards that it does not know, and can hang."""
+"""Nastran bulk data.
+
+meshio fails without BEGIN BULK, as Gmsh writes it, and hangs if the file ends there. It fails on a material
+angle, ignores coordinate systems, and drops cells that it does not know, such as CPLSTN3.
+"""
 
 import re
 from collections.abc import Iterator
@@ -80,7 +84,7 @@ def _cards(bulk: str) -> Iterator[list[str]]:
         if head.strip()[:1] not in ("", "+", "*"):
             if card:
                 yield card
-            card = [head.strip(" *")]
+            card = [head.strip(" *_")]  # meshio calls a CTETRA of second order CTETRA_
         card += [field.strip() for field in fields]
     if card:
         yield card

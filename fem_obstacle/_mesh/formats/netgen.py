@@ -1,4 +1,7 @@
-"""Netgen's format. meshio stops at sections that it does not know, and mistakes what the names belong to."""
+"""Netgen's format.
+
+meshio fails on the sections facedescriptors and edgesegmentsgi3, which Netgen 6.2.2608 writes.
+"""
 
 import re
 from collections.abc import Iterator
@@ -39,20 +42,20 @@ def read_netgen(source: Source) -> StoredMesh:
         if keyword in bodies
         for block in _add_cells(mesh, keyword, bodies[keyword])
     ]
-    if dim < 3:
-        numbered += [
-            _add_edges(mesh, bodies, keyword) for keyword in bodies if keyword.startswith("edgesegments")
-        ]
+    if not any(block.shape.dim == 3 for block in mesh.blocks):
+        numbered += [_add_edges(mesh, bodies, key, dim) for key in bodies if key.startswith("edgesegments")]
     if (
         dim == 1
         and "pointelements" in bodies
         and (rows := whole(_table(bodies, "pointelements"), "pointelements")).size
     ):
         numbered.append((mesh.add(VERTEX, rows[:, :1] - 1), rows[:, 1]))
-    names = _names(bodies.get("materials", b""), dim) | _names(bodies.get("bcnames", b""), dim - 1)
+    names = dict[tuple[int, int], str]()
+    for codimension, keyword in enumerate(("materials", "bcnames", "cd2names")):
+        names |= _names(bodies.get(keyword, b""), dim - codimension)
     for elements, numbers in numbered:
         mesh.add_numbered_sets(elements, numbers, names)
-    if b"\ncurvedelements" in source.raw:
+    if b"\ncurvedelements" in source.raw and not any(block.quadratic for block in mesh.blocks):
         mesh.warnings.append(
             "The curved geometry of higher order in the file is dropped, and the cells are taken as "
             "straight. To keep curved cells, save the mesh after SecondOrder()."
@@ -76,7 +79,7 @@ def _add_cells(mesh: StoredMesh, keyword: str, body: bytes) -> Iterator[tuple[In
         yield mesh.add(shapes[nodes], rows[:, first:] - 1), rows[:, group]
 
 
-def _add_edges(mesh: StoredMesh, bodies: dict[str, bytes], keyword: str) -> tuple[Indices, Indices]:
+def _add_edges(mesh: StoredMesh, bodies: dict[str, bytes], keyword: str, dim: int) -> tuple[Indices, Indices]:
     rows = _table(bodies, keyword)
     if not rows.size:
         return NO_INDICES, NO_INDICES
@@ -84,7 +87,9 @@ def _add_edges(mesh: StoredMesh, bodies: dict[str, bytes], keyword: str) -> tupl
         return mesh.add(LINE, whole(rows[:, :2], keyword) - 1), whole(rows[:, 6], keyword) + 1
     if keyword not in ("edgesegments", "edgesegmentsgi", "edgesegmentsgi2"):
         raise InputError(f"The section {keyword} cannot be read. Export the mesh in Gmsh's format.")
-    return mesh.add(LINE, whole(rows[:, 2:4], keyword) - 1), whole(rows[:, 0], keyword)
+    # In 3D the first column is the surface that the edge lies on.
+    group = 8 if dim == 3 and keyword == "edgesegmentsgi2" else 0
+    return mesh.add(LINE, whole(rows[:, 2:4], keyword) - 1), whole(rows[:, group], keyword)
 
 
 def _table(bodies: dict[str, bytes], keyword: str) -> Floats:

@@ -12,6 +12,11 @@ from numpy.typing import DTypeLike, NDArray
 from ..._arrays import Indices
 from ..stored import damaged, truncated
 
+# Under NumPy 2, meshio writes 0.5 as np.float64(0.5) in some formats.
+_NUMPY_SCALAR = re.compile(rb"np\.\w+\(([^()\s]+)\)")
+# NaN and infinity, as older Windows programs print them.
+_WINDOWS_NOT_FINITE = re.compile(rb"1\.#(?:[QS]NAN|IND|INF)\d*(?:e\+0+)?")
+
 
 def decode(raw: bytes) -> str:
     """Text in UTF-8 or, failing that, in the Western code page of Windows."""
@@ -25,6 +30,10 @@ def parse(text: bytes, dtype: DTypeLike, where: str) -> NDArray[Any]:
     """All the numbers of a text, which white space separates."""
     if not text or text.isspace():
         return np.empty(0, dtype=dtype)
+    if b"(" in text:
+        text = _NUMPY_SCALAR.sub(rb"\1", text)
+    if b"#" in text:
+        text = _WINDOWS_NOT_FINITE.sub(b"nan", text)
     with warnings.catch_warnings():
         # Older versions of NumPy only warn when they stop at something that is no number.
         warnings.simplefilter("error", DeprecationWarning)

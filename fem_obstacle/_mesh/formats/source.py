@@ -21,6 +21,13 @@ class Source:
     def suffix(self) -> str:
         return Path(self.path.name.lower().removesuffix(".gz")).suffix
 
+    def beside(self, suffix: str) -> Path:
+        """The file of the same name with another suffix, which may be in capitals or gzipped."""
+        plain = self.path.with_suffix("") if self.path.suffix.lower() == ".gz" else self.path
+        endings = (suffix, suffix.upper(), f"{suffix}.gz", f"{suffix.upper()}.GZ")
+        paths = [plain.with_suffix(ending) for ending in endings]
+        return next(filter(Path.is_file, paths), paths[0])
+
     def choose(self, names: Collection[str]) -> str:
         """Which of the meshes in the file to read."""
         listed = ", ".join(sorted(names))
@@ -38,12 +45,10 @@ class Source:
         return next(iter(names)) if self.name is None else self.name
 
     def open_end(self) -> list[str]:
-        """For formats without an end mark: a warning if the last number may have lost digits."""
-        if not self.raw[-1:].isdigit():
+        """For formats without an end mark: a warning if the last number or list may be incomplete."""
+        if not self.raw[-1:].isdigit() and not self.raw.endswith((b",", b", ")):
             return []
-        return [
-            f"{self.path.name} ends without a line break. Check that it was not truncated in its last number."
-        ]
+        return [f"{self.path.name} ends without a line break. Check that it was not truncated there."]
 
 
 def existing(path: Path) -> Path:
@@ -68,8 +73,12 @@ def load(path: Path, name: str | None = None) -> Source:
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         raw = raw.decode("utf-16").encode()
     raw = raw.removeprefix(codecs.BOM_UTF8)
-    if not raw or raw.isspace():
+    if not raw.lstrip(b" \t\r\n\v\f\0"):
         raise InputError(f"The file {path.name} is empty. Copy or export it again.")
+    if raw.startswith((b"PK\x03\x04", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf")):
+        raise InputError(f"{path.name} is an archive, and only gzip is unpacked. Unpack it first.")
+    if raw[:99].lstrip().lower().startswith((b"<!doctype html", b"<html")):
+        raise InputError(f"{path.name} is a web page (HTML), not the mesh itself. Download the raw file.")
     if raw.startswith(b"version https://git-lfs"):
         raise InputError(
             f"{path.name} is a Git LFS pointer, not the mesh itself. Fetch it with: git lfs pull"

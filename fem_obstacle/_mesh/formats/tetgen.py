@@ -1,4 +1,7 @@
-"""The files of TetGen and Triangle. meshio reads no triangles and no markers, and hangs on an empty file."""
+"""The files of TetGen and Triangle.
+
+meshio fails on triangles and on cell attributes such as 1.0, ignores .face files, and hangs on an empty file.
+"""
 
 import numpy as np
 
@@ -14,7 +17,7 @@ def read_tetgen(source: Source) -> StoredMesh:
 
     def part(suffix: str) -> tuple[list[int], Floats]:
         """The numbers in the first line of one of the files, and its other lines."""
-        file = source if source.suffix == suffix else load(source.path.with_suffix(suffix))
+        file = source if source.suffix == suffix else load(source.beside(suffix))
         notes.extend(file.open_end())
         line, _, body = without_comments(file.raw).lstrip().partition(b"\n")
         header = parse(line, np.int64, file.path.name).tolist()
@@ -40,7 +43,7 @@ def read_tetgen(source: Source) -> StoredMesh:
             mesh.add_numbered_sets(cells, whole(rows[:, -1], ".ele"))
 
     suffix = ".face" if dim == 3 else ".edge"
-    if source.path.with_suffix(suffix).is_file():
+    if source.beside(suffix).is_file():
         (count, marked, *_), rows = part(suffix)
         if count and marked:
             facets = mesh.add(SIMPLICES[dim - 1], nodes[whole(rows[:, 1 : 1 + dim], suffix)])

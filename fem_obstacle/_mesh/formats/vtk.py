@@ -1,4 +1,8 @@
-"""VTK's legacy format. meshio knows neither polygonal data nor voxels, and fails on newer grids."""
+"""VTK's legacy format.
+
+meshio fails on polygonal data, on the `long` and `string` arrays that VTK 9 writes, and on Gmsh's binary
+files. VTK's own reader prints, and can crash the process on a damaged file.
+"""
 
 import re
 from math import prod

@@ -1,6 +1,7 @@
 """VTK's XML formats for unstructured grids and polygonal data.
 
-meshio reads only the last piece of a file, and leaves out voxels and other cells that it does not know.
+meshio keeps one piece of several, drops voxels, and fails on pixels, string arrays and polygonal data. VTK's
+own reader prints, and can crash the process on a damaged file.
 """
 
 import base64

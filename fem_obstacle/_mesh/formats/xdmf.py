@@ -1,4 +1,7 @@
-"""XDMF. meshio reads files with one grid only; FEniCSx writes its markers and results as further grids."""
+"""XDMF.
+
+meshio refuses a file with several grids, such as a mesh followed by its markers.
+"""
 
 import re
 from dataclasses import dataclass
@@ -174,7 +177,9 @@ class _File:
             "1" if "char" in kind else item.get("Precision", "4"),
         )
         dtype = np.dtype(f"{'>' if item.get('Endian') == 'Big' else '<'}{letter}{size}")
-        values = np.fromfile(existing(self.folder / text), dtype, offset=int(item.get("Seek", 0)))
+        # meshio gives the path from the folder that it ran in, not from that of the file.
+        binary = self.folder / (text if (self.folder / text).is_file() else Path(text).name)
+        values = np.fromfile(existing(binary), dtype, offset=int(item.get("Seek", 0)))
         return values[: np.prod(shape)].reshape(shape)
 
     def _from_hdf5(self, name: str, key: str) -> NDArray[Any]:
