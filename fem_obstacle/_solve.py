@@ -4,11 +4,12 @@ import logging
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ._case import describe
+from ._case import Case, describe
 from ._discrete import Discretisation, discretise, interpolate
 from ._errors import InputError
 from ._fields import formula_in_h
@@ -151,6 +152,13 @@ def run(
             raise Interrupted(solution(unfinished)) from None
 
 
+def of_case(solution: Solution, case: Case) -> Solution:
+    """The solution with the settings as its case file has them, and the time that its mesh took."""
+    solver = {**case._settings["solver"], **solution.case.get("solver", {})}  # with the tolerance in force
+    seconds = {**solution.seconds, "mesh": case._mesh_seconds}
+    return replace(solution, case={**case._settings, "solver": solver}, seconds=seconds)
+
+
 def _loop(method: Method, discretisation: Discretisation) -> Loop[Any]:
     given = isinstance(discretisation.system, Given)
     if isinstance(method, Exact):
@@ -214,9 +222,8 @@ def _fields(discretisation: Discretisation, outcome: Outcome) -> dict[str, Any]:
             if present:
                 fields |= {name: whole(obstacle), f"laplacian_{name}": whole(system.laplacian(obstacle))}
         lower, upper = system.walls(lower, upper)
-    slack = (
-        1e-11 * np.abs(state).max()
-    )  # where an obstacle touches without pushing, round-off must not decide
+    # Where an obstacle touches without pushing, the last digits must not decide.
+    slack = 1e-9 * np.abs(state).max()
     below, above = state <= lower + slack, state >= upper - slack
     contact = np.where(lower + slack >= upper, 2, above.astype(np.int32) - below)
     return fields | {"contact": whole(contact.astype(np.int32))}

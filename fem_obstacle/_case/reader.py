@@ -4,14 +4,13 @@ import os
 import time
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
-from dataclasses import MISSING, dataclass, field, fields, replace
+from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from .._errors import suggestion
 from .._fields.rules import Faults
 from .._problem import RULES, TABLES, ControlProblem, ObstacleProblem, Problem, bind_to_mesh, check_arguments
-from .._result import Result
 from .._settings import Method, check_method
 from .._text import quoted
 from . import mesh, solver
@@ -20,7 +19,6 @@ from .document import override, read_document
 
 _KEYS = {**TABLES, "mesh": (*mesh.RULES, *TABLES["mesh"]), "solver": solver.KEYS}
 _KINDS: dict[str, type[Problem]] = {"control": ControlProblem, "obstacles": ObstacleProblem}
-_R = TypeVar("_R", bound=Result)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +32,6 @@ class Case:
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.problem, self.method))
-
-    def _noted_in(self, result: _R) -> _R:
-        """Return a result of this case, with the settings as the file has them and the time for its mesh."""
-        solver = {**self._settings["solver"], **result.case.get("solver", {})}  # with the tolerance in force
-        seconds = {**result.seconds, "mesh": self._mesh_seconds}
-        return replace(result, case={**self._settings, "solver": solver}, seconds=seconds)
 
 
 def read_case(path: str | os.PathLike[str]) -> Case:

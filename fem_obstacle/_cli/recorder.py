@@ -14,7 +14,7 @@ from .._files import Series, write_result
 from .._history import Iteration
 from .._problem import ControlProblem
 from .._solution import Interrupted, Solution
-from .._solve import run
+from .._solve import of_case, run
 from . import terminal
 
 CHECKPOINT_SECONDS = 60.0
@@ -75,7 +75,7 @@ class Recorder:
         terminal.inform(_ROW.format(row.iteration, *numbers, row.contact_nodes, row.unknowns))
 
     def _save(self, solution: Solution) -> dict[str, Any]:
-        return write_result(self._case._noted_in(solution), self._folder)
+        return write_result(of_case(solution, self._case), self._folder)
 
 
 @contextmanager

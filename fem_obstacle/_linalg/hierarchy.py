@@ -31,8 +31,11 @@ class Hierarchy:
     def direct(self) -> bool:
         return self.matrix.shape[0] <= DIRECT_LIMIT
 
-    def operator(self, matrix: Sparse) -> "Factorised | Multigrid":
-        """A solver for `matrix`, which must be rough where the hierarchy's own matrix is."""
+    def operator(self, matrix: Sparse, sweeps: int = 1) -> "Factorised | Multigrid":
+        """A solver for `matrix`, which must be rough where the hierarchy's own matrix is.
+
+        A second of the smoothing `sweeps` on coarse levels pays where many digits are wanted.
+        """
         if self.direct:
             return Factorised(matrix)
         from .multigrid import Multigrid
@@ -43,7 +46,7 @@ class Hierarchy:
             if matrix is self.matrix and not level.direct:
                 known.append(level.coarser.matrix)
             level = level.coarser
-        return Multigrid(matrix, transfers, known)
+        return Multigrid(matrix, transfers, known, sweeps)
 
     @cached_property
     def prolongation(self) -> Sparse | None:

@@ -11,7 +11,6 @@ from .box import SolveFailed
 from .kernels import Csr
 from .krylov import conjugate_gradients
 
-_COARSE_SWEEPS = 1
 _COARSEST_SWEEPS = 8
 
 
@@ -62,8 +61,11 @@ class _Level:
 class Multigrid:
     """A sparse matrix with the Galerkin hierarchy of its free rows and columns."""
 
-    def __init__(self, matrix: Sparse, transfers: Sequence[Transfer], known: Sequence[Sparse] = ()) -> None:
+    def __init__(
+        self, matrix: Sparse, transfers: Sequence[Transfer], known: Sequence[Sparse], sweeps: int
+    ) -> None:
         """`known` are the first coarse matrices, where `Transfer.restrict` has already made them."""
+        self._sweeps = sweeps
         self._transfers = [(transfer.P, transfer.R) for transfer in transfers]
         self._levels = [_Level(_arrays(matrix))]
         for transfer in transfers:
@@ -73,7 +75,6 @@ class Multigrid:
         for level, ready in zip(self._levels[1:], known, strict=False):
             level.matrix[2][:] = ready.data
         self._diagonal: tuple[Indices, Floats] | None = None
-        self.cycles = 0
 
     def set_shift(self, shift: Floats) -> None:
         """From now on stand for the matrix + diag(shift)."""
@@ -118,7 +119,6 @@ class Multigrid:
         kernels.relax(fine.matrix, inverse, r, x, True)
         self._correct(0, r, x)
         kernels.relax(fine.matrix, inverse, r, x, False)
-        self.cycles += 1
         return x
 
     def propose(
@@ -145,7 +145,6 @@ class Multigrid:
         kernels.relax_within(fine.matrix, fine.inverse, descent, x, lo, hi, step, False)
         trial = np.empty(x.size)
         kernels.advance(x, lo, hi, step, trial)
-        self.cycles += 1
         return trial, length > 0.1
 
     def _update(self) -> None:
@@ -166,7 +165,7 @@ class Multigrid:
             return
         fine, coarse = self._levels[depth : depth + 2]
         P = self._transfers[depth][0]
-        sweeps = _COARSEST_SWEEPS if coarse is self._levels[-1] else _COARSE_SWEEPS
+        sweeps = _COARSEST_SWEEPS if coarse is self._levels[-1] else self._sweeps
         kernels.restrict_residual(fine.matrix, P, fine.held, r, x, coarse.r)
         coarse.x[:] = 0.0
         for _ in range(sweeps):

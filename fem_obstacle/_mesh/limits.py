@@ -8,7 +8,7 @@ from pathlib import Path
 from .._errors import InputError
 
 # The peak memory of a solve in bytes a cell, by (degree, dim).
-_BYTES_PER_CELL = {(1, 1): 1200, (1, 2): 1000, (1, 3): 500, (2, 1): 2500, (2, 2): 5000, (2, 3): 6000}
+_BYTES_PER_CELL = {(1, 1): 1200, (1, 2): 1000, (1, 3): 600, (2, 1): 2500, (2, 2): 4000, (2, 3): 6000}
 _MOST_CELLS = 2**31 - 1  # cells and vertices are numbered with 32 bits
 _ASSUMED_MEMORY = 32 * 10**9  # where the system does not tell
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")

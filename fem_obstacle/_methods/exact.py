@@ -132,7 +132,7 @@ def _sweeps(
             # Settled, but only if y is the true state of its obstacles.
             residual = max(residual, splitting.violation(g))
             if residual <= tol and stage.last:
-                feasible = _feasible(control, point, 1e-9)
+                feasible = _snug(control, point)
                 mismatch = abs(control.cost(*feasible) - splitting.cost) / control.cost_scale(splitting.cost)
                 if (residual := max(residual, mismatch)) <= tol:
                     return feasible, residual
@@ -156,12 +156,25 @@ def _factorised(control: Control) -> bool:
     return control.hierarchy.direct or control.regularization == "H2"
 
 
-def _feasible(control: Control, point: Point, tol: float = 1e-11) -> Point:
+def _feasible(control: Control, point: Point, tol: float = 1e-10) -> Point:
     """The same obstacles with their true state."""
     state, lower, upper = point
     if control.count == 2:  # interpolation need not keep their order
         lower = np.minimum(lower, upper)
     return Point(exact_state(control, *control.walls(lower, upper), state, tol), lower, upper)
+
+
+def _snug(control: Control, point: Point) -> Point:
+    """The true state, with the obstacles moved after it wherever they touched the sweeps' state.
+
+    An obstacle that touches without pushing would otherwise be left a hair away, and the contact set in
+    shreds. Moving it towards the state does not change the state.
+    """
+    state, lower, upper = _feasible(control, point, 1e-10)
+    shift = state - point.state
+    lower = np.where(lower >= point.state, state, np.minimum(lower + np.maximum(shift, 0), state))
+    upper = np.where(upper <= point.state, state, np.maximum(upper + np.minimum(shift, 0), state))
+    return Point(state, lower * control.has_lower, upper * control.has_upper)
 
 
 def _step(control: Control, point: Point, residual: float) -> Step:

@@ -15,7 +15,9 @@ from .penalty import PenalisedEquation
 
 class _GivenLoop(Loop[Given]):
     def default_tol(self, system: Given) -> float:
-        return max(1e-12, 1e-17 * system.nodes_across**1.5)  # round-off, which grows on fine 1D meshes
+        # What round-off leaves of the digits, as the condition number grows with 1/h².
+        across = system.nodes_across
+        return max(1e-12, min(2e-16 * across**2, 2e-10), 1e-17 * across**1.5)
 
     def coarsest(self, system: Given) -> float:
         return 100  # from far away, active sets move by one layer of nodes a step
@@ -33,7 +35,7 @@ class InequalityLoop(_GivenLoop):
     def steps(self, system: Given, stage: Stage) -> Steps:
         zero, lower, upper = np.zeros(system.size), system.lower, system.upper
         first = zero if stage.start is None else stage.start.state
-        for step in box_steps(system.stiffness(), system.F, lower, upper, first):
+        for step in box_steps(system.hierarchy.operator(system.K, sweeps=2), system.F, lower, upper, first):
             state = step.x
             size = state @ system.F - state @ step.descent
             # A step that does not tell the error is a long one.

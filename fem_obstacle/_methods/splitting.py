@@ -64,9 +64,8 @@ class Splitting:
     def sweep(self, g: float, rho: float) -> None:
         control, nu, y, p = self._control, self._control.nu, self.y, self.p
         K, gamma = control.K, g * nu
-        error = (
-            _INNER * min(self.residual, 1e-2) * math.sqrt(2 * control.cost_scale(self.cost))
-        )  # in the norm of J
+        # What the inner solves may leave, in the norm of J.
+        error = _INNER * min(self.residual, 1e-2) * math.sqrt(2 * control.cost_scale(self.cost))
 
         centre = y - p / rho
         lo, hi = control.walls(centre - gamma / rho * self.a, centre + gamma / rho * self.e)

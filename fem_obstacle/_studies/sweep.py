@@ -15,6 +15,7 @@ from .._files import add_derived_bytes, check_folder, write_result
 from .._problem import Problem
 from .._settings import Method
 from .._solution import Solution, load
+from .._solve import of_case
 from .._text import quoted
 from .documents import publish
 from .sweep_points import Builder, Point, builder, fingerprint, points_of
@@ -163,7 +164,7 @@ class Sweep:
 
     def _save(self, task: _Task, solution: Solution) -> None:
         folder = self._folder / self._points[task.number].folder
-        write_result(task.case._noted_in(solution), folder)
+        write_result(of_case(solution, task.case), folder)
         if task.stamp is not None:  # as a derived file, it goes when any other result takes this one's place
             add_derived_bytes(folder, {_STAMP: task.stamp})
 

@@ -123,3 +123,12 @@ def test_the_kernels_work_with_nowhere_to_cache():
     no_cache = "import numba.core.caching as c; c.CacheImpl._locator_classes = []\n"
     done = run_python(no_cache + SOLVE.format(n=51))
     assert done.stdout.split() == ["True", "True"] and "Compiling" in done.stderr
+
+
+def test_the_contact_set_does_not_depend_on_the_tolerance():
+    """Much of it touches without pushing, where the solver's error alone could part state and obstacle."""
+    data = {"source": "100*x*cos(3*pi*x)", "target": "sin(2*pi*x)*sin(2*pi*y)", "nu": 0.01}
+    problem = fo.ControlProblem(unit_box(2, 70), **data)
+    loose, tight = fo.solve(problem), fo.solve(problem, fo.Exact(tol=1e-7))
+    assert np.mean((tight.contact != 0) & (np.abs(tight.contact_force) < 1e-4)) > 0.05
+    assert np.mean(loose.contact != tight.contact) < 0.005
