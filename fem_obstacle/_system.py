@@ -168,6 +168,13 @@ class Control(Equation):
         L = parts["K"] if self.L is self.K else self.hierarchy.restrict(self.L)
         return replace(self, M=self.hierarchy.restrict(self.M), b=self.b @ self._P, L=L, **parts)
 
+    def prolong(self, point: Point) -> Point:
+        if self.regularization == "H1":
+            return super().prolong(point)
+        # Interpolation would leave kinks, whose Laplacian is large. So interpolate w = −Δφ, and solve for φ.
+        coarse, laplace = self.coarser(), self.smooth_hierarchy.operator(self.L)
+        return Point(*(laplace.solve(self.M @ (self._P @ coarse.laplacian(values))) for values in point))
+
     def tracking(self, state: Floats) -> float:
         return max(float(state @ (0.5 * (self.M @ state) - self.b) + self.c0), 0.0)
 

@@ -152,7 +152,7 @@ class Row(NamedTuple):
     work: str
     ours: Measured
     finding: str
-    met: bool = True  # the speed or memory target
+    met: bool | None = True  # the speed or memory target, if there is one
     right: bool = True  # the answer
 
 
@@ -184,13 +184,13 @@ def row_ball() -> Iterator[Row]:
         ratio = peer.seconds / measured.seconds
         finding = f"{ratio:.1f} × as fast as PETSc ({peer.seconds:.2f} s)"
         finding += f"; error {measured.value:.4g} against its {peer.value:.4g}"
-        yield Row(work, measured, finding, ratio >= 3, abs(measured.value / peer.value - 1) < 1e-3)
+        yield Row(work, measured, finding, bool(ratio >= 3), abs(measured.value / peer.value - 1) < 1e-3)
 
 
 def row_square() -> Iterator[Row]:
     for n, known in KNOWN_COSTS.items():
         measured, unit = on_square(n)
-        error, met = measured.value / known - 1, True
+        error, met = measured.value / known - 1, None
         finding = (
             f"{measured.seconds / unit:.1f} Poisson solves of {unit:.3f} s; cost {error:+.1e} against {known}"
         )
@@ -228,6 +228,13 @@ def row_elements() -> Iterator[Row]:
     yield against_poisson("exact, cube, P1", partial(cube, 63), fo.Exact())
 
 
+def row_h2() -> Iterator[Row]:
+    for method, sizes in ((fo.Exact(), (31, 63, 127)), (fo.GaussSeidel(delta=1e-4), (63, 127, 255))):
+        for n in sizes:
+            measured = alone(ours, partial(square, n, nu=1e-4, regularization="H2"), method, 1)
+            yield Row(f"{method.name}, H2, ν = 1e-4, n = {n}", measured, f"cost {measured.value:.7f}", None)
+
+
 def plot(path: Path) -> None:
     figure = Figure(figsize=(5.5, 4), layout="constrained")
     axes = figure.subplots()
@@ -261,7 +268,9 @@ def main() -> int:
     for name in arguments.rows or rows:
         try:
             for row in rows[name]():
-                verdict = "WRONG ANSWER" if not row.right else "met" if row.met else "missed"
+                verdict = (
+                    "WRONG ANSWER" if not row.right else {True: "met", False: "missed", None: ""}[row.met]
+                )
                 size = f"{row.ours.unknowns:,} | {row.ours.seconds:.3g} | {row.ours.memory / 1e9:.2f}"
                 print(f"| {row.work} | {size} | {row.finding} | {verdict} |", flush=True)
                 right &= row.right

@@ -95,7 +95,7 @@ def _schedule(control: Control, state: Floats, stage: Stage) -> _Schedule:
     if control.regularization == "H2":
         top = 100 * control.lowest_eigenvalue()
         ramp = [(g, 0.8 * g) for g in np.geomspace(0.015 * top, top, 60 if cold else 0)]
-        return _Schedule(ramp, (top, 0.8 * top), 0 if cold else 20)
+        return _Schedule(ramp, (top, 0.8 * top), 0 if cold else 5)
 
     # The constants suit K = L. Where K is stiffer they are too high by that factor, which would freeze
     # the contact set there and slow the sweeps, so the ramp begins lower by as much.
