@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from ._case import Case, describe
-from ._discrete import Discretisation, discretise, interpolate
+from ._discrete import Discretisation, check_range, discretise, interpolate
 from ._errors import InputError
 from ._fields import formula_in_h
 from ._history import Iteration
+from ._linalg import Singular, SolveFailed
 from ._methods import (
     AsPrintedLoop,
     Attempt,
@@ -146,6 +147,11 @@ def run(
             best = attempts.make(point, getattr(method, "starts", 1), observe, executor)
             _log.debug("Stopped: %s", best.stop_reason)
             return solution(best, **_evidence(method, system, best, attempts.done))
+        except (Singular, SolveFailed) as failure:  # not even the best iterate can be completed
+            raise InputError(
+                f"solver: {failure}, so the problem is too badly conditioned for double precision. "
+                "Make delta, nu or the contrast of the coefficients less extreme."
+            ) from None
         except KeyboardInterrupt:
             if (unfinished := attempts.so_far(best=True)) is None:
                 raise
@@ -164,6 +170,7 @@ def _loop(method: Method, discretisation: Discretisation) -> Loop[Any]:
     if isinstance(method, Exact):
         return InequalityLoop() if given else ExactLoop()
     delta = formula_in_h(method.delta, discretisation.h, "solver.delta")
+    check_range({"solver.delta": delta})
     if isinstance(method, GaussSeidel):
         return PenalisedLoop(delta) if given else GaussSeidelLoop(delta, method.omega)
     assert isinstance(method, AsPrinted)

@@ -1,12 +1,13 @@
 """From a problem to matrices, by finite elements or by finite differences."""
 
 from .._problem import Problem
+from .coefficients import check_range
 from .differences import assemble_differences
 from .elements import assemble_elements
 from .interpolation import interpolate
 from .unknowns import Discretisation, eliminate
 
-__all__ = ["Discretisation", "discretise", "interpolate"]
+__all__ = ["Discretisation", "check_range", "discretise", "interpolate"]
 
 
 def discretise(problem: Problem) -> Discretisation:

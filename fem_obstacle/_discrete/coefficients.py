@@ -1,5 +1,6 @@
 """The diffusion and the reaction at given sites, checked so that the operator is symmetric and coercive."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,14 @@ class Range:
 def place(domain: Domain, point: Floats) -> str:
     """A point as the user would write it."""
     return "(" + ", ".join(f"{value:.6g}" for value in domain.user_coordinates(point)) + ")"
+
+
+def check_range(values: Mapping[str, Floats | float]) -> None:
+    """Refuse sizes whose products would overflow, or would underflow and pass for zero."""
+    for key, value in values.items():
+        size = float(np.abs(value).max())
+        if size and not 1e-50 <= size <= 1e50:
+            raise InputError(f"{key}: has the size {size:.3g}, outside 1e-50 to 1e50. Use other units.")
 
 
 def is_laplacian(problem: Problem) -> bool:

@@ -15,7 +15,7 @@ from .._mesh import Domain, boundary_facets, box_domain, locate, mesh_size
 from .._problem import ControlProblem, Problem
 from .._space import Space
 from .assembled import Assembled
-from .coefficients import Range, diffusion_at, field, is_laplacian, reaction_at
+from .coefficients import Range, check_range, diffusion_at, field, is_laplacian, reaction_at
 
 _REMEDIES = {"diffusion": "Give a scalar one", "dirichlet": "Leave dirichlet out"}
 
@@ -90,6 +90,7 @@ def assemble_differences(problem: Problem) -> Assembled:
     parts: dict[str, Any] = {}
     if isinstance(problem, ControlProblem):
         target = sample(field(problem, "target"))
+        check_range({"control.target": target})  # before it is squared
         L = K if is_laplacian(problem) else _stencil(ends, conductance, kept.size)
         parts = {
             "L": L,

@@ -16,7 +16,7 @@ from .._mesh import EDGES, Domain, boundary_facets, mesh_size
 from .._problem import ControlProblem, Problem
 from .._space import Space
 from .assembled import Assembled
-from .coefficients import Range, diffusion_at, field, is_laplacian, place, reaction_at
+from .coefficients import Range, check_range, diffusion_at, field, is_laplacian, place, reaction_at
 
 # Cells are assembled in batches that fit the processor's cache: faster, and the memory stays level.
 _POINTS_PER_BATCH = 100_000
@@ -165,6 +165,7 @@ def assemble_elements(problem: Problem) -> Assembled:
         W[batch.nodes] += batch.weights()
         if control:
             target = field(problem, "target").at(sites)
+            check_range({"control.target": max(np.abs(target).max(), 1.0)})  # before it is squared
             b[batch.nodes] += _load.assemble(basis, density=target)
             c0 += 0.5 * float((target**2 * basis.dx).sum())
             if not problem.lumped:

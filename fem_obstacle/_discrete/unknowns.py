@@ -11,12 +11,12 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from .._arrays import Floats, Indices, Sparse
 from .._errors import InputError, InputWarning
 from .._linalg import Hierarchy
-from .._mesh import pieces
+from .._mesh import Domain, pieces
 from .._problem import ControlProblem, Problem
 from .._space import Space
 from .._system import Control, Given
 from .assembled import Assembled
-from .coefficients import field, place
+from .coefficients import check_range, field, place
 from .transfers import prolongations
 
 # The share of its height by which an obstacle may overlap the boundary values and only be warned of.
@@ -53,9 +53,11 @@ def eliminate(problem: Problem, whole: Assembled) -> Discretisation:
     hierarchy = _hierarchy(whole, K, known)
     shared: dict[str, Any] = {"K": K, "W": whole.W[free], "hierarchy": hierarchy, "dim": space.domain.dim}
     data = {"source": whole.at_nodes(field(problem, "source"))}
+    check_range({"equation.source": data["source"], "equation.diffusion": whole.diffusion.largest})
     if isinstance(problem, ControlProblem):
         assert whole.b is not None
         data["target"] = whole.at_nodes(field(problem, "target"))
+        check_range({"control.target": data["target"], "control.nu": problem.nu})
         control = Control(
             F=whole.F[free],
             M=inner(whole.M),
@@ -76,13 +78,14 @@ def eliminate(problem: Problem, whole: Assembled) -> Discretisation:
         if (obstacle := problem._field(name)) is not None:
             data[name] = whole.at_nodes(obstacle, merge)
     lower, upper = _admissible(whole, data.get("lower", -np.inf), data.get("upper", np.inf), values)
+    check_range({"obstacles": np.maximum(np.maximum(lower, -upper), 0), "equation.boundary_value": values})
     pull = whole.K @ values
     given = Given(
         F=(whole.F - pull)[free],
         lower=lower[free],
         upper=upper[free],
         boundary_energy=float(values @ (0.5 * pull - whole.F)),
-        lifts=tuple(lifts[: hierarchy.trusted]),
+        lifts=tuple(lifts[: hierarchy.geometric_levels]),
         **shared,
     )
     return Discretisation(space, free, given, whole.h, data, values)
@@ -112,14 +115,21 @@ def _free_nodes(whole: Assembled) -> Indices:
 
 
 def _hierarchy(whole: Assembled, K: Sparse, known: list[Sparse]) -> Hierarchy:
-    space = whole.space
-    grid = space.domain.grid
-    from_p1 = min(space.degree - 1, len(known))
-    # Interpolation that ignores the matrix fails for stretched cells and for uneven or directed diffusion.
-    if grid is not None and grid.spacing.max() > 2 * grid.spacing.min():
-        known = known[:from_p1]
-    even = whole.diffusion.largest <= 4 * whole.diffusion.smallest
-    return Hierarchy(K, known, trusted=None if even else from_p1)
+    """Interpolation that ignores the matrix fails for stretched cells and uneven or directed diffusion."""
+    if _stretched(whole.space.domain):
+        return Hierarchy(K)
+    return Hierarchy(K, known, trusted=whole.diffusion.largest <= 4 * whole.diffusion.smallest)
+
+
+def _stretched(domain: Domain) -> bool:
+    """Whether more than a few cells are several times longer than wide."""
+    if domain.grid is not None:
+        return bool(domain.grid.spacing.max() > 2 * domain.grid.spacing.min())
+    corners = domain.points[:, domain.cells[:, :: 1 + domain.cells.shape[1] // 5000]]
+    lengths = np.linalg.svd(
+        (corners - corners.mean(axis=1, keepdims=True)).transpose(2, 0, 1), compute_uv=False
+    )
+    return bool(np.quantile(lengths[:, 0] / lengths[:, -1], 0.97) > 6)
 
 
 def _admissible(

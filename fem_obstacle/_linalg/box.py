@@ -1,8 +1,8 @@
 """The one solver for quadratic problems with bounds."""
 
+import itertools
 import math
 from collections.abc import Iterator
-from itertools import islice
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from .._arrays import Floats, Mask
 
 ROUND_OFF = 1e-12
+PATIENCE = 80  # steps; where multigrid works, it needs under half of them
 
 
 class SolveFailed(ArithmeticError):
@@ -35,6 +36,9 @@ class Operator(Protocol):
         `descent` is r − Ax. When `careful`, the point must have a lower energy than x, whatever that costs.
         """
 
+    def harden(self) -> None:
+        """Progress is slow: from now on use a surer way to solve, if there is one."""
+
 
 class BoxStep(NamedTuple):
     x: Floats
@@ -51,7 +55,9 @@ def box_steps(A: Operator, r: Floats, lo: Floats, hi: Floats, start: Floats) -> 
     """
     x = np.minimum(np.maximum(start, lo), hi)
     descent, careful = r - A @ x, False
-    while True:
+    for count in itertools.count():
+        if count == PATIENCE:
+            A.harden()
         trial, telling = A.propose(x, descent, lo, hi, careful)
         if trial is x:
             yield BoxStep(x, descent, 0.0, 0.0)
@@ -78,11 +84,13 @@ def box(
 
     Its error in the norm of A is below `tol`, below `reduction` times that of `start`, or round-off.
     """
-    for count, step in enumerate(islice(box_steps(A, r, lo, hi, start), 3000)):
+    for count, step in enumerate(itertools.islice(box_steps(A, r, lo, hi, start), 3000)):
         if step.error <= tol:
             return step.x
         if count == 0 and math.isfinite(step.error):
             tol = max(tol, max(reduction, ROUND_OFF) * step.error)
         elif count % 4 == 1:
-            tol = max(tol, ROUND_OFF * math.sqrt(abs(step.x @ (r - step.descent))))
+            # Where the matrix is badly scaled, round-off stops the descent sooner.
+            floor = ROUND_OFF if count < 2 * PATIENCE else 1e-8
+            tol = max(tol, floor * math.sqrt(abs(step.x @ (r - step.descent))))
     raise SolveFailed("an obstacle problem did not settle")

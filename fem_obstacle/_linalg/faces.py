@@ -33,6 +33,9 @@ class FaceSolver(ABC):
     def precondition(self, r: Floats, held: Mask) -> Floats:
         return self.solve_free(r, held)
 
+    def harden(self) -> None:  # noqa: B027
+        """Exact solves are the surest there are."""
+
     def propose(
         self, x: Floats, descent: Floats, lo: Floats, hi: Floats, careful: bool
     ) -> tuple[Floats, bool]:

@@ -14,18 +14,17 @@ if TYPE_CHECKING:
     from .multigrid import Multigrid, Transfer
 
 DIRECT_LIMIT = 2500  # unknowns up to which factorisation wins, and Numba stays unloaded
-_COARSEST = 8
 
 
 class Hierarchy:
     """One level, linked to the next: by the first `known` prolongation, or else by Ruge–Stüben's.
 
-    Only `trusted` of the known ones suit this matrix; the rest suit a plain Laplacian.
+    Unless `trusted`, the known ones suit a plain Laplacian but not this matrix.
     """
 
-    def __init__(self, matrix: Sparse, known: Sequence[Sparse] = (), trusted: int | None = None) -> None:
+    def __init__(self, matrix: Sparse, known: Sequence[Sparse] = (), trusted: bool = True) -> None:
         self.matrix, self._known = matrix, known
-        self.trusted = len(known) if trusted is None else trusted
+        self.geometric_levels = len(known) if trusted else 0
 
     @property
     def direct(self) -> bool:
@@ -51,14 +50,16 @@ class Hierarchy:
     @cached_property
     def prolongation(self) -> Sparse | None:
         """From the next level; None on the last."""
-        if self.matrix.shape[0] <= _COARSEST:
+        if (
+            self.matrix.shape[0] == 1
+        ):  # no sooner: smoothing cannot move a stiff inclusion of several unknowns
             return None
-        return self._known[0] if self.trusted else _ruge_stuben(self.matrix)
+        return self._known[0] if self.geometric_levels else _ruge_stuben(self.matrix)
 
     @cached_property
     def coarser(self) -> "Hierarchy":
-        known = self._known[1:] if self.trusted else ()
-        return Hierarchy(self.restrict(self.matrix), known, max(self.trusted - 1, 0))
+        known = self._known[1:] if self.geometric_levels else ()
+        return Hierarchy(self.restrict(self.matrix), known)
 
     def restrict(self, matrix: Sparse) -> Sparse:
         """PᵀAP, on the next level."""
@@ -91,8 +92,11 @@ def _ruge_stuben(matrix: Sparse) -> Sparse | None:
     from pyamg.classical.split import RS
     from pyamg.strength import classical_strength_of_connection
 
-    indices, indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
-    matrix = sp.csr_matrix((matrix.data / matrix.diagonal().max(), indices, indptr))
+    # The method is made for M-matrices, so move positive couplings (P2, obtuse cells) to the diagonal.
+    matrix = sp.csr_matrix(matrix / matrix.diagonal().max())
+    negative = matrix.minimum(0)
+    matrix = sp.csr_matrix(negative + sp.diags((matrix - negative) @ np.ones(matrix.shape[0])))
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
     strong = classical_strength_of_connection(matrix, theta=0.25, norm="min")
     coarse = RS(strong, second_pass=True)
     if not 0 < coarse.sum() < 0.9 * coarse.size:

@@ -7,11 +7,14 @@ import scipy.sparse as sp
 
 from .._arrays import Floats, Indices, Mask, Sparse
 from . import kernels
-from .box import SolveFailed
+from .box import PATIENCE, SolveFailed
+from .direct import Factorised
 from .kernels import Csr
 from .krylov import conjugate_gradients
 
 _COARSEST_SWEEPS = 8
+# What may be factorised: unknowns, and the band's half-width, about the nodes in a cut through the mesh.
+_MOST_TO_FACTORISE, _WIDEST_TO_FACTORISE = 300_000, 1000
 
 
 def _arrays(matrix: Sparse) -> Csr:
@@ -66,6 +69,7 @@ class Multigrid:
     ) -> None:
         """`known` are the first coarse matrices, where `Transfer.restrict` has already made them."""
         self._sweeps = sweeps
+        self._direct: Factorised | None = None
         self._transfers = [(transfer.P, transfer.R) for transfer in transfers]
         self._levels = [_Level(_arrays(matrix))]
         for transfer in transfers:
@@ -89,21 +93,39 @@ class Multigrid:
         fine.inverse = 1 / (plain + shift)
         for level in self._levels[1:]:
             level.stale = True
+        if self._direct is not None:
+            self._direct = None
+            self.harden()
 
     def __matmul__(self, x: Floats) -> Floats:
         out = np.empty(x.size)
         kernels.multiply(self._levels[0].matrix, x, out)
         return out
 
+    def harden(self) -> None:
+        """Hand over to factorisation, unless the matrix is too large for that."""
+        indptr, indices, data = self._levels[0].matrix
+        if self._direct is not None or indptr.size > _MOST_TO_FACTORISE:
+            return
+        matrix = sp.csr_array((data.copy(), indices.view(np.int32), indptr.view(np.int32)))
+        if np.abs(np.subtract(*matrix.nonzero())).max() <= _WIDEST_TO_FACTORISE:
+            self._direct = Factorised(matrix)
+
     def solve(self, r: Floats, start: Floats | None = None, tol: float = 1e-10) -> Floats:
-        self._hold(np.zeros(r.size, dtype=bool))
         defect = r if start is None else r - self @ start
-        x, converged = conjugate_gradients(self.__matmul__, self._cycle, defect, tol, 2000)
-        if not converged:
-            raise SolveFailed("a linear system could not be solved by multigrid")
-        return x if start is None else start + x
+        for budget in (PATIENCE, 2000):
+            if self._direct is not None:
+                return self._direct.solve(r)
+            self._hold(np.zeros(r.size, dtype=bool))
+            x, converged = conjugate_gradients(self.__matmul__, self._cycle, defect, tol, budget)
+            if converged:
+                return x if start is None else start + x
+            self.harden()
+        raise SolveFailed("a linear system could not be solved by multigrid")
 
     def precondition(self, r: Floats, held: Mask) -> Floats:
+        if self._direct is not None:
+            return self._direct.precondition(r, held)
         self._hold(held)
         return self._cycle(r, np.where(held, 0.0, self._levels[0].inverse))
 
@@ -125,6 +147,8 @@ class Multigrid:
         self, x: Floats, descent: Floats, lo: Floats, hi: Floats, careful: bool
     ) -> tuple[Floats, bool]:
         """Projected Gauss–Seidel, a V-cycle on the nodes that it leaves free, and projected Gauss–Seidel."""
+        if self._direct is not None:
+            return self._direct.propose(x, descent, lo, hi, careful)
         fine = self._levels[0]
         step = fine.x
         step[:] = 0.0

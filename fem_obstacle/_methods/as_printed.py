@@ -79,7 +79,7 @@ class AsPrintedLoop(Loop[Control]):
             lower = lower - self.omega_lower * step
         return Point(y, lower, upper)
 
-    def outcome(self, system: Control, point: Point, as_is: bool) -> Outcome:
+    def outcome(self, system: Control, point: Point) -> Outcome:
         derivatives = Linearisation(system, PenalisedEquation(system, self.delta), point)
         return derivatives.outcome(derivatives.gradient[0])
 

@@ -29,7 +29,7 @@ class Attempt(NamedTuple):
 
     @property
     def cost(self) -> float:
-        return float(self.outcome.figures.get("cost", 0.0))
+        return self.outcome.cost
 
 
 class Attempts:

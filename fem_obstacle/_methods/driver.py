@@ -38,12 +38,13 @@ class Run(Generic[System]):
         self._job: Job[System] = job
         self._levels: list[System] = [job.system]
         self._last = self._best = _Reached(0, Step(Point.zero(job.system.size), math.inf, 1.0, 0.0, 0))
+        self._start: Point | None = None
         self.history: list[Iteration] = []
         self.converged, self.stop_reason = False, self.UNFINISHED
 
     def go(self, start: Point | None, seed: int, observer: Callable[[Iteration], None]) -> None:
         """Run from `start`; without one from the method's own start for seed 0, else from a random one."""
-        job, levels = self._job, self._levels
+        job, levels, self._start = self._job, self._levels, start
         origin: Origin = "cold" if start is None else "user"
         if start is None:
             while levels[-1].size > job.loop.coarsest(job.system) and levels[-1].has_coarser:
@@ -65,8 +66,10 @@ class Run(Generic[System]):
     def outcome(self, best: bool = True) -> tuple[Outcome, float]:
         """The best or the last iterate on the finest level, and its residual."""
         depth, step = self._best if best else self._last
-        point = self._prolong(step.point, depth, 0)
-        return self._job.loop.outcome(self._job.system, point, self.converged or not best), step.residual
+        loop, system = self._job.loop, self._job.system
+        rivals: list[Point] = loop.rivals(system, self._start) if best and not self.converged else []
+        outcomes = (loop.outcome(system, point) for point in (self._prolong(step.point, depth, 0), *rivals))
+        return min(outcomes, key=lambda outcome: outcome.cost), step.residual
 
     def _iterate(
         self, depth: int, stage: Stage, budget: int, observer: Callable[[Iteration], None]

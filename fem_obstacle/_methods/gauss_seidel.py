@@ -76,7 +76,7 @@ class GaussSeidelLoop(Loop[Control]):
             if not (length or newton_length):
                 return "no step lowers the cost any further"
 
-    def outcome(self, system: Control, point: Point, as_is: bool) -> Outcome:
+    def outcome(self, system: Control, point: Point) -> Outcome:
         equation = PenalisedEquation(system, self.delta)
         if system.count == 2:  # interpolation from a coarse level need not keep the order
             point = point._replace(lower=np.minimum(point.lower, point.upper))

@@ -15,9 +15,11 @@ from .penalty import PenalisedEquation
 
 class _GivenLoop(Loop[Given]):
     def default_tol(self, system: Given) -> float:
-        # What round-off leaves of the digits, as the condition number grows with 1/h².
+        # What round-off leaves of the digits, as the condition number grows with 1/h² and with the contrast.
         across = system.nodes_across
-        return max(1e-12, min(2e-16 * across**2, 2e-10), 1e-17 * across**1.5)
+        diagonal = system.K.diagonal()
+        uneven = min(1e-15 * across * math.sqrt(diagonal.max() / diagonal.min()), 1e-8)
+        return max(1e-12, min(2e-16 * across**2, 2e-10), 1e-17 * across**1.5, uneven)
 
     def coarsest(self, system: Given) -> float:
         return 100  # from far away, active sets move by one layer of nodes a step
@@ -50,7 +52,7 @@ class InequalityLoop(_GivenLoop):
             )
         raise AssertionError("the steps have no end")
 
-    def outcome(self, system: Given, point: Point, as_is: bool) -> Outcome:
+    def outcome(self, system: Given, point: Point) -> Outcome:
         state = np.clip(point.state, system.lower, system.upper)
         return Outcome(
             point=Point(state, system.lower, system.upper),
@@ -74,7 +76,7 @@ class PenalisedLoop(_GivenLoop):
             yield Step(point, _energy(system, state), min(error, 1.0), length, touching(state, lower, upper))
         raise AssertionError("the steps have no end")
 
-    def outcome(self, system: Given, point: Point, as_is: bool) -> Outcome:
+    def outcome(self, system: Given, point: Point) -> Outcome:
         point = Point(point.state, system.lower, system.upper)
         return Outcome(
             point=point,

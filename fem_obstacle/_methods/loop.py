@@ -40,6 +40,10 @@ class Outcome:
     multiplier: Floats | None = None  # Mλ
     figures: dict[str, Any] = field(default_factory=dict)  # by their names in the summary
 
+    @property
+    def cost(self) -> float:
+        return float(self.figures.get("cost", 0.0))
+
 
 Steps = Generator[Step, None, str]
 
@@ -63,8 +67,12 @@ class Loop(ABC, Generic[System]):
         """Yield iterates for as long as the driver asks, or return why there are no more."""
 
     @abstractmethod
-    def outcome(self, system: System, point: Point, as_is: bool) -> Outcome:
-        """Complete an iterate. Unless `as_is`, a better point that needs no iteration may replace it."""
+    def outcome(self, system: System, point: Point) -> Outcome:
+        """Complete an iterate."""
+
+    def rivals(self, system: System, start: Point | None) -> list[Point]:
+        """Points that may cost less than the best iterate of an unfinished run from the user's `start`."""
+        return []
 
     def level_tol(self, tol: float, coarsest: bool) -> float:
         """The tolerance for a level that only gives the start of the next."""

@@ -38,6 +38,7 @@ class Splitting:
         self.force = np.zeros(control.size)
         self.cost = control.cost(*self.point)
         self.residual = 1e-2 if warm else 1.0
+        self.imbalance = 1.0  # the distance from y to v, over the last step of y
 
         self._zero, self._infinite = np.zeros(control.size), np.full(control.size, np.inf)
         self._stiffness = control.stiffness()
@@ -91,9 +92,9 @@ class Splitting:
         self._Ry = control.regularise(self.y)
         self.cost = control.cost(*self.point)
         apart = self.y - self._v
-        self.residual = relative(
-            change @ right + rho * apart @ (K @ apart), 2 * control.cost_scale(self.cost)
-        )
+        moved, mismatch = float(change @ right), float(rho * apart @ (K @ apart))
+        self.residual = relative(moved + mismatch, 2 * control.cost_scale(self.cost))
+        self.imbalance = relative(mismatch, moved)
 
     def _open_gaps(self, g: float, tol: float) -> None:
         """a = box(R, Ry − gμ⁺, 0, ∞) and e = box(R, −Ry − gμ⁻, 0, ∞)."""

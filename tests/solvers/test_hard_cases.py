@@ -4,9 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from solver_cases import WAVE, paper
+from scipy.sparse.linalg import spsolve
+from solver_cases import WAVE, crooked, paper, unit_box
 
 import fem_obstacle as fo
+from fem_obstacle._discrete import discretise
+from fem_obstacle._linalg import DIRECT_LIMIT
 
 CASES = {
     "stiff half": {"diffusion": "where(x > 0.5, 100, 1)"},
@@ -80,3 +83,59 @@ def test_sweeps_that_end_above_the_pinched_start_go_on_from_it():
     problem = fo.ControlProblem(mesh, diffusion=diffusion, source=10, target="sin(3*x)*y", nu=0.01)
     tight, loose = fo.solve(problem, fo.Exact(tol=1e-5)), fo.solve(problem)
     assert tight.cost <= loose.cost * (1 + 1e-9)
+
+
+@pytest.mark.parametrize(("load", "nu"), [(12, 1e-4), (15, 1e-5)])
+def test_a_load_that_nearly_attains_the_target(load, nu):
+    """The contact force is small, so the exact penalty needs a large weight."""
+    solution = fo.solve(fo.ControlProblem(unit_box(2, 51), source=load, target="sin(pi*x)*sin(pi*y)", nu=nu))
+    pinched = 0.125 * (1 - 1 / (1 + 4 * np.pi**2 * nu))
+    assert solution.cost < 0.95 * pinched
+
+
+@pytest.mark.parametrize("n", [20, 51])
+def test_an_unfinished_run_is_no_worse_than_its_start(n):
+    problem = fo.ControlProblem(unit_box(2, n), source=12, target="sin(pi*x)*sin(pi*y)", nu=1e-4)
+    start = fo.solve(problem)
+    with pytest.raises(fo.NotConverged) as failure:
+        fo.solve(problem, fo.Exact(tol=1e-30, max_iterations=3), start=start)
+    assert failure.value.solution.cost <= start.cost * (1 + 1e-9)
+
+
+def test_a_zero_target_from_a_warm_start():
+    assert fo.solve(paper("2d-x100", 51, target=0), start=fo.solve(paper("2d-x100", 9))).cost == 0
+
+
+@pytest.mark.parametrize(
+    ("mesh", "more"),
+    [
+        (lambda: fo.box_mesh([[0, 1], [0, 1e-3]], 30), {"degree": 2}),
+        (lambda: crooked(2, 30).scaled([1, 0.01]), {"degree": 2}),
+        (lambda: unit_box(2, 30), {"degree": 2, "diffusion": [[1, 0], [0, 1e-4]]}),
+        (lambda: unit_box(2, 70), {"diffusion": "where((x - 0.5)^2 + (y - 0.5)^2 < 0.04, 1e4, 1)"}),
+        (lambda: unit_box(2, 35), {"degree": 2, "diffusion": "where(sin(20*x)*sin(20*y) > 0.5, 1e4, 1)"}),
+    ],
+    ids=["thin box", "stretched cells", "directed diffusion", "stiff inclusion", "jumps inside cells"],
+)
+def test_operators_that_are_hard_for_multigrid(mesh, more):
+    problem = fo.ObstacleProblem(mesh(), source=-10, **more)
+    solution, found = fo.solve(problem), discretise(problem)
+    expected = spsolve(found.system.K.tocsc(), found.system.F)
+    assert solution.unknowns > DIRECT_LIMIT and solution.iterations < 200
+    assert solution.state[found.free] == pytest.approx(expected, abs=1e-9 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize(
+    ("key", "more", "method"),
+    [
+        ("equation.source", {"source": 1e300}, fo.Exact()),
+        ("equation.source", {"source": -1e-170}, fo.Exact()),
+        ("control.target", {"target": 1e200}, fo.Exact()),
+        ("control.target", {"target": 1e200, "scheme": "fd"}, fo.Exact()),
+        ("control.nu", {"nu": 1e-300}, fo.Exact()),
+        ("solver.delta", {}, fo.GaussSeidel(delta=1e-300)),
+    ],
+)
+def test_sizes_that_would_overflow_or_pass_for_zero_are_refused(key, more, method):
+    with pytest.raises(fo.InputError, match=f"{key}: has the size"):
+        fo.solve(paper("2d", 5, **more), method)
