@@ -158,6 +158,7 @@ class Control(Equation):
             return Factorised(self.nu * self.L, definite=False)
         return Mixed(sp.csr_array(self.K.shape), self.nu, self.L, self.M, self.function)
 
+    @cached_property
     def pinched_start(self) -> Point:
         """The best state if the obstacles must coincide with it."""
         state = self.operator(mass=1, regulariser=self.count * self.nu).solve(self.b, tol=1e-6)

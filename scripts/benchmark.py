@@ -168,7 +168,7 @@ def against_poisson(work: str, make: Callable[[], Any], method: Any, most: float
 
 
 def against_ipopt(work: str, make: Callable[[], Any], repeats: int, least: float, slack: float) -> Row:
-    measured, peer = alone(ours, make, fo.Exact(), 10), alone(ipopt, make, repeats)
+    measured, peer = alone(ours, make, fo.Exact(), 10 + repeats), alone(ipopt, make, repeats)
     ratio, excess = peer.seconds / measured.seconds, measured.value / peer.value - 1
     finding = f"{ratio:.1f} × as fast as IPOPT ({peer.seconds:.3f} s); cost {excess:+.1e} against its cost"
     return Row(work, measured, finding, ratio >= least, excess <= slack)
@@ -213,7 +213,7 @@ def row_gmsh() -> Iterator[Row]:
 def row_ipopt() -> Iterator[Row]:
     yield against_ipopt("exact, square, n = 63", partial(square, 63), 2, 50, 1e-5)
     for nu in (1, 0.1, 0.01, 0.001):  # in 1D the two may end in neighbouring local optima
-        yield against_ipopt(f"exact, 1D, n = 200, ν = {nu}", partial(interval, nu), 10, 1, 1e-4)
+        yield against_ipopt(f"exact, 1D, n = 200, ν = {nu}", partial(interval, nu), 40, 1, 1e-4)
 
 
 def row_penalised() -> Iterator[Row]:

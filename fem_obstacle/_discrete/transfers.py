@@ -60,9 +60,9 @@ def _between_grids(grid: Grid) -> Iterator[tuple[Sparse, Indices]]:
         kept = np.union1d(np.arange(0, lines.size, 2), [lines.size - 1])
         position = np.interp(lines, lines[kept], np.arange(kept.size))
         left = np.minimum(position.astype(np.int32), kept.size - 2)
-        rows = np.tile(np.arange(lines.size, dtype=np.int32), 2)
-        weights = np.concatenate([left + 1 - position, position - left])
-        along = sp.csr_array((weights, (rows, np.concatenate([left, left + 1]))))
+        weights = np.column_stack([left + 1 - position, position - left]).ravel()
+        indptr = 2 * np.arange(lines.size + 1, dtype=np.int32)
+        along = sp.csr_array((weights, np.column_stack([left, left + 1]).ravel(), indptr))
         along.eliminate_zeros()
         twins = np.ravel_multi_index(np.ix_(*[kept] * dim), (lines.size,) * dim).ravel()
         yield reduce(lambda a, b: sp.kron(a, b, format="csr"), [along] * dim), twins

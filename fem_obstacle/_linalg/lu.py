@@ -50,7 +50,11 @@ class MaskedLU:
         self._banded = self._width <= (_WIDEST_DEFINITE if definite else _WIDEST_INDEFINITE)
         if self._banded:
             kept = rows >= columns if definite else slice(None)
-            self._entries = rows[kept], columns[kept], matrix.data[kept]
+            rows, columns, middle = rows[kept], columns[kept], 0 if definite else 2 * self._width
+            places = (
+                middle + rows - columns + columns * (middle + self._width + 1)
+            )  # in LAPACK's band storage
+            self._entries = rows, columns, matrix.data[kept], places
         else:
             self._order = _minimum_degree(matrix.tocoo(), fields)
             self._matrix = self._matrix[self._order][:, self._order].tocsc()
@@ -71,10 +75,10 @@ class MaskedLU:
         return x
 
     def _band(self, held: Mask, diagonal: Floats) -> Solver:
-        (rows, columns, values), width = self._entries, self._width
+        (rows, columns, values, places), width = self._entries, self._width
         middle = 0 if self._definite else 2 * width
         band = np.zeros((middle + width + 1, held.size), order="F")
-        band[middle + rows - columns, columns] = np.where(held[rows] | held[columns], 0.0, values)
+        band.T.ravel()[places] = np.where(held[rows] | held[columns], 0.0, values)
         band[middle] += diagonal
 
         if not self._definite:

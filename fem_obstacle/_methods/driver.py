@@ -5,8 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, NamedTuple
 
-import numpy as np
-
+from .._arrays import Floats
 from .._history import Iteration
 from .._linalg import Singular, SolveFailed
 from .._system import Point
@@ -109,7 +108,7 @@ class Run(Generic[System]):
             Iteration(
                 iteration=len(self.history) + 1,
                 cost=float(step.cost),
-                change=float(max(np.abs(state - previous.state).max(), np.abs(lower - previous.lower).max())),
+                change=max(_distance(state, previous.state), _distance(lower, previous.lower)),
                 residual=float(step.residual),
                 step=float(step.length),
                 contact_nodes=step.contact_nodes,
@@ -121,3 +120,10 @@ class Run(Generic[System]):
         for level in reversed(self._levels[to:depth]):
             point = level.prolong(point)
         return point
+
+
+def _distance(new: Floats, old: Floats) -> float:
+    if new is old:
+        return 0.0
+    difference = new - old
+    return float(max(difference.max(), -difference.min()))

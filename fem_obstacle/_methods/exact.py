@@ -29,9 +29,9 @@ class ExactLoop(Loop[Control]):
 
     def steps(self, system: Control, stage: Stage) -> Steps:
         system = system.normalised
-        start = stage.start or system.pinched_start()
+        start = stage.start or system.pinched_start
         if system.count == 2 and system.c0 == 0:  # J = 0 there, and no relative residual falls on the way
-            start = system.pinched_start()
+            start = system.pinched_start
         point, residual = yield from _settle(
             system, start, plan(system, start.state, stage.origin == "cold"), stage
         )
@@ -52,7 +52,7 @@ class ExactLoop(Loop[Control]):
 
     def rivals(self, system: Control, start: Point | None) -> list[Point]:
         # A sweep's obstacles may cost more, with their true state, than the sweep reckons.
-        return [system.pinched_start()] + ([] if start is None else [start])
+        return [system.pinched_start] + ([] if start is None else [start])
 
     def outcome(self, system: Control, point: Point) -> Outcome:
         point = _feasible(system, point)

@@ -41,7 +41,7 @@ class GaussSeidelLoop(Loop[Control]):
 
     def steps(self, system: Control, stage: Stage) -> Steps:
         sweep = _Sweep(system, self.delta, self.omega, stage.tol)
-        start = stage.start or system.pinched_start()
+        start = stage.start or system.pinched_start
         now = sweep.evaluate(
             sweep.coordinates.feasible(sweep.coordinates.of(start.lower, start.upper)), start
         )

@@ -25,7 +25,7 @@ class _GivenLoop(Loop[Given]):
         return 100  # from far away, active sets move by one layer of nodes a step
 
     def level_tol(self, tol: float, coarsest: bool) -> float:
-        return max(tol, 1e-4)
+        return max(tol, 1e-3)
 
 
 def _energy(given: Given, state: Floats, descent: Floats | None = None) -> float:

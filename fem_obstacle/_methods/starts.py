@@ -10,7 +10,7 @@ def random_start(control: Equation, seed: int) -> Point:
     """The pinched start, bent and opened by random smooth fields of its own size."""
     assert isinstance(control, Control)
     rng = np.random.default_rng(seed)
-    pinched = control.pinched_start().state
+    pinched = control.pinched_start.state
     size = np.sqrt(pinched @ (control.M @ pinched))
     # Smoothing over a length that varies with the seed, from a thirtieth of the domain to all of it.
     lowest = control.smooth_hierarchy.operator(control.L).solve(control.W, tol=1e-6)

@@ -47,6 +47,7 @@ class Weights:
         self._ahead = [*[schedule.final] * warm, *schedule.ramp, schedule.final]
         self._schedule, self._probing, self._tol = schedule, warm, tol
         self.g, self.rho = self._ahead.pop(0)
+        self._feasible_sweeps = 0
         self._least_rho = schedule.final[1]
         self._residuals: list[float] = []  # since the ramp
 
@@ -59,6 +60,10 @@ class Weights:
         if self._probing and splitting.residual <= min(20 * self._tol, 1e-2):
             del self._ahead[:-1]  # the contact set is in place already
         self._probing = False
+        if self._schedule.patience == 0:  # once the penalty is exact, Newton steps do the rest sooner
+            self._feasible_sweeps = 0 if splitting.violation(self.g) else self._feasible_sweeps + 1
+            if self._feasible_sweeps == 3:
+                del self._ahead[:-1]
         if self._ahead:
             self.g, self.rho = self._ahead.pop(0)
             return

@@ -30,7 +30,7 @@ def solve(control: Control, options: dict = TUNED) -> tuple[float, float]:
     quiet = {"print_level": 0, "sb": "yes", "hessian_constant": "yes", "jac_c_constant": "yes"}
     solver = casadi.nlpsol("peer", "ipopt", program, {"print_time": False, "ipopt": quiet | options})
 
-    pinched = control.pinched_start().state
+    pinched = control.pinched_start.state
     force, zero = (control.K @ pinched - control.F) / volume, np.zeros(size)
     start = np.concatenate([pinched, zero, zero, np.maximum(force, 0), np.maximum(-force, 0)])
     began = time.perf_counter()
