@@ -20,11 +20,6 @@ class Range:
     largest: float = 0.0
 
 
-def place(domain: Domain, point: Floats) -> str:
-    """A point as the user would write it."""
-    return "(" + ", ".join(f"{value:.6g}" for value in domain.user_coordinates(point)) + ")"
-
-
 def check_range(values: Mapping[str, Floats | float]) -> None:
     """Refuse sizes whose products would overflow, or would underflow and pass for zero."""
     for key, value in values.items():
@@ -41,6 +36,13 @@ def is_laplacian(problem: Problem) -> bool:
         and diffusion.constant == 1
         and field(problem, "reaction").constant == 0
     )
+
+
+def is_uniform(problem: Problem) -> bool:
+    """Whether the diffusion is the same everywhere."""
+    diffusion = problem._diffusion
+    rows = diffusion if isinstance(diffusion, tuple) else ((diffusion,),)
+    return all(entry.constant is not None for row in rows for entry in row)
 
 
 def field(problem: Problem, name: str) -> Field:
@@ -65,9 +67,8 @@ def diffusion_at(problem: Problem, sites: Sites, seen: Range) -> Floats:
             "equation.diffusion must be a symmetric matrix, but it is not at {place}. "
             "Give entry (i, j) the value of entry (j, i).",
         )
-        constant = all(entry.constant is not None for row in diffusion for entry in row)
         eigenvalues = np.linalg.eigvalsh(
-            np.moveaxis(values[..., :1, :1] if constant else values, (0, 1), (-2, -1))
+            np.moveaxis(values[..., :1, :1] if is_uniform(problem) else values, (0, 1), (-2, -1))
         )
         low, high, what = eigenvalues[..., 0], eigenvalues[..., -1], "its smallest eigenvalue"
     _refuse(
@@ -100,5 +101,5 @@ def _refuse(wrong: Mask, domain: Domain, sites: Sites, message: str, values: Flo
         first = wrong.argmax()
         value = "" if values is None else f"{values.flat[first]:.6g}"
         raise InputError(
-            message.format(value=value, place=place(domain, sites.points.reshape(domain.dim, -1)[:, first]))
+            message.format(value=value, place=domain.place(sites.points.reshape(domain.dim, -1)[:, first]))
         )

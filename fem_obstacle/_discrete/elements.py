@@ -16,7 +16,7 @@ from .._mesh import EDGES, Domain, boundary_facets, mesh_size
 from .._problem import ControlProblem, Problem
 from .._space import Space
 from .assembled import Assembled
-from .coefficients import Range, check_range, diffusion_at, field, is_laplacian, place, reaction_at
+from .coefficients import Range, check_range, diffusion_at, field, is_laplacian, is_uniform, reaction_at
 
 # Cells are assembled in batches that fit the processor's cache: faster, and the memory stays level.
 _POINTS_PER_BATCH = 100_000
@@ -107,7 +107,7 @@ class _Batch:
         if (folded := jacobians.min(axis=1) * jacobians.max(axis=1) <= 0).any():
             corner = self._space.nodes[:, self._space.cell_nodes[0, folded.argmax()]]
             raise InputError(
-                f"mesh: the curved cell at {place(whole, corner)} overlaps itself. "
+                f"mesh: the curved cell at {whole.place(corner)} overlaps itself. "
                 "Mesh more finely there, or use degree = 1, which takes the cells as straight."
             )
 
@@ -148,10 +148,7 @@ def _batches(space: Space, lumped: bool) -> Iterator[_Batch]:
 
 def assemble_elements(problem: Problem) -> Assembled:
     space, control = problem._space, isinstance(problem, ControlProblem)
-    plain, seen = is_laplacian(problem), Range()
-    diffusion = problem._diffusion
-    entries = [entry for row in diffusion for entry in row] if isinstance(diffusion, tuple) else [diffusion]
-    uniform = all(entry.constant is not None for entry in entries)
+    plain, uniform, seen = is_laplacian(problem), is_uniform(problem), Range()
     K, L, M = _Sum(space.size), _Sum(space.size), _Sum(space.size)
     F, W, b, c0 = np.zeros(space.size), np.zeros(space.size), np.zeros(space.size), 0.0
 

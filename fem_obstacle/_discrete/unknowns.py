@@ -16,7 +16,7 @@ from .._problem import ControlProblem, Problem
 from .._space import Space
 from .._system import Control, Given
 from .assembled import Assembled
-from .coefficients import check_range, field, place
+from .coefficients import check_range, field
 from .transfers import prolongations
 
 # The share of its height by which an obstacle may overlap the boundary values and only be warned of.
@@ -96,7 +96,7 @@ def _free_nodes(whole: Assembled) -> Indices:
     if domain.grid is None or not whole.fixed.any():
         piece = pieces(domain)
         if (loose := ~np.isin(piece, piece[whole.fixed[: piece.size]])).any():
-            where = place(domain, domain.points[:, loose.argmax()])
+            where = domain.place(domain.points[:, loose.argmax()])
             raise InputError(
                 f"equation.dirichlet: the piece of the mesh at {where} has no Dirichlet boundary, so nothing "
                 "holds the membrane there. Add a boundary group of that piece to dirichlet, or leave "
@@ -140,7 +140,7 @@ def _admissible(
     lower, upper = np.full(space.size, lower), np.full(space.size, upper)
 
     def at(node: int | np.integer) -> str:
-        return place(space.domain, space.nodes[:, node])
+        return space.domain.place(space.nodes[:, node])
 
     # Formulas that meet exactly on paper, as sin(πx) and 0 do at x = 1, may miss by round-off.
     sizes = np.abs(np.concatenate([np.maximum(lower, 0), np.minimum(upper, 0), values]))

@@ -75,7 +75,7 @@ class Field:
         if good.all() or values.size == 0:
             return values
         first = np.argmin(np.broadcast_to(good, values.shape))
-        point = self.space.domain.user_coordinates(points.reshape(len(points), -1)[:, first])
-        place = "" if self.constant is not None else f" at ({', '.join(f'{x:.6g}' for x in point)})"
+        point = points.reshape(len(points), -1)[:, first]
+        place = "" if self.constant is not None else f" at {self.space.domain.place(point)}"
         allowed = "" if absent is None else f", or {absent} where there is no obstacle"
         raise InputError(f"{self.name}: is {values.flat[first]}{place}. It must be finite{allowed}.")

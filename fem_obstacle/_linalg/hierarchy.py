@@ -50,9 +50,8 @@ class Hierarchy:
     @cached_property
     def prolongation(self) -> Sparse | None:
         """From the next level; None on the last."""
-        if (
-            self.matrix.shape[0] == 1
-        ):  # no sooner: smoothing cannot move a stiff inclusion of several unknowns
+        # Stop no sooner: smoothing cannot move a stiff inclusion of several unknowns.
+        if self.matrix.shape[0] == 1:
             return None
         return self._known[0] if self.geometric_levels else _ruge_stuben(self.matrix)
 

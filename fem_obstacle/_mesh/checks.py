@@ -154,5 +154,4 @@ def _covered_facets(domain: Domain, boundary: Indices, owners: Indices) -> Indic
 
 
 def _place(domain: Domain, vertices: Indices) -> str:
-    centre = domain.user_coordinates(domain.points[:, vertices].mean(axis=1))
-    return "(" + ", ".join(f"{coordinate:.6g}" for coordinate in centre) + ")"
+    return domain.place(domain.points[:, vertices].mean(axis=1))

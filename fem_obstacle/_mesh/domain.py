@@ -75,3 +75,7 @@ class Domain:
             return points
         origin = self.frame.origin.reshape(3, *[1] * (points.ndim - 1))
         return origin + np.tensordot(self.frame.axes, points, axes=1)
+
+    def place(self, point: Floats) -> str:
+        """A point of shape (dim,), as the user would write it."""
+        return "(" + ", ".join(f"{value:.6g}" for value in self.user_coordinates(point)) + ")"

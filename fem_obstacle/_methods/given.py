@@ -40,16 +40,9 @@ class InequalityLoop(_GivenLoop):
         for step in box_steps(system.hierarchy.operator(system.K, sweeps=2), system.F, lower, upper, first):
             state = step.x
             size = state @ system.F - state @ step.descent
-            # A step that does not tell the error is a long one.
-            residual = relative(step.error**2, size) if math.isfinite(step.error) else 1.0
+            residual = min(relative(step.error**2, size), 1.0)  # 1 for a step that does not tell the error
             energy = _energy(system, state, step.descent)
-            yield Step(
-                Point(state, zero, zero),
-                energy,
-                min(residual, 1.0),
-                step.length,
-                touching(state, lower, upper),
-            )
+            yield Step(Point(state, zero, zero), energy, residual, step.length, touching(state, lower, upper))
         raise AssertionError("the steps have no end")
 
     def outcome(self, system: Given, point: Point) -> Outcome:

@@ -13,6 +13,7 @@ import numpy as np
 from .._arrays import Floats
 from .._linalg import Operator, box
 from .._system import Control, Point
+from .inequality import contact_force
 from .loop import relative
 
 _RELAXATION = 1.5
@@ -35,7 +36,7 @@ class Splitting:
         self.e = np.maximum(start.upper - start.state, 0.0) * control.has_upper
         self.p = adjoint(control, self.point, 1e-4) if warm else np.zeros(control.size)
         self._Ry = control.regularise(self.y)
-        self.force = np.zeros(control.size)
+        self.force: Floats = np.zeros(control.size)
         self.cost = control.cost(*self.point)
         self.residual = 1e-2 if warm else 1.0
         self.imbalance = 1.0  # the distance from y to v, over the last step of y
@@ -74,8 +75,7 @@ class Splitting:
         self._v = v = box(
             self._stiffness, control.F, lo, hi, guess, tol=self._fineness * error / math.sqrt(rho)
         )
-        force = K @ v - control.F
-        self.force = force * np.where(force > 0, v <= lo, v >= hi)
+        self.force = contact_force(control, v, lo, hi)
 
         self._open_gaps(g, error / math.sqrt(nu))
 
