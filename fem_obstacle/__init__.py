@@ -3,7 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from ._errors import InputError, InputWarning
+from ._basics.errors import InputError, InputWarning
 from ._version import __version__
 
 if _TYPE_CHECKING:
@@ -13,7 +13,7 @@ if _TYPE_CHECKING:
     from ._settings import AsPrinted, Exact, GaussSeidel
     from ._solution import NotConverged, Solution, load
     from ._solve import solve
-    from ._studies.sweep import sweep
+    from ._studies.sweep.study import sweep
 
 __all__ = [
     "AsPrinted",
@@ -42,7 +42,7 @@ _HOMES = {
     "_settings": ("AsPrinted", "Exact", "GaussSeidel"),
     "_solution": ("NotConverged", "Solution", "load"),
     "_solve": ("solve",),
-    "_studies.sweep": ("sweep",),
+    "_studies.sweep.study": ("sweep",),
 }
 
 

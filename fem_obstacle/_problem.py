@@ -9,13 +9,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import skfem
 
-from ._arrays import Indices
-from ._errors import InputError
+from ._basics.arrays import Indices
+from ._basics.errors import InputError
 from ._fields import Field, Sites, as_field, private_copy
 from ._fields.reader import FieldLike
 from ._fields.rules import FLAG, POSITIVE, Faults, Rule, Whole, about, one_of, whole
 from ._mesh import Domain, as_domain, check_size, find_groups
-from ._space import Space
+from ._mesh.scikit.space import Space
 
 Diffusion: TypeAlias = Field | tuple[tuple[Field, ...], ...]
 

@@ -6,11 +6,11 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
-from ._errors import InputError
+from ._basics.errors import InputError
+from ._basics.text import quoted
 from ._fields.formula import Formula
 from ._fields.rules import FLAG, FRACTION, POSITIVE, Faults, Rule, about, whole
 from ._problem import ControlProblem, ObstacleProblem, Problem
-from ._text import quoted
 
 _RULES = {
     "delta": Rule(POSITIVE.annotation, 'a positive number or a formula in h, such as "h^2"'),

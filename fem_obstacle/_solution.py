@@ -5,8 +5,8 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ._files import figures, read_result, summarize, vtk_grid, write_result
-from ._result import Result
+from ._results import figures, read_result, summarize, vtk_grid, write_result
+from ._results.record import Result
 
 if TYPE_CHECKING:
     import pyvista

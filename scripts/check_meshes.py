@@ -20,11 +20,11 @@ import numpy as np
 import skfem
 from skfem.models.poisson import laplace, unit_load
 
-from fem_obstacle._errors import InputError, InputWarning
+from fem_obstacle._basics.errors import InputError, InputWarning
 from fem_obstacle._mesh import Domain, MeshReport, cell_measures, read_domain, read_mesh
 from fem_obstacle._mesh.formats import read_stored
+from fem_obstacle._mesh.formats.shapes import SHAPES
 from fem_obstacle._mesh.formats.source import load
-from fem_obstacle._mesh.shapes import SHAPES
 
 # Where the note has one of these words, the message must have it too.
 CAUSES = (

@@ -28,7 +28,7 @@ def test_imports_follow_the_order_of_the_architecture_page():
         own = path.relative_to(ROOT).parts[1].removesuffix(".py")
         if not own.startswith("__"):
             later = set(order[order.index(own) + 1 :])
-            forbidden = later | {"skfem"} if own in ("_linalg", "_system", "_methods") else later
+            forbidden = later | {"skfem"} if own in ("_linalg", "_methods") else later
             assert not forbidden & set(imports(path)), path
 
 

@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError
-from .._text import quoted, read_text
+from .._basics.errors import InputError
+from .._basics.text import quoted, read_text
 
 MAX_BYTES = 1_000_000
 

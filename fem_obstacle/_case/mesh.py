@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from .._errors import InputError
+from .._basics.errors import InputError
 from .._fields.rules import POSITIVE, Faults, Number, Rule, about, whole
 from .._mesh import Domain, box_domain, polygon_domain, read_domain, refine
 

@@ -4,17 +4,18 @@ import os
 import time
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
-from .._errors import suggestion
+from .._basics.errors import suggestion
+from .._basics.text import quoted
 from .._fields.rules import Faults
 from .._problem import RULES, TABLES, ControlProblem, ObstacleProblem, Problem, bind_to_mesh, check_arguments
 from .._settings import Method, check_method
-from .._text import quoted
+from .._solution import Solution
+from .._solving.describe import describe, described
 from . import mesh, solver
-from .describe import describe, described
 from .document import override, read_document
 
 _KEYS = {**TABLES, "mesh": (*mesh.RULES, *TABLES["mesh"]), "solver": solver.KEYS}
@@ -32,6 +33,13 @@ class Case:
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.problem, self.method))
+
+
+def of_case(solution: Solution, case: Case) -> Solution:
+    """The solution with the settings as its case file has them, and the time that its mesh took."""
+    solver = {**case._settings["solver"], **solution.case.get("solver", {})}  # with the tolerance in force
+    seconds = {**solution.seconds, "mesh": case._mesh_seconds}
+    return replace(solution, case={**case._settings, "solver": solver}, seconds=seconds)
 
 
 def read_case(path: str | os.PathLike[str]) -> Case:

@@ -31,7 +31,7 @@ def compare(
     """Set finite differences beside P1 and P2 elements under refinement."""
     from .._case import load_case, parse_setting, parse_value
     from .._fields.rules import Faults, about
-    from .._files import check_folder
+    from .._results import check_folder
     from .._studies import compare as study
     from .._studies.documents import publish
 

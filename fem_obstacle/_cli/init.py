@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from .._errors import InputError
-from .._text import quoted
+from .._basics.errors import InputError
+from .._basics.text import quoted
 from . import terminal
 from .outcome import Status
 
@@ -20,7 +20,7 @@ def init(
     ] = Path(),
 ) -> Status:
     """Write a commented case.toml and its mesh, ready to solve."""
-    from .._files.folder import writing_to
+    from .._results.folder import writing_to
 
     files = {
         folder / "lshape.msh": _lshape(),

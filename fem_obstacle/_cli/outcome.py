@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .._errors import InputError, InputWarning
+from .._basics.errors import InputError, InputWarning
 from . import terminal
 
 # A command calls this parameter `as_json`.

@@ -20,7 +20,7 @@ def plot(
 ) -> Status:
     """Draw a saved result, as solution.png and history.png in its folder."""
     from .. import _pictures
-    from .._files import check_folder
+    from .._results import check_folder
     from .._solution import load
 
     solution = load(folder)

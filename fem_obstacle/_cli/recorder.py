@@ -8,13 +8,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .._case import Case
-from .._errors import InputError
-from .._files import Series, write_result
-from .._history import Iteration
+from .._basics.errors import InputError
+from .._basics.iteration import Iteration
+from .._case import Case, of_case
 from .._problem import ControlProblem
+from .._results import Series, write_result
 from .._solution import Interrupted, Solution
-from .._solve import of_case, run
+from .._solve import run
 from . import terminal
 
 CHECKPOINT_SECONDS = 60.0

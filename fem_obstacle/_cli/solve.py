@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from .._errors import InputError
+from .._basics.errors import InputError
 from . import terminal
 from .outcome import JsonOption, Status
 from .plot import plot_saved
@@ -49,7 +49,7 @@ def solve(
     """Solve a case, and write solution.vtu, summary.json and history.csv."""
     from .._case import load_case, parse_setting, parse_value
     from .._fields.rules import Faults, about
-    from .._files import Series, check_folder, figures
+    from .._results import Series, check_folder, figures
     from .._solution import load
     from .recorder import Recorder
 

@@ -32,9 +32,9 @@ def sweep(
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
     from .._case import load_case, parse_setting, parse_value
-    from .._studies.sweep import Sweep
-    from .._studies.sweep_points import Point, parse_variation, points_of
-    from .._studies.sweep_report import CONVERGED, PLOT, TABLE
+    from .._studies.sweep.points import Point, parse_variation, points_of
+    from .._studies.sweep.report import CONVERGED, PLOT, TABLE
+    from .._studies.sweep.study import Sweep
     from .._studies.workers import open_workers
 
     folder = out or Path(f"{path.stem}-sweep")

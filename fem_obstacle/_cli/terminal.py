@@ -8,7 +8,7 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-from .._text import printable
+from .._basics.text import printable
 
 
 class _Console(Console):

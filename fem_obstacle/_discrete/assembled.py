@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .._arrays import Floats, Mask, Sparse
-from .._space import Space
+from .._basics.arrays import Floats, Mask, Sparse
+from .._mesh.scikit.space import Space
 from .coefficients import Range
 
 

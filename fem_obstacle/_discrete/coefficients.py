@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats, Mask
-from .._errors import InputError
+from .._basics.arrays import Floats, Mask
+from .._basics.errors import InputError
 from .._fields import Field, Sites
 from .._mesh import Domain
 from .._problem import Problem

@@ -7,13 +7,13 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.ndimage import binary_dilation
 
-from .._arrays import Floats, Indices, Mask, Sparse
-from .._errors import InputError
+from .._basics.arrays import Floats, Indices, Mask, Sparse
+from .._basics.errors import InputError
 from .._fields import Field, Sites
 from .._fields.field import Merge
 from .._mesh import Domain, boundary_facets, box_domain, locate, mesh_size
+from .._mesh.scikit.space import Space
 from .._problem import ControlProblem, Problem
-from .._space import Space
 from .assembled import Assembled
 from .coefficients import Range, check_range, diffusion_at, field, is_laplacian, reaction_at
 

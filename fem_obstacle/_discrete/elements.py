@@ -9,12 +9,12 @@ import scipy.sparse as sp
 import skfem
 from skfem.helpers import dot, grad, mul
 
-from .._arrays import Floats, Indices, Mask, Sparse
-from .._errors import InputError
+from .._basics.arrays import Floats, Indices, Mask, Sparse
+from .._basics.errors import InputError
 from .._fields import Field, Sites
 from .._mesh import EDGES, Domain, boundary_facets, mesh_size
+from .._mesh.scikit.space import Space
 from .._problem import ControlProblem, Problem
-from .._space import Space
 from .assembled import Assembled
 from .coefficients import Range, check_range, diffusion_at, field, is_laplacian, is_uniform, reaction_at
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._arrays import Floats
-from .._errors import InputError
+from .._basics.arrays import Floats
+from .._basics.errors import InputError
 from .._mesh import locate
-from .._space import Space
+from .._mesh.scikit.space import Space
 
 
 def interpolate(source: Space, values: Floats, target: Space, name: str) -> Floats:

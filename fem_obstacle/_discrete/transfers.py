@@ -6,9 +6,9 @@ from functools import reduce
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Floats, Indices, Sparse
+from .._basics.arrays import Floats, Indices, Sparse
 from .._mesh import Grid
-from .._space import Space
+from .._mesh.scikit.space import Space
 
 
 def prolongations(space: Space, free: Indices, values: Floats) -> tuple[list[Sparse], list[Floats]]:

@@ -8,13 +8,13 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from .._arrays import Floats, Indices, Sparse
-from .._errors import InputError, InputWarning
+from .._basics.arrays import Floats, Indices, Sparse
+from .._basics.errors import InputError, InputWarning
 from .._linalg import Hierarchy
 from .._mesh import Domain, pieces
+from .._mesh.scikit.space import Space
+from .._methods.system import Control, Given
 from .._problem import ControlProblem, Problem
-from .._space import Space
-from .._system import Control, Given
 from .assembled import Assembled
 from .coefficients import check_range, field
 from .transfers import prolongations

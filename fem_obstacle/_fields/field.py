@@ -6,9 +6,9 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from .._arrays import Floats, Indices
-from .._errors import InputError
-from .._space import Space
+from .._basics.arrays import Floats, Indices
+from .._basics.errors import InputError
+from .._mesh.scikit.space import Space
 
 Merge: TypeAlias = Literal["mean", "max", "min"]
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
-from .._errors import InputError
-from .._text import quoted
+from .._basics.arrays import Floats
+from .._basics.errors import InputError
+from .._basics.text import quoted
 from .operations import CONSTANTS, OPERATIONS
 from .parser import parse
 from .rules import about

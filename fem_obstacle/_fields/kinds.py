@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Indices
-from .._errors import InputError
+from .._basics.arrays import Floats, Indices
+from .._basics.errors import InputError
 from .._mesh.domain import EDGES, Domain
-from .._space import Space
+from .._mesh.scikit.space import Space
 from .field import Merge, Sites, Values
 from .formula import Formula
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple, NoReturn
 
-from .._errors import InputError, suggestion
-from .._text import quoted
+from .._basics.errors import InputError, suggestion
+from .._basics.text import quoted
 from .operations import COMPARISONS, CONSTANTS, FUNCTIONS
 
 MAX_LENGTH = 10_000

@@ -9,11 +9,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Floats
-from .._errors import InputError, suggestion
+from .._basics.arrays import Floats
+from .._basics.errors import InputError, suggestion
+from .._basics.text import quoted
 from .._mesh import find_groups
-from .._space import Space
-from .._text import quoted
+from .._mesh.scikit.space import Space
 from .field import Field, Values
 from .formula import Formula
 from .kinds import Constant, FromFormula, FromFunction, Nodal, PerCell, PerRegion

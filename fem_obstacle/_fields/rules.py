@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
 
-from .._errors import InputError, suggestion
-from .._text import quoted
+from .._basics.errors import InputError, suggestion
+from .._basics.text import quoted
 
 
 class Faults:

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.spatial import KDTree, QhullError
 from threadpoolctl import threadpool_limits
 
-from .._arrays import Floats
-from .._errors import InputError, InputWarning, suggestion
+from .._basics.arrays import Floats
+from .._basics.errors import InputError, InputWarning, suggestion
+from .._basics.text import quoted
 from .._mesh import cell_measures
 from .._mesh.domain import Domain
-from .._text import quoted
 from .kinds import Pointwise
 from .table import Table, axis_of
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats
-from .._errors import InputError
-from .._text import quoted, read_text
+from .._basics.arrays import Floats
+from .._basics.errors import InputError
+from .._basics.text import quoted, read_text
 
 MAX_BYTES = 100_000_000
 

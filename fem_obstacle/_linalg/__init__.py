@@ -1,6 +1,6 @@
 """Linear and bound-constrained solves with symmetric positive definite operators."""
 
-from .box import Operator, SolveFailed, box, box_steps
+from .bounded import Operator, SolveFailed, bounded_steps, solve_bounded
 from .direct import Factorised
 from .faces import FaceSolver
 from .hierarchy import DIRECT_LIMIT, Hierarchy
@@ -18,7 +18,7 @@ __all__ = [
     "Operator",
     "Singular",
     "SolveFailed",
-    "box",
-    "box_steps",
+    "bounded_steps",
     "conjugate_gradients",
+    "solve_bounded",
 ]

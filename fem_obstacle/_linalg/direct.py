@@ -1,6 +1,6 @@
 """A sparse matrix solved by factorisation."""
 
-from .._arrays import Floats, Mask, Sparse
+from .._basics.arrays import Floats, Mask, Sparse
 from .faces import FaceSolver
 from .lu import MaskedLU
 

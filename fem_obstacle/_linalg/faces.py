@@ -1,10 +1,10 @@
-"""Steps for `box` from exact solves on the faces of the box."""
+"""Steps for `solve_bounded` from exact solves on the faces of the box."""
 
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from .._arrays import Floats, Mask
+from .._basics.arrays import Floats, Mask
 
 _EXCURSIONS = 100
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Indices, Sparse
+from .._basics.arrays import Indices, Sparse
 from .direct import Factorised
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from numba.core import event
 
-from .._arrays import Floats, Indices, Mask
+from .._basics.arrays import Floats, Indices, Mask
 
 Csr = tuple[Indices, Indices, Floats]
 Function = TypeVar("Function", bound=Callable[..., Any])

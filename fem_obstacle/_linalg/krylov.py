@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Floats
+from .._basics.arrays import Floats
 
 Linear = Callable[[Floats], Floats]
 

@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
-from .._arrays import Floats, Indices, Mask, Sparse
+from .._basics.arrays import Floats, Indices, Mask, Sparse
 
 Solver = Callable[[Floats], Floats]
 

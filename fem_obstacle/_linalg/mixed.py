@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Floats, Mask, Sparse
+from .._basics.arrays import Floats, Mask, Sparse
 from .faces import FaceSolver
 from .krylov import Linear
 from .lu import MaskedLU

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Floats, Indices, Mask, Sparse
+from .._basics.arrays import Floats, Indices, Mask, Sparse
 from . import kernels
-from .box import PATIENCE, SolveFailed
+from .bounded import PATIENCE, SolveFailed
 from .direct import Factorised
 from .kernels import Csr
 from .krylov import conjugate_gradients

@@ -1,18 +1,18 @@
 """Meshes: from files, boxes, geometries and scikit-fem to a checked `Domain` of simplices."""
 
-from .box import box_domain
-from .build import MeshReport
+from .checking.limits import check_size
 from .domain import EDGES, Domain, Frame, Grid, Group
-from .frame import find_frame
-from .from_scikit import as_domain
 from .groups import find_groups, region_numbers
-from .limits import check_size
-from .locate import locate
+from .locating.locate import locate
+from .making.box import box_domain
+from .making.build import MeshReport
+from .making.frame import find_frame
+from .making.polygon import polygon_domain
+from .making.reading import read_domain
 from .measures import cell_measures, mesh_size
-from .polygon import polygon_domain
-from .reading import read_domain
-from .refine import refine
-from .to_scikit import box_mesh, read_mesh
+from .refining.uniform import refine
+from .scikit.from_scikit import as_domain
+from .scikit.to_scikit import box_mesh, read_mesh
 from .topology import boundary_facets, pieces
 
 __all__ = [

@@ -6,7 +6,7 @@ barycentric coordinates λ is Σ λᵢ cornerᵢ + 4 Σ λᵢ λⱼ bulgeᵢⱼ.
 
 import numpy as np
 
-from .._arrays import Floats, Mask
+from .._basics.arrays import Floats, Mask
 from .domain import EDGES, Domain
 from .measures import chord_midpoints, determinants, edge_lengths
 

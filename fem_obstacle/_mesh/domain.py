@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._arrays import Floats, Indices
+from .._basics.arrays import Floats, Indices
 
 # The corners at the ends of each edge of a cell, in the order that VTK and scikit-fem share.
 EDGES = {

@@ -5,8 +5,8 @@ from itertools import count
 
 import numpy as np
 
-from .._arrays import Indices
-from .._errors import InputError, suggestion
+from .._basics.arrays import Indices
+from .._basics.errors import InputError, suggestion
 from .domain import Domain, Group
 from .topology import distinct
 

@@ -4,7 +4,7 @@ from math import factorial
 
 import numpy as np
 
-from .._arrays import Floats, Indices
+from .._basics.arrays import Floats, Indices
 from .domain import EDGES, Domain
 from .topology import ascending, edge_ends
 

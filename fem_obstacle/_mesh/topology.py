@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from .._arrays import Indices
+from .._basics.arrays import Indices
 from .domain import EDGES, Domain
 
 

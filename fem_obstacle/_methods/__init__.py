@@ -1,13 +1,13 @@
 """The methods. They see matrices only, so one loop serves P1, P2 and finite differences."""
 
-from .as_printed import AsPrintedLoop
-from .attempts import Attempt, Attempts, one_blas_thread
-from .bound import lower_bound, why_no_bound
-from .driver import Job
-from .exact import ExactLoop
-from .gauss_seidel import GaussSeidelLoop
+from .bound.quick import lower_bound, why_no_bound
+from .driver.attempts import Attempt, Attempts, one_blas_thread
+from .driver.loop import Loop, Outcome
+from .driver.run import Job
+from .exact.sweeps import ExactLoop
 from .given import InequalityLoop, PenalisedLoop
-from .loop import Loop, Outcome
+from .paper.as_printed import AsPrintedLoop
+from .paper.gauss_seidel import GaussSeidelLoop
 
 __all__ = [
     "AsPrintedLoop",

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats
-from .._linalg import box_steps
-from .._system import Given, Point
+from .._basics.arrays import Floats
+from .._linalg import bounded_steps
+from .driver.loop import Loop, Outcome, Stage, Step, Steps, relative
 from .inequality import contact_force, penetration, touching
-from .loop import Loop, Outcome, Stage, Step, Steps, relative
-from .penalty import PenalisedEquation
+from .paper.penalty import PenalisedEquation
+from .system import Given, Point
 
 
 class _GivenLoop(Loop[Given]):
@@ -37,7 +37,9 @@ class InequalityLoop(_GivenLoop):
     def steps(self, system: Given, stage: Stage) -> Steps:
         zero, lower, upper = np.zeros(system.size), system.lower, system.upper
         first = zero if stage.start is None else stage.start.state
-        for step in box_steps(system.hierarchy.operator(system.K, sweeps=2), system.F, lower, upper, first):
+        for step in bounded_steps(
+            system.hierarchy.operator(system.K, sweeps=2), system.F, lower, upper, first
+        ):
             state = step.x
             size = state @ system.F - state @ step.descent
             residual = min(relative(step.error**2, size), 1.0)  # 1 for a step that does not tell the error

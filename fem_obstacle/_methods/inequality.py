@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .._arrays import Floats
-from .._linalg import box
-from .._system import Equation
+from .._basics.arrays import Floats
+from .._linalg import solve_bounded
+from .system import Equation
 
 
 def exact_state(
@@ -14,7 +14,7 @@ def exact_state(
 ) -> Floats:
     """T(φ, ψ), with an error below `tol` times the size of `start`, in the norm of K."""
     size = math.sqrt(start @ (equation.K @ start))
-    return box(equation.stiffness(), equation.F, lower, upper, start, tol=tol * size)
+    return solve_bounded(equation.stiffness(), equation.F, lower, upper, start, tol=tol * size)
 
 
 def contact_force(equation: Equation, state: Floats, lower: Floats, upper: Floats) -> Floats:

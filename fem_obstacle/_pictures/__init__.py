@@ -4,9 +4,9 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from .._files import add_derived_bytes
-from .._result import Result
-from .history import history_figure
+from .._results import add_derived_bytes
+from .._results.record import Result
+from .convergence import history_figure
 from .sheets import solution_figure
 from .style import png
 from .window import show

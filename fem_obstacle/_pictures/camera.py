@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from .._arrays import Floats
+from .._basics.arrays import Floats
 from .scenes import Scene
 
 _AZIMUTH, _ELEVATION = np.radians(-57), np.radians(24)

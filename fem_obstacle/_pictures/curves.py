@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._arrays import Floats
+from .._basics.arrays import Floats
 from . import style
 from .simplices import INDICATORS, Simplices, heights
 

@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 
-from .._arrays import Floats
+from .._basics.arrays import Floats
 from . import style
 from .simplices import INDICATORS, Simplices
 

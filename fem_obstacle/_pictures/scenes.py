@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import Normalize, to_rgb
 
-from .._arrays import Floats, Indices
+from .._basics.arrays import Floats, Indices
 from .._mesh.topology import edge_ends, pair_up
 from . import style
 from .simplices import INDICATORS, Simplices, Subject, heights

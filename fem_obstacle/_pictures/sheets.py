@@ -11,8 +11,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from .._arrays import Floats
-from .._result import Result
+from .._basics.arrays import Floats
+from .._results.record import Result
 from . import scenes, style
 from .curves import Line, draw_curves
 from .maps import Plane

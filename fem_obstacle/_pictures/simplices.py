@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats, Indices, Mask
+from .._basics.arrays import Floats, Indices, Mask
 from .._mesh import Domain, boundary_facets, refine
 from .._mesh.measures import signed_measures
 from .._mesh.topology import distinct, number_columns
-from .._result import Result
+from .._results.record import Result
 
 # The indicator function of each value of `contact`. Its level ½ is the border of that contact set.
 INDICATORS = {2: "on_both", -1: "on_lower", 1: "on_upper"}

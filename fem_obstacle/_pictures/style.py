@@ -10,9 +10,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from .._arrays import Floats
-from .._result import Result
-from .._text import printable
+from .._basics.arrays import Floats
+from .._basics.text import printable
+from .._results.record import Result
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 STATE = "#1a1a1a"

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
-from .._arrays import Floats
+from .._basics.arrays import Floats
 from .camera import project, window
 from .opengl import Image
 from .scenes import Scene

@@ -5,8 +5,8 @@ import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from .._files import add_derived_bytes
-from .._files.folder import writing_to
+from .._results import add_derived_bytes
+from .._results.folder import writing_to
 
 
 def to_csv(rows: Sequence[Mapping[str, object]]) -> bytes:

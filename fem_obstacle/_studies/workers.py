@@ -16,9 +16,9 @@ from typing import Any, TypeVar
 import cloudpickle
 import loky
 
-from .._errors import InputError
+from .._basics.errors import InputError
+from .._basics.text import quoted
 from .._fields.rules import Rule, whole
-from .._text import quoted
 from .._version import __version__
 
 T = TypeVar("T")

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from fem_obstacle._methods.inequality import exact_state
-from fem_obstacle._system import Control
+from fem_obstacle._methods.system import Control
 
 # The fastest found for the same cost, among barrier strategies and parameters, tolerances and orderings.
 TUNED = {"tol": 1e-6}

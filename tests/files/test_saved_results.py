@@ -19,12 +19,12 @@ from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 import fem_obstacle as fo
-from fem_obstacle._files import Series, add_derived
-from fem_obstacle._files.grid import FIELDS
-from fem_obstacle._history import Iteration
+from fem_obstacle._basics.iteration import Iteration
 from fem_obstacle._mesh import Frame, Group, as_domain, box_domain
+from fem_obstacle._mesh.scikit.space import Space
+from fem_obstacle._results import Series, add_derived
+from fem_obstacle._results.grid import FIELDS
 from fem_obstacle._solution import Interrupted
-from fem_obstacle._space import Space
 
 NAMES = {"solution.vtu", "summary.json", "history.csv"}
 AWKWARD = 'a"<b>&\x1b[31m é'

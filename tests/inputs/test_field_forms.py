@@ -6,7 +6,7 @@ import pytest
 from fem_obstacle import InputError
 from fem_obstacle._fields import Sites, as_field
 from fem_obstacle._mesh import Frame, Group, box_domain
-from fem_obstacle._space import Space
+from fem_obstacle._mesh.scikit.space import Space
 
 BOX = box_domain([[0, 1], [0, 1]], 3)
 CENTRES = BOX.points[:, BOX.cells].mean(axis=1)

@@ -7,7 +7,7 @@ import pytest
 from fem_obstacle import InputError, InputWarning
 from fem_obstacle._fields import as_field
 from fem_obstacle._mesh import Domain, Frame, box_domain
-from fem_obstacle._space import Space
+from fem_obstacle._mesh.scikit.space import Space
 
 SQUARE = Space(box_domain([[0, 1], [0, 1]], 3), 1)
 ROWS = "0,0,0.5\n1,0,1.5\n0,1,-1.5\n1,1,-0.5\n0.25,0.5,-0.25\n"  # of x - 2y + 0.5

@@ -7,7 +7,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from fem_obstacle._errors import InputWarning
+from fem_obstacle._basics.errors import InputWarning
 from fem_obstacle._mesh import Domain, MeshReport, cell_measures, read_domain
 
 MESHES = Path(__file__).parents[2] / "meshes"

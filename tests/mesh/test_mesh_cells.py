@@ -15,7 +15,7 @@ from mesh_samples import (
 )
 from scipy.spatial.transform import Rotation
 
-from fem_obstacle._errors import InputError, InputWarning
+from fem_obstacle._basics.errors import InputError, InputWarning
 from fem_obstacle._mesh import EDGES, boundary_facets, find_frame, pieces, read_domain, refine
 
 CUBE = np.array([(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 1), (1, 0, 1), (1, 1, 1), (0, 1, 1)])

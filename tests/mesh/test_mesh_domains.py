@@ -8,7 +8,7 @@ import skfem
 from mesh_samples import MESHES, as_set, measure
 from skfem.models.poisson import laplace
 
-from fem_obstacle._errors import InputError
+from fem_obstacle._basics.errors import InputError
 from fem_obstacle._mesh import (
     Domain,
     Group,
@@ -18,13 +18,13 @@ from fem_obstacle._mesh import (
     cell_measures,
     check_size,
     find_groups,
-    limits,
     locate,
     mesh_size,
     read_domain,
     refine,
     region_numbers,
 )
+from fem_obstacle._mesh.checking import limits
 from fem_obstacle._mesh.curved import bulges, position
 from fem_obstacle._mesh.measures import quality
 from fem_obstacle._mesh.topology import column_keys

@@ -25,7 +25,7 @@ from mesh_samples import (
     written,
 )
 
-from fem_obstacle._errors import InputError, InputWarning
+from fem_obstacle._basics.errors import InputError, InputWarning
 from fem_obstacle._mesh import box_domain, find_groups, read_domain
 
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from mesh_samples import measure, written
 
-from fem_obstacle._errors import InputError
-from fem_obstacle._mesh import find_groups, geometry, mesh_size, polygon_domain, read_domain, refine
+from fem_obstacle._basics.errors import InputError
+from fem_obstacle._mesh import find_groups, mesh_size, polygon_domain, read_domain, refine
+from fem_obstacle._mesh.making import geometry
 from fem_obstacle._mesh.measures import quality
 
 SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])

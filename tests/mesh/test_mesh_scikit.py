@@ -8,7 +8,7 @@ import skfem
 from mesh_samples import MESHES, POINTS, TRIANGLES, as_set, cells_file, measure
 from skfem.models.poisson import laplace, unit_load
 
-from fem_obstacle._errors import InputError, InputWarning
+from fem_obstacle._basics.errors import InputError, InputWarning
 from fem_obstacle._mesh import as_domain, boundary_facets, box_mesh, find_groups, read_domain, read_mesh
 
 

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import fem_obstacle as fo
 from fem_obstacle._cli import app
 from fem_obstacle._mesh import box_domain
-from fem_obstacle._space import Space
+from fem_obstacle._mesh.scikit.space import Space
 from fem_obstacle._studies.compare import build_ladder, compare
 from fem_obstacle._studies.compare.distance import Quadrature
 

@@ -14,8 +14,8 @@ from typer.testing import CliRunner
 
 import fem_obstacle as fo
 from fem_obstacle import _pictures
+from fem_obstacle._basics.iteration import Iteration
 from fem_obstacle._cli import app
-from fem_obstacle._history import Iteration
 from fem_obstacle._pictures import camera, opengl, sheets, style
 from fem_obstacle._pictures.simplices import subject
 

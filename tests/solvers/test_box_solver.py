@@ -1,4 +1,4 @@
-"""`box` against an independent bounded solver, with each kind of operator."""
+"""`solve_bounded` against an independent bounded solver, with each kind of operator."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from solver_cases import DATA, bounded_minimiser, crooked, dense
 
 import fem_obstacle as fo
 from fem_obstacle._discrete import discretise
-from fem_obstacle._linalg import Factorised, Hierarchy, box, hierarchy, lu
+from fem_obstacle._linalg import Factorised, Hierarchy, hierarchy, lu, solve_bounded
 
 
 def random_bounds(rng, size, scale=1.0):
@@ -21,7 +21,10 @@ def agrees(operator, A, rng):
     size = len(A)
     r = A @ rng.normal(size=size)
     lo, hi = random_bounds(rng, size)
-    found, expected = box(operator, r, lo, hi, rng.normal(size=size)), bounded_minimiser(A, r, lo, hi)
+    found, expected = (
+        solve_bounded(operator, r, lo, hi, rng.normal(size=size)),
+        bounded_minimiser(A, r, lo, hi),
+    )
     assert (lo <= found).all() and (found <= hi).all()
     error = found - expected
     assert error @ A @ error <= 1e-16 * (expected @ A @ expected)

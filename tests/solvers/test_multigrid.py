@@ -10,7 +10,7 @@ from solver_cases import DATA, crooked, paper, unit_box
 
 import fem_obstacle as fo
 from fem_obstacle._discrete import discretise
-from fem_obstacle._linalg import box, hierarchy
+from fem_obstacle._linalg import hierarchy, solve_bounded
 from fem_obstacle._linalg.multigrid import Multigrid
 
 CONTRAST = "where(abs(x - 0.45) < 0.2, 100, 1)"
@@ -89,7 +89,7 @@ def test_cycles_progress_where_projection_spoils_the_coarse_correction():
     system, rng = discretise(fo.ObstacleProblem(unit_box(2, 60))).system, np.random.default_rng(0)
     lo = -1e-3 * rng.random(system.size) - (rng.random(system.size) > 0.02)
     r = -100 * system.W
-    x = box(system.stiffness(), r, lo, lo + np.inf, np.zeros(system.size))
+    x = solve_bounded(system.stiffness(), r, lo, lo + np.inf, np.zeros(system.size))
     force = system.K @ x - r
     assert np.abs(np.minimum(force, x - lo)).max() <= 1e-9 * np.abs(r).max()
 

@@ -9,9 +9,9 @@ from solver_cases import DATA, DenseControl, crooked, paper, unit_box
 
 import fem_obstacle as fo
 from fem_obstacle._discrete import discretise
-from fem_obstacle._methods.penalty import PenalisedEquation, Penalty
-from fem_obstacle._methods.reduced import Linearisation
-from fem_obstacle._system import Point
+from fem_obstacle._methods.paper.penalty import PenalisedEquation, Penalty
+from fem_obstacle._methods.paper.reduced import Linearisation
+from fem_obstacle._methods.system import Point
 
 SPACES = [("1d", 24, 1), ("1d", 12, 2), ("2d-x100", 9, 1), ("2d-x100", 4, 2), ("3d", 4, 1), ("3d", 2, 2)]
 WEIGHTS = {"H1": 0.1, "H2": 1e-3}

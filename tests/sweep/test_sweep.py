@@ -14,8 +14,10 @@ from typer.testing import CliRunner
 
 import fem_obstacle as fo
 from fem_obstacle._cli import app
-from fem_obstacle._studies import sweep, sweep_points, workers
-from fem_obstacle._studies.sweep_points import parse_variation, points_of
+from fem_obstacle._studies import workers
+from fem_obstacle._studies.sweep import points as sweep_points
+from fem_obstacle._studies.sweep import study as sweep
+from fem_obstacle._studies.sweep.points import parse_variation, points_of
 
 CASE = """
 [mesh]
@@ -55,7 +57,7 @@ def pool(tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_plot(monkeypatch):
-    monkeypatch.setattr("fem_obstacle._studies.sweep_report._plot", lambda rows, keys: b"")
+    monkeypatch.setattr("fem_obstacle._studies.sweep.report._plot", lambda rows, keys: b"")
 
 
 def command(*arguments, status=0):

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._errors import InputError
-from ..stored import StoredMesh, damaged
+from ..._basics.errors import InputError
 from .abaqus import read_abaqus
 from .dolfin import read_dolfin
 from .exodus import read_exodus
@@ -17,6 +16,7 @@ from .msh import read_msh
 from .nastran import read_nastran
 from .netgen import read_netgen
 from .source import Source
+from .stored import StoredMesh, damaged
 from .tetgen import read_tetgen
 from .vtk import read_vtk
 from .vtu import read_vtu

@@ -10,14 +10,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..._arrays import Floats, Indices
-from ..._errors import InputError
+from ..._basics.arrays import Floats, Indices
+from ..._basics.errors import InputError
 from ..domain import Group
-from ..shapes import HEXAHEDRON, LINE, PYRAMID, TETRA, VERTEX, WEDGE
-from ..stored import NO_INDICES, Labels, StoredMesh, damaged, truncated
 from .abaqus_cards import Card, element_type, read_cards
 from .numbers import parse, whole
+from .shapes import HEXAHEDRON, LINE, PYRAMID, TETRA, VERTEX, WEDGE
 from .source import Source
+from .stored import NO_INDICES, Labels, StoredMesh, damaged, truncated
 
 # Which of `Shape.facets` the sides S1, S2, … are.
 _SIDES = {

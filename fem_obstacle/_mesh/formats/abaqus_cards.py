@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..._errors import InputError
-from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE, Shape
-from ..stored import damaged
+from ..._basics.errors import InputError
 from .numbers import decode
+from .shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE, Shape
 from .source import Source, load
+from .stored import damaged
 
 _DEEPEST_INCLUDE, _MOST_INCLUDES = 8, 1000
 _KEYWORD_LINE = re.compile(rb"\n[ \t]*\*([^\n]*(?:,[ \t\r]*\n[^\n*=]*=[^\n]*)?)")

@@ -7,11 +7,11 @@ from tempfile import TemporaryDirectory
 from threading import Lock
 from unittest.mock import patch
 
-from ..._errors import InputError
-from ..shapes import SHAPES
-from ..stored import StoredMesh, damaged
+from ..._basics.errors import InputError
 from .markers import groups_from_cell_data
+from .shapes import SHAPES
 from .source import Source
+from .stored import StoredMesh, damaged
 
 _SKIPPED_CELLS = re.compile(r"doesn't know Gmf([A-Z][a-z]+[PQ]\d) ")
 _ONE_AT_A_TIME = Lock()

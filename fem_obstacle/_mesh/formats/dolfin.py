@@ -7,12 +7,12 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ..._arrays import Floats
-from ..._errors import InputError
-from ..shapes import HEXAHEDRON, LINE, QUAD, TETRA, TRIANGLE
-from ..stored import StoredMesh, damaged
+from ..._basics.arrays import Floats
+from ..._basics.errors import InputError
 from .numbers import parse, parse_xml, whole
+from .shapes import HEXAHEDRON, LINE, QUAD, TETRA, TRIANGLE
 from .source import Source, load
+from .stored import StoredMesh, damaged
 
 # The shapes, and the order around them of DOLFIN's corners.
 _CELLS = {

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Indices
-from ..._errors import InputError
+from ..._basics.arrays import Indices
+from ..._basics.errors import InputError
 from ..domain import Group
-from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE
-from ..stored import NO_INDICES, StoredMesh, damaged
 from .numbers import decode, text_rows
+from .shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE
 from .source import Source
+from .stored import NO_INDICES, StoredMesh, damaged
 
 # By the first three letters of the type.
 _SHAPES = {

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from ..stored import StoredMesh
 from .numbers import are_whole
+from .stored import StoredMesh
 
 # In lower case, without separators and a plural s. The first that a file has is taken.
 _NAMES = (

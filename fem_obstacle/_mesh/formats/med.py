@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Indices
-from ..._errors import InputError
+from ..._basics.arrays import Indices
+from ..._basics.errors import InputError
 from ..domain import Group
-from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE
-from ..stored import NO_INDICES, StoredMesh, by_value
 from .markers import groups_from_cell_data
 from .numbers import text_rows
+from .shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE
 from .source import Source
+from .stored import NO_INDICES, StoredMesh, by_value
 
 _CELLS = {
     "PO1": (VERTEX, 1), "SE2": (LINE, 2), "SE3": (LINE, 3), "SE4": (LINE, 4), "TR3": (TRIANGLE, 3),

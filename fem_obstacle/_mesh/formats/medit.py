@@ -9,12 +9,12 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ..._errors import InputError
-from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, WEDGE
-from ..stored import StoredMesh, damaged, truncated
+from ..._basics.errors import InputError
 from .by_meshio import read_by_meshio
 from .numbers import Cursor, parse, without_comments
+from .shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, WEDGE
 from .source import Source
+from .stored import StoredMesh, damaged, truncated
 
 _CELLS = {
     "edges": (LINE, 2), "triangles": (TRIANGLE, 3), "quadrilaterals": (QUAD, 4), "tetrahedra": (TETRA, 4),

@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._arrays import Floats, Indices
-from ..._errors import InputError
+from ..._basics.arrays import Floats, Indices
+from ..._basics.errors import InputError
 from ..domain import Group
-from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE, Shape
-from ..stored import NO_INDICES, Labels, StoredMesh, by_value, damaged, truncated
 from .numbers import Cursor, decode, parse, runs, whole
+from .shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE, Shape
 from .source import Source
+from .stored import NO_INDICES, Labels, StoredMesh, by_value, damaged, truncated
 
 # For each shape and order: Gmsh's numbers for such elements, and how many nodes they have.
 _ORDERS: dict[Shape, list[dict[int, int]]] = {

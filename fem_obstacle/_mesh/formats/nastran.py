@@ -9,11 +9,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._errors import InputError
-from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, WEDGE, Shape
-from ..stored import Labels, StoredMesh, damaged, truncated
+from ..._basics.errors import InputError
 from .numbers import decode
+from .shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, WEDGE, Shape
 from .source import Source
+from .stored import Labels, StoredMesh, damaged, truncated
 
 # The shape of each card, and the most nodes that it has; other fields follow them.
 _CARDS = {

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._arrays import Floats, Indices
-from ..._errors import InputError
-from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE
-from ..stored import NO_INDICES, StoredMesh, damaged, truncated
+from ..._basics.arrays import Floats, Indices
+from ..._basics.errors import InputError
 from .numbers import decode, parse, runs, table, whole, without_comments
+from .shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE
 from .source import Source
+from .stored import NO_INDICES, StoredMesh, damaged, truncated
 
 _SURFACES = {3: TRIANGLE, 4: QUAD, 6: TRIANGLE, 8: QUAD}
 _VOLUMES = {4: TETRA, 5: PYRAMID, 6: WEDGE, 8: HEXAHEDRON, 10: TETRA, 13: PYRAMID, 15: WEDGE, 20: HEXAHEDRON}

@@ -9,8 +9,8 @@ from xml.etree import ElementTree
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..._arrays import Indices
-from ..stored import damaged, truncated
+from ..._basics.arrays import Indices
+from .stored import damaged, truncated
 
 # Under NumPy 2, meshio writes 0.5 as np.float64(0.5) in some formats.
 _NUMPY_SCALAR = re.compile(rb"np\.\w+\(([^()\s]+)\)")

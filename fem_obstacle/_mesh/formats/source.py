@@ -6,9 +6,9 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..._errors import InputError, suggestion
-from ..limits import machine_memory
-from ..stored import truncated
+from ..._basics.errors import InputError, suggestion
+from ..checking.limits import machine_memory
+from .stored import truncated
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ meshio fails on triangles and on cell attributes such as 1.0, ignores .face file
 
 import numpy as np
 
-from ..._arrays import Floats
-from ..shapes import SIMPLICES
-from ..stored import Labels, StoredMesh, damaged
+from ..._basics.arrays import Floats
 from .numbers import are_whole, parse, table, whole, without_comments
+from .shapes import SIMPLICES
 from .source import Source, load
+from .stored import Labels, StoredMesh, damaged
 
 
 def read_tetgen(source: Source) -> StoredMesh:

@@ -12,12 +12,12 @@ from urllib.parse import unquote
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Indices
-from ..._errors import InputError
-from ..stored import NO_INDICES, StoredMesh, damaged, truncated
+from ..._basics.arrays import Indices
+from ..._basics.errors import InputError
 from .markers import groups_from_cell_data
 from .numbers import Cursor, decode, parse, runs, whole
 from .source import Source
+from .stored import NO_INDICES, StoredMesh, damaged, truncated
 from .vtk_cells import POLY_LINE, POLY_VERTEX, POLYGON, STRIP, add_cells, lattice_cells
 
 _POLY_DATA = {"VERTICES": POLY_VERTEX, "LINES": POLY_LINE, "POLYGONS": POLYGON, "TRIANGLE_STRIPS": STRIP}

@@ -5,11 +5,11 @@ from math import factorial, prod
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._arrays import Indices
-from ..._errors import InputError
-from ..limits import check_size
-from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE
-from ..stored import NO_INDICES, StoredMesh, by_value, damaged
+from ..._basics.arrays import Indices
+from ..._basics.errors import InputError
+from ..checking.limits import check_size
+from .shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE
+from .stored import NO_INDICES, StoredMesh, by_value, damaged
 
 POLY_VERTEX, POLY_LINE, STRIP, POLYGON = 2, 4, 6, 7
 _FIXED = {

@@ -15,11 +15,11 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._errors import InputError
-from ..stored import NO_INDICES, StoredMesh, damaged, truncated
+from ..._basics.errors import InputError
 from .markers import groups_from_cell_data
 from .numbers import Cursor, parse, parse_xml, whole
 from .source import Source
+from .stored import NO_INDICES, StoredMesh, damaged, truncated
 from .vtk_cells import POLY_LINE, POLY_VERTEX, POLYGON, STRIP, add_cells
 
 _POLY_DATA = {"Verts": POLY_VERTEX, "Lines": POLY_LINE, "Polys": POLYGON, "Strips": STRIP}

@@ -12,13 +12,13 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Indices
-from ..._errors import InputError
-from ..shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE, Shape
-from ..stored import StoredMesh, damaged
+from ..._basics.arrays import Indices
+from ..._basics.errors import InputError
 from .markers import groups_from_cell_data
 from .numbers import are_whole, parse, parse_xml, whole
+from .shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE, Shape
 from .source import Source, existing
+from .stored import StoredMesh, damaged
 
 # By the first three letters of the type, after any "poly".
 _SHAPES = {

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats
-from ..._errors import InputError
+from ..._basics.arrays import Floats
+from ..._basics.errors import InputError
 from ..._linalg import DIRECT_LIMIT
 from ..._mesh import box_domain
 from ..._problem import ObstacleProblem

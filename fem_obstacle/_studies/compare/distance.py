@@ -3,9 +3,9 @@
 import numpy as np
 import skfem
 
-from ..._arrays import Floats
+from ..._basics.arrays import Floats
 from ..._mesh import locate
-from ..._space import Space
+from ..._mesh.scikit.space import Space
 
 # Exact for the square of a quadratic. scikit-fem's rule of order 4 on tetrahedra has a negative weight.
 _ORDER = {1: 4, 2: 4, 3: 5}

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from ..._arrays import Floats, Indices
+from ..._basics.arrays import Floats, Indices
 from ..._pictures import style
 from ..._solution import Solution
 from .runs import LOOPS, PRINTED, REPAIRED, SCHEMES

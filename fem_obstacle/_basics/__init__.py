@@ -1,0 +1,1 @@
+"""What every stage shares: errors, text, names for arrays, and the record of an iteration."""

@@ -1,0 +1,1 @@
+"""The cells in which points lie."""

@@ -1,0 +1,1 @@
+"""Domains from boxes, polygons, geometries and the cells that a file holds."""

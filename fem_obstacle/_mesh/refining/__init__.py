@@ -1,0 +1,1 @@
+"""Finer meshes that keep their groups, data and curved boundaries."""

@@ -1,0 +1,1 @@
+"""The bridge to scikit-fem: its meshes, and the nodes of P1 and P2."""

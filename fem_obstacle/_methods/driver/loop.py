@@ -1,0 +1,84 @@
+"""What the driver asks of a method."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+from dataclasses import dataclass, field
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
+
+from ..._basics.arrays import Floats
+from ..system import Control, Given, Point
+
+System = TypeVar("System", Control, Given)
+Origin = Literal["cold", "coarser", "user"]  # a cold start, the method's own or a random one, is far off
+
+
+class Stage(NamedTuple):
+    """The work on one level."""
+
+    start: Point | None  # None for the method's own
+    origin: Origin
+    tol: float
+    last: bool  # whether no finer level follows
+
+
+class Step(NamedTuple):
+    point: Point
+    cost: float
+    residual: float  # relative, so that it does not depend on the units
+    length: float
+    contact_nodes: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """All that is reported of an iterate, on the free unknowns."""
+
+    point: Point
+    force: Floats  # Ky − F where an obstacle pushes
+    adjoint: Floats | None = None
+    multiplier: Floats | None = None  # Mλ
+    figures: dict[str, Any] = field(default_factory=dict)  # by their names in the summary
+
+    @property
+    def cost(self) -> float:
+        return float(self.figures.get("cost", 0.0))
+
+
+Steps = Generator[Step, None, str]
+
+
+@dataclass(frozen=True)
+class Loop(ABC, Generic[System]):
+    """A method with its parameters. It holds no state, so it serves every level and every start."""
+
+    keeps_cheapest = False  # whether the best iterate is the cheapest, rather than the last
+    criterion = "residual"  # what `tol` bounds; for any other, `steps` returns an empty reason on convergence
+
+    @abstractmethod
+    def default_tol(self, system: System) -> float: ...
+
+    @abstractmethod
+    def coarsest(self, system: System) -> float:
+        """The number of unknowns above which a coarser level gives the start."""
+
+    @abstractmethod
+    def steps(self, system: System, stage: Stage) -> Steps:
+        """Yield iterates for as long as the driver asks, or return why there are no more."""
+
+    @abstractmethod
+    def outcome(self, system: System, point: Point) -> Outcome:
+        """Complete an iterate."""
+
+    def rivals(self, system: System, start: Point | None) -> list[Point]:
+        """Points that may cost less than the best iterate of an unfinished run from the user's `start`."""
+        return []
+
+    def level_tol(self, tol: float, coarsest: bool) -> float:
+        """The tolerance for a level that only gives the start of the next."""
+        return tol
+
+
+def relative(squared: float | Floats, scale: float | Floats) -> float:
+    """√(squared / scale), where nothing against nothing is nothing."""
+    return 0.0 if squared <= 0 else math.sqrt(squared / scale) if scale > 0 else math.inf

@@ -1,0 +1,129 @@
+"""The one loop: from coarse levels to fine ones, step by step, until the residual is small."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, NamedTuple
+
+from ..._basics.arrays import Floats
+from ..._basics.iteration import Iteration
+from ..._linalg import Singular, SolveFailed
+from ..system import Point
+from .loop import Loop, Origin, Outcome, Stage, Step, System
+from .starts import random_start
+
+
+@dataclass(frozen=True)
+class Job(Generic[System]):
+    """All that a run needs, but its start."""
+
+    loop: Loop[System]
+    system: System
+    tol: float
+    max_iterations: int
+
+
+class _Reached(NamedTuple):
+    depth: int  # of the level; 0 is the finest
+    step: Step
+
+
+class Run(Generic[System]):
+    """One run of a method. It can be asked for its best iterate at any time, after an interrupt too."""
+
+    UNFINISHED = "the run was stopped before it converged"
+
+    def __init__(self, job: Job[System]) -> None:
+        self._job: Job[System] = job
+        self._levels: list[System] = [job.system]
+        self._last = self._best = _Reached(0, Step(Point.zero(job.system.size), math.inf, 1.0, 0.0, 0))
+        self._start: Point | None = None
+        self.history: list[Iteration] = []
+        self.converged, self.stop_reason = False, self.UNFINISHED
+
+    def go(self, start: Point | None, seed: int, observer: Callable[[Iteration], None]) -> None:
+        """Run from `start`; without one from the method's own start for seed 0, else from a random one."""
+        job, levels, self._start = self._job, self._levels, start
+        origin: Origin = "cold" if start is None else "user"
+        if start is None:
+            while levels[-1].size > job.loop.coarsest(job.system) and levels[-1].has_coarser:
+                levels.append(levels[-1].coarser())
+            start = random_start(levels[-1], seed) if seed else None
+        for depth in range(len(levels) - 1, 0, -1):
+            stage = Stage(start, origin, job.loop.level_tol(job.tol, origin == "cold"), last=False)
+            # A coarse level that will not settle must leave iterations to the finest.
+            self._iterate(depth, stage, (job.max_iterations - len(self.history)) // 2, observer)
+            if self.history:
+                start, origin = self._prolong(self._best.step.point, self._best.depth, depth - 1), "coarser"
+            elif start is not None:
+                start = self._prolong(start, depth, depth - 1)
+        stage = Stage(start, origin, job.tol, last=True)
+        reason = self._iterate(0, stage, job.max_iterations - len(self.history), observer)
+        self.converged = reason is None
+        self.stop_reason = reason or f"the {job.loop.criterion} is below the tolerance"
+
+    def outcome(self, best: bool = True) -> tuple[Outcome, float]:
+        """The best or the last iterate on the finest level, and its residual."""
+        depth, step = self._best if best else self._last
+        loop, system = self._job.loop, self._job.system
+        rivals: list[Point] = loop.rivals(system, self._start) if best and not self.converged else []
+        outcomes = (loop.outcome(system, point) for point in (self._prolong(step.point, depth, 0), *rivals))
+        return min(outcomes, key=lambda outcome: outcome.cost), step.residual
+
+    def _iterate(
+        self, depth: int, stage: Stage, budget: int, observer: Callable[[Iteration], None]
+    ) -> str | None:
+        """Work on one level. Returns why it did not converge, or None."""
+        loop, system = self._job.loop, self._levels[depth]
+        steps = loop.steps(system, stage)
+        previous = stage.start or Point.zero(system.size)
+        for _ in range(budget):
+            try:
+                step = next(steps)
+            except StopIteration as stop:
+                return str(stop.value) or None
+            except (Singular, SolveFailed) as failure:
+                return str(failure)
+            if not math.isfinite(step.cost) or math.isnan(step.residual):
+                return "the iterates are no longer finite"
+            done = loop.criterion == "residual" and step.residual <= stage.tol
+            self._last = _Reached(depth, step)
+            if (
+                done
+                or not loop.keeps_cheapest
+                or depth != self._best.depth
+                or step.cost <= self._best.step.cost
+            ):
+                self._best = self._last
+            self._record(step, previous)
+            observer(self.history[-1])
+            if done:
+                return None
+            previous = step.point
+        return f"the limit of {self._job.max_iterations} iterations was reached"
+
+    def _record(self, step: Step, previous: Point) -> None:
+        state, lower, _ = step.point
+        self.history.append(
+            Iteration(
+                iteration=len(self.history) + 1,
+                cost=float(step.cost),
+                change=max(_distance(state, previous.state), _distance(lower, previous.lower)),
+                residual=float(step.residual),
+                step=float(step.length),
+                contact_nodes=step.contact_nodes,
+                unknowns=state.size,
+            )
+        )
+
+    def _prolong(self, point: Point, depth: int, to: int) -> Point:
+        for level in reversed(self._levels[to:depth]):
+            point = level.prolong(point)
+        return point
+
+
+def _distance(new: Floats, old: Floats) -> float:
+    if new is old:
+        return 0.0
+    difference = new - old
+    return float(max(difference.max(), -difference.min()))

@@ -1,0 +1,1 @@
+"""Optimal obstacles without a penalty."""

@@ -1,0 +1,56 @@
+"""What a solve found: fields on a space, the figures of the summary, and the history."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import skfem
+
+from .._basics.arrays import Floats, Indices
+from .._basics.iteration import Iteration
+from .._mesh.scikit.space import Space
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """Fields hold one value for each node of `basis`. What does not apply to the problem is None."""
+
+    _space: Space
+
+    state: Floats
+    lower: Floats | None = None
+    upper: Floats | None = None
+    contact: Indices  # −1 lower, 1 upper, 2 both, 0 free
+    contact_force: Floats  # per unit measure; positive where the lower obstacle pushes
+    source: Floats
+    target: Floats | None = None
+    adjoint: Floats | None = None
+    multiplier: Floats | None = None
+    laplacian_lower: Floats | None = None  # w = −Δφ
+    laplacian_upper: Floats | None = None
+
+    method: str
+    converged: bool
+    stop_reason: str
+    iterations: int
+    residual: float
+    unknowns: int
+    cost: float | None = None
+    tracking: float | None = None
+    regularization: float | None = None
+    exact_cost: float | None = None
+    penetration: float | None = None
+    lower_bound: float | None = None
+    gap: float | None = None  # (cost − lower_bound) / cost
+    start_costs: tuple[float, ...] | None = None
+    energy: float | None = None
+    notes: tuple[str, ...] = ()  # for the user to read, such as why there is no bound
+
+    seconds: Mapping[str, float] = field(default_factory=dict)
+    case: Mapping[str, Any] = field(default_factory=dict)
+    history: tuple[Iteration, ...] = ()
+
+    @property
+    def basis(self) -> skfem.CellBasis:
+        """The scikit-fem basis that the fields belong to."""
+        return self._space.basis

@@ -1,0 +1,116 @@
+"""One solve on one mesh: discretise, run the method from each start, and weigh the evidence."""
+
+import logging
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any
+
+from .._basics.errors import InputError
+from .._basics.iteration import Iteration
+from .._discrete import discretise
+from .._linalg import Singular, SolveFailed
+from .._methods import (
+    Attempt,
+    Attempts,
+    Job,
+    lower_bound,
+    one_blas_thread,
+    why_no_bound,
+)
+from .._methods.system import Control, Given
+from .._problem import Problem
+from .._settings import Exact, Method, check_method
+from .._solution import Interrupted, Solution
+from .describe import describe
+from .fields import nodal_fields, start_point
+from .loops import loop_for
+
+Observer = Callable[[Iteration, Callable[[bool], Solution]], None]
+
+_log = logging.getLogger("fem_obstacle")
+
+
+def run(
+    problem: Problem,
+    method: Method,
+    *,
+    start: Solution | None = None,
+    observer: Observer | None = None,
+    executor: Executor | None = None,
+) -> Solution:
+    """`solve`, for the commands: an unconverged solution is returned, not raised.
+
+    `observer(iteration, snapshot)` may call `snapshot(best)` for the best or the current iterate. With an
+    `executor`, several starts run on its workers, unobserved.
+    """
+    check_method(problem, method)
+    if start is not None and not isinstance(start, Solution):
+        raise InputError("start: must be a Solution, as `solve` or `load` returns it.")
+    with one_blas_thread():
+        began = time.perf_counter()
+        discretisation = discretise(problem)
+        assembled = time.perf_counter()
+        system, loop = discretisation.system, loop_for(method, discretisation)
+        tol = loop.default_tol(system) if method.tol is None else method.tol
+        attempts = Attempts(Job[Any](loop, system, tol, method.max_iterations))
+        case = describe(problem, method)
+        case["solver"]["tol"] = tol
+
+        def solution(attempt: Attempt, **more: Any) -> Solution:
+            return Solution(
+                _space=discretisation.space,
+                **nodal_fields(discretisation, attempt.outcome) | attempt.outcome.figures | more,
+                method=method.name,
+                converged=attempt.converged,
+                stop_reason=attempt.stop_reason,
+                iterations=len(attempt.history),
+                residual=float(attempt.residual),
+                unknowns=system.size,
+                seconds={"assemble": assembled - began, "solve": time.perf_counter() - assembled},
+                case=case,
+                history=attempt.history,
+            )
+
+        def snapshot(best: bool) -> Solution:
+            attempt = attempts.so_far(best)
+            assert attempt is not None  # the observer is called after an iteration
+            return solution(attempt)
+
+        def observe(iteration: Iteration) -> None:
+            _log.debug("%s", iteration)
+            if observer is not None:
+                observer(iteration, snapshot)
+
+        point = None if start is None else start_point(start, discretisation)
+        try:
+            best = attempts.make(point, getattr(method, "starts", 1), observe, executor)
+            _log.debug("Stopped: %s", best.stop_reason)
+            return solution(best, **_evidence(method, system, best, attempts.done))
+        except (Singular, SolveFailed) as failure:  # not even the best iterate can be completed
+            raise InputError(
+                f"solver: {failure}, so the problem is too badly conditioned for double precision. "
+                "Make delta, nu or the contrast of the coefficients less extreme."
+            ) from None
+        except KeyboardInterrupt:
+            if (unfinished := attempts.so_far(best=True)) is None:
+                raise
+            raise Interrupted(solution(unfinished)) from None
+
+
+def _evidence(
+    method: Method, system: Control | Given, best: Attempt, attempts: list[Attempt]
+) -> dict[str, Any]:
+    """What is known of how near the global optimum the best attempt is."""
+    found: dict[str, Any] = {"notes": ()}
+    if len(attempts) > 1:
+        found["start_costs"] = tuple(attempt.cost for attempt in attempts)
+        if failed := sum(not attempt.converged for attempt in attempts):
+            found["notes"] += (f"{failed} of the {len(attempts)} starts did not converge.",)
+    if isinstance(method, Exact) and method.bound and isinstance(system, Control):
+        if reason := why_no_bound(system):
+            found["notes"] += (reason,)
+        else:
+            bound = found["lower_bound"] = lower_bound(system, best.outcome.point)
+            found["gap"] = 1 - bound / best.cost if best.cost else 0.0
+    return found
