@@ -23,7 +23,7 @@ FIELDS = {"source": "100*x*cos(3*pi*x)", "target": "cos(4*pi*x^2)", "nu": 0.01}
 
 @pytest.fixture(autouse=True)
 def no_plot(monkeypatch):
-    monkeypatch.setattr("fem_obstacle._studies.sweep_report._plot", lambda rows, keys: b"")
+    monkeypatch.setattr("fem_obstacle._studies.sweep.report._plot", lambda rows, keys: b"")
 
 
 def problem(**changes):
