@@ -58,9 +58,11 @@ def eliminate(problem: Problem, whole: Assembled) -> Discretisation:
         assert whole.b is not None
         data["target"] = whole.at_nodes(field(problem, "target"))
         check_range({"control.target": data["target"], "control.nu": problem.nu})
+        mass = inner(whole.M)
         control = Control(
             F=whole.F[free],
-            M=inner(whole.M),
+            M=mass,
+            Q=mass,
             b=whole.b[free],
             c0=whole.c0,
             L=K if whole.L is whole.K else inner(whole.L),

@@ -99,9 +99,10 @@ class Given(Equation):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Control(Equation):
-    """J = ½yᵀMy − bᵀy + c₀ + ν/2 (φᵀRφ + ψᵀRψ), with R = L for `H1` and L M⁻¹ L for `H2`."""
+    """J = ½yᵀQy − bᵀy + c₀ + ν/2 (φᵀRφ + ψᵀRψ), with R = L for `H1` and L M⁻¹ L for `H2`."""
 
     M: Sparse
+    Q: Sparse  # the mass with the weight of the misfit, so it may be singular; without one the very object M
     b: Floats
     c0: float
     L: Sparse  # the very object K, where the two are equal
@@ -161,13 +162,15 @@ class Control(Equation):
     @cached_property
     def pinched_start(self) -> Point:
         """The best state if the obstacles must coincide with it."""
-        state = self.operator(mass=1, regulariser=self.count * self.nu).solve(self.b, tol=1e-6)
+        state = self.operator(tracking=1, regulariser=self.count * self.nu).solve(self.b, tol=1e-6)
         return Point(state, state * self.has_lower, state * self.has_upper)
 
     def coarser(self) -> "Control":
         parts = self._galerkin(self.F)
         L = parts["K"] if self.L is self.K else self.hierarchy.restrict(self.L)
-        return replace(self, M=self.hierarchy.restrict(self.M), b=self.b @ self._P, L=L, **parts)
+        M = self.hierarchy.restrict(self.M)
+        Q = M if self.Q is self.M else self.hierarchy.restrict(self.Q)
+        return replace(self, M=M, Q=Q, b=self.b @ self._P, L=L, **parts)
 
     def prolong(self, point: Point) -> Point:
         if self.regularization == "H1":
@@ -177,7 +180,7 @@ class Control(Equation):
         return Point(*(laplace.solve(self.M @ (self._P @ coarse.laplacian(values))) for values in point))
 
     def tracking(self, state: Floats) -> float:
-        return max(float(state @ (0.5 * (self.M @ state) - self.b) + self.c0), 0.0)
+        return max(float(state @ (0.5 * (self.Q @ state) - self.b) + self.c0), 0.0)
 
     def roughness(self, lower: Floats, upper: Floats) -> float:
         """ν/2 (|φ|² + |ψ|²)."""
@@ -211,10 +214,12 @@ class Control(Equation):
             raise SolveFailed("the mass matrix could not be inverted")
         return x
 
-    def operator(self, *, mass: float = 0.0, regulariser: float = 0.0, stiffness: float = 0.0) -> Operator:
-        """A new solver for mass · M + regulariser · R + stiffness · K."""
+    def operator(
+        self, *, tracking: float = 0.0, regulariser: float = 0.0, stiffness: float = 0.0
+    ) -> Operator:
+        """A new solver for tracking · Q + regulariser · R + stiffness · K."""
         mixed = self.regularization == "H2" and regulariser > 0
-        terms = [(mass, self.M), (stiffness, self.K), (0.0 if mixed else regulariser, self.L)]
+        terms = [(tracking, self.Q), (stiffness, self.K), (0.0 if mixed else regulariser, self.L)]
         if self.L is self.K:
             terms[1:] = [(stiffness + terms[2][0], self.K)]
         parts = [matrix if weight == 1 else weight * matrix for weight, matrix in terms if weight]

@@ -44,6 +44,10 @@ class Result:
     gap: float | None = None  # (cost − lower_bound) / cost
     start_costs: tuple[float, ...] | None = None
     energy: float | None = None
+    force_lower: float | None = None  # the total force of each obstacle, ≥ 0
+    force_upper: float | None = None
+    area_lower: float | None = None  # the measure of the set on which it pushes
+    area_upper: float | None = None
     notes: tuple[str, ...] = ()  # for the user to read, such as why there is no bound
 
     seconds: Mapping[str, float] = field(default_factory=dict)

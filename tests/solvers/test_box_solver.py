@@ -68,6 +68,6 @@ def test_the_block_system_equals_the_condensed_one(name, n, degree, band, monkey
     control, rng = discretise(problem).system, np.random.default_rng(2)
     M, L = dense(control.M), dense(control.L)
     condensed = 0.7 * M + 1e-3 * L @ np.linalg.solve(M, L)
-    operator, r = control.operator(mass=0.7, regulariser=1e-3), rng.normal(size=control.size)
+    operator, r = control.operator(tracking=0.7, regulariser=1e-3), rng.normal(size=control.size)
     assert operator.solve(r) == pytest.approx(np.linalg.solve(condensed, r), rel=1e-8)
     agrees(operator, condensed, rng)

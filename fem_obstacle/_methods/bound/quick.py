@@ -43,7 +43,7 @@ class _Search:
         self._solvers = {sign: control.operator(regulariser=1) for sign in (1, 0, -1)}
         self._cost = control.cost(*best)
         self._tol = 1e-9 if control.hierarchy.direct else 1e-6  # on the bound, against the cost
-        self._metric = control.operator(mass=1, regulariser=control.count * control.nu)
+        self._metric = control.operator(tracking=1, regulariser=control.count * control.nu)
         self._highest = -math.inf
 
     def two_sides(self) -> float:
@@ -105,7 +105,7 @@ class _Search:
         control, y, nu = self._control, self._y, self._control.nu
         force = control.K @ y - control.F
         value = control.tracking(y) - zeta @ force
-        slope = control.M @ y - control.b - control.K @ zeta
+        slope = control.Q @ y - control.b - control.K @ zeta
         for sign, g, eta in sides:
             load = g * force - sign * eta
             obstacle = self._solvers[0].solve(load, tol=1e-12)
@@ -113,7 +113,7 @@ class _Search:
             slope += nu * (load + g * (control.K @ (y - obstacle)))
         stiffness = nu * sum(g * max(2 - g * control.stiffest, 0.0) for _, g, _ in sides)
         if stiffness > 0:
-            shortfall = 0.5 * slope @ control.operator(mass=1, stiffness=stiffness).solve(slope)
+            shortfall = 0.5 * slope @ control.operator(tracking=1, stiffness=stiffness).solve(slope)
         else:
             shortfall = 0.5 * slope @ control.function(slope)
         bound = float(value - shortfall - 1e-12 * (control.c0 + abs(value)))  # the last term is for round-off

@@ -28,8 +28,9 @@ class _Hessian(FaceSolver):
         # The unknowns are a, e, y and the multiplier q of μ = 0; for H2, w = −Δφ and −Δψ come before them.
         obstacles = np.array([[-1.0, 0, 1, 0], [0, 1, 1, 0]])[[control.has_lower, control.has_upper]]
         mixed = control.count if control.regularization == "H2" else 0
-        of_M, of_K, of_L = np.zeros((3, mixed + 4, mixed + 4))  # each block, as a multiple of these matrices
-        of_M[-2, -2], of_K[-2, -1], of_K[-1, -2] = 1, -1, -1
+        # Each block, as a multiple of these matrices.
+        of_Q, of_M, of_K, of_L = np.zeros((4, mixed + 4, mixed + 4))
+        of_Q[-2, -2], of_K[-2, -1], of_K[-1, -2] = 1, -1, -1
         if mixed:
             of_M[:mixed, :mixed] = -nu * np.eye(mixed)
             of_L[:mixed, mixed:], of_L[mixed:, :mixed] = nu * obstacles, nu * obstacles.T
@@ -37,16 +38,17 @@ class _Hessian(FaceSolver):
             of_L[:] = nu * obstacles.T @ obstacles
         mass = M.diagonal()
         rough = nu * L.diagonal() * (L.diagonal() / mass if mixed else 1)
-        sizes = [*[nu * mass] * mixed, rough, rough, rough + mass, K.diagonal() ** 2 / (rough + mass)]
+        of_state = rough + control.Q.diagonal()
+        sizes = [*[nu * mass] * mixed, rough, rough, of_state, K.diagonal() ** 2 / of_state]
         self._scale = 1 / np.sqrt(sizes)
-        matrix = _scaled_blocks([(of_M, M), (of_K, K), (of_L, L)], self._scale.ravel())
+        matrix = _scaled_blocks([(of_Q, control.Q), (of_M, M), (of_K, K), (of_L, L)], self._scale.ravel())
         self._factors = MaskedLU(matrix, definite=False, fields=len(sizes))
 
     def gradient(self, state: Floats, a: Floats, e: Floats, b: Floats | float) -> Floats:
         control = self._control
         lower = control.nu * control.regularise(state - a) * control.has_lower
         upper = control.nu * control.regularise(state + e) * control.has_upper
-        return np.concatenate([self.stiffness.solve(control.M @ state - b + lower + upper), -lower, upper])
+        return np.concatenate([self.stiffness.solve(control.Q @ state - b + lower + upper), -lower, upper])
 
     def __matmul__(self, x: Floats) -> Floats:
         force, a, e = x.reshape(3, -1)

@@ -24,7 +24,7 @@ _THREADED = 20_000  # unknowns from which a second thread pays
 
 def adjoint(control: Control, point: Point, tol: float) -> Floats:
     """The multiplier p of y = v: Kp = My − b + νR(φ + ψ). It is the limit of the penalised adjoint."""
-    right = control.M @ point.state - control.b + control.nu * control.regularise(point.lower + point.upper)
+    right = control.Q @ point.state - control.b + control.nu * control.regularise(point.lower + point.upper)
     return control.stiffness().solve(right, tol=tol)
 
 
@@ -82,9 +82,9 @@ class Splitting:
         # The step for y, written for its change so that an inexact solve costs no accuracy in the end.
         v = y + _RELAXATION * (v - y)
         rough = control.count * self._Ry - control.regularise(self.a - self.e)
-        right = control.b - control.M @ y - nu * rough + K @ (rho * (v - y) + p)
+        right = control.b - control.Q @ y - nu * rough + K @ (rho * (v - y) + p)
         if self._metric is None or self._metric[0] != rho:
-            self._metric = rho, control.operator(mass=1, regulariser=control.count * nu, stiffness=rho)
+            self._metric = rho, control.operator(tracking=1, regulariser=control.count * nu, stiffness=rho)
         change = self._metric[1].solve(right, tol=0.1)
         self.y = y + change
         self.p = p - rho * (self.y - v)

@@ -21,7 +21,7 @@ class Linearisation:
         self._control, self._equation, self._point = control, equation, point
         self._walls = control.walls(point.lower, point.upper)
         self._below, self._above = equation.linearise(point.state, *self._walls)
-        self.adjoint = equation.S.solve(control.M @ point.state - control.b, tol=tol)
+        self.adjoint = equation.S.solve(control.Q @ point.state - control.b, tol=tol)
 
     @cached_property
     def gradient(self) -> tuple[Floats, Floats]:
@@ -48,7 +48,7 @@ class Linearisation:
         control = self._control
         dy = self.state_change(d_lower, d_upper, tol)
         c_lower, c_upper = self.bending[0] * (dy - d_lower), self.bending[1] * (d_upper - dy)
-        dp = self._equation.S.solve(control.M @ dy - c_lower - c_upper, tol=tol)
+        dp = self._equation.S.solve(control.Q @ dy - c_lower - c_upper, tol=tol)
         return (
             control.nu * control.regularise(d_lower) + self._below * dp + c_lower,
             control.nu * control.regularise(d_upper) + self._above * dp + c_upper,
@@ -84,7 +84,7 @@ class Coordinates:
         self._control, self._two = control, control.count == 2
         # One solver for each row, since each remembers the nodes that it holds.
         self.metrics = [
-            control.operator(mass=1, regulariser=control.count * control.nu) for _ in range(control.count)
+            control.operator(tracking=1, regulariser=control.count * control.nu) for _ in range(control.count)
         ]
 
     def of(self, lower: Floats, upper: Floats) -> Floats:
