@@ -10,12 +10,13 @@ if _TYPE_CHECKING:
     from ._case import read_case
     from ._mesh import box_mesh, read_mesh
     from ._problem import ControlProblem, ObstacleProblem
-    from ._settings import AsPrinted, Exact, GaussSeidel
+    from ._settings import Adapt, AsPrinted, Exact, GaussSeidel
     from ._solution import NotConverged, Solution, load
     from ._solve import solve
     from ._studies.sweep.study import sweep
 
 __all__ = [
+    "Adapt",
     "AsPrinted",
     "ControlProblem",
     "Exact",
@@ -39,7 +40,7 @@ _HOMES = {
     "_case": ("read_case",),
     "_mesh": ("box_mesh", "read_mesh"),
     "_problem": ("ControlProblem", "ObstacleProblem"),
-    "_settings": ("AsPrinted", "Exact", "GaussSeidel"),
+    "_settings": ("Adapt", "AsPrinted", "Exact", "GaussSeidel"),
     "_solution": ("NotConverged", "Solution", "load"),
     "_solve": ("solve",),
     "_studies.sweep.study": ("sweep",),

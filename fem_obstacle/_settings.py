@@ -119,6 +119,36 @@ class AsPrinted(_Method):
 Method: TypeAlias = Exact | GaussSeidel | AsPrinted
 
 
+@dataclass(frozen=True, kw_only=True)
+class Adapt:
+    """Refine the mesh where the error is largest, until the answer is accurate enough.
+
+    Parameters
+    ----------
+    tol : float
+        Stop when `error_estimate`, the estimated relative error in the energy norm, is below it.
+    max_unknowns : int
+        Give up before a mesh has more unknowns.
+
+    Examples
+    --------
+    >>> import fem_obstacle as fo
+    >>> problem = fo.ObstacleProblem(fo.box_mesh([[0, 1]], n=3), source=-10, lower=-0.5)
+    >>> fo.solve(problem, adapt=fo.Adapt(tol=0.01)).error_estimate < 0.01
+    True
+    """
+
+    tol: float = 0.01
+    max_unknowns: int = 500_000
+
+    def __post_init__(self) -> None:
+        faults = Faults()
+        for name, rule in (("tol", POSITIVE), ("max_unknowns", whole(1))):
+            with faults.collect():
+                object.__setattr__(self, name, rule.check(getattr(self, name), f"adapt.{name}"))
+        faults.raise_any()
+
+
 def check_method(problem: Problem | type[Problem], method: Method) -> None:
     """Refuse a method, or a setting of it, that does not apply to the problem or to its class."""
     kind = problem if isinstance(problem, type) else type(problem)

@@ -12,24 +12,27 @@ from .._basics.errors import suggestion
 from .._basics.text import quoted
 from .._fields.rules import Faults
 from .._problem import RULES, TABLES, ControlProblem, ObstacleProblem, Problem, bind_to_mesh, check_arguments
-from .._settings import Method, check_method
+from .._settings import Adapt, Method, check_method
 from .._solution import Solution
 from .._solving.describe import describe, described
 from . import mesh, solver
 from .document import override, read_document
 
 _KEYS = {**TABLES, "mesh": (*mesh.RULES, *TABLES["mesh"]), "solver": solver.KEYS}
+_KEYS["adapt"] = tuple(f.name for f in fields(Adapt))
 _KINDS: dict[str, type[Problem]] = {"control": ControlProblem, "obstacles": ObstacleProblem}
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """What a case file asks for. It unpacks as `problem, method`."""
+    """What a case file asks for. It unpacks as `problem, method`; `adapt` is None without [adapt]."""
 
     problem: Problem
     method: Method
     _settings: Mapping[str, Any] = field(repr=False)  # every setting in force, ready for JSON
     _mesh_seconds: float = field(repr=False)
+    adapt: Adapt | None = None
+    _inputs: tuple[Path, ...] = field(default=(), repr=False)  # every file that was read for it
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.problem, self.method))
@@ -86,9 +89,15 @@ def load_case(path: Path, overrides: Mapping[str, Any]) -> Case:
         with faults.collect():
             check_method(kind, method)
 
+    adapt = None
+    if "adapt" in tables:
+        with faults.collect():
+            adapt = Adapt(**tables["adapt"])
+
     faults.raise_any()
     assert problem is not None and method is not None and geometry is not None
-    return Case(problem, method, _in_force(describe(problem, method), tables, geometry), mesh_seconds)
+    settings = _in_force(describe(problem, method, adapt), tables, geometry)
+    return Case(problem, method, settings, mesh_seconds, adapt, (path,))
 
 
 def _known(document: Mapping[str, Any], faults: Faults) -> dict[str, dict[str, Any]]:
@@ -156,6 +165,6 @@ def _in_force(
 ) -> dict[str, Any]:
     """Put the mesh and the fields into the settings as the file has them."""
     settings["mesh"] = {key: settings["mesh"][key] for key in TABLES["mesh"]} | dict(geometry)
-    for name in tables.keys() - {"mesh", "solver"}:
+    for name in tables.keys() - {"mesh", "solver", "adapt"}:
         settings[name] |= {key: described(value) for key, value in tables[name].items() if key not in RULES}
     return settings

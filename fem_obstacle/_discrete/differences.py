@@ -54,7 +54,7 @@ def assemble_differences(problem: Problem) -> Assembled:
         )
     box = grid_of(problem)
     assert box.grid is not None
-    spacing, shape = box.grid.spacing, (box.grid.n + 2,) * box.dim
+    spacing, shape = box.grid.spacing, box.grid.shape
     share = _share_inside(geometry, box, spacing)
     space, kept = _staircase(geometry, box, share == 1)
 
@@ -143,7 +143,7 @@ def _staircase(geometry: Domain, box: Domain, interior: Mask) -> tuple[Space, In
     if not interior.any():
         raise InputError("mesh.n: no point of the finite-difference grid lies inside the domain. Raise n.")
     assert box.grid is not None
-    shape = (box.grid.n + 2,) * box.dim
+    shape = box.grid.shape
     near = binary_dilation(interior.reshape(shape), np.ones((3,) * box.dim, dtype=bool)).ravel()
     kept, cells = np.unique(box.cells[:, near[box.cells].all(axis=0)], return_inverse=True)
     cells = cells.reshape(box.dim + 1, -1).astype(np.int32)

@@ -4,7 +4,7 @@ from .checking.limits import check_size
 from .domain import EDGES, Domain, Frame, Grid, Group
 from .groups import find_groups, region_numbers
 from .locating.locate import locate
-from .making.box import box_domain
+from .making.box import box_domain, points_along
 from .making.build import MeshReport
 from .making.frame import find_frame
 from .making.polygon import polygon_domain
@@ -33,6 +33,7 @@ __all__ = [
     "locate",
     "mesh_size",
     "pieces",
+    "points_along",
     "polygon_domain",
     "read_domain",
     "read_mesh",

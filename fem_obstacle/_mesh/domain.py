@@ -38,14 +38,19 @@ class Frame:
 
 @dataclass(frozen=True)
 class Grid:
-    """A box with `n` interior points a side. Vertices are numbered in C order: the last axis runs fastest."""
+    """A box with `n` interior points along each axis. Vertices are in C order: the last axis runs fastest."""
 
     bounds: tuple[tuple[float, float], ...]
-    n: int
+    n: int | tuple[int, ...]  # one number wherever that says it all
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of vertices along each axis."""
+        return tuple(n + 2 for n in (self.n if isinstance(self.n, tuple) else [self.n] * len(self.bounds)))
 
     @property
     def spacing(self) -> Floats:
-        return np.array([(high - low) / (self.n + 1) for low, high in self.bounds])
+        return np.diff(self.bounds)[:, 0] / (np.array(self.shape) - 1)
 
 
 @dataclass(frozen=True, eq=False)

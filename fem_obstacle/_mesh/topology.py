@@ -89,11 +89,12 @@ def boundary_with_cells(domain: Domain) -> tuple[Indices, Indices]:
     candidates = np.arange(domain.cells.shape[1])
     if domain.grid is not None:
         # Every facet in a face of the box is on the boundary, and no other is.
-        interior = np.pad(np.ones((domain.grid.n,) * domain.dim, dtype=bool), 1).ravel()
+        shape = np.array(domain.grid.shape)
+        interior = np.pad(np.ones(shape - 2, dtype=bool), 1).ravel()
         candidates = np.flatnonzero(interior[domain.cells].sum(axis=0, dtype=np.int8) <= 1)
         facets = cell_facets(domain.cells[:, candidates])
-        place = np.array(np.unravel_index(facets, (domain.grid.n + 2,) * domain.dim))
-        in_face = (place == 0).all(axis=1) | (place == domain.grid.n + 1).all(axis=1)
+        place = np.array(np.unravel_index(facets, domain.grid.shape))
+        in_face = (place == 0).all(axis=1) | (place == shape[:, None, None] - 1).all(axis=1)
         single: Indices = np.flatnonzero(in_face.any(axis=0))
     else:
         facets = cell_facets(domain.cells)

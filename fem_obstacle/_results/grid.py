@@ -53,7 +53,10 @@ def vtk_grid(result: Result) -> VtkGrid:
         for name in FIELDS
         if (values := getattr(result, name)) is not None
     }
-    return VtkGrid(points, cells, cell_type, point_data, {"region": region_numbers(domain)})
+    cell_data: dict[str, NDArray[Any]] = {"region": region_numbers(domain)}
+    if result._cell_errors is not None:
+        cell_data["error"] = result._cell_errors
+    return VtkGrid(points, cells, cell_type, point_data, cell_data)
 
 
 def pack_space(space: Space) -> tuple[dict[str, Any], Arrays]:
@@ -63,7 +66,7 @@ def pack_space(space: Space) -> tuple[dict[str, Any], Arrays]:
     facts: dict[str, Any] = {"dim": domain.dim, "degree": space.degree, "curved": space.curved}
     facts["vertices"] = domain.points.shape[1]
     if domain.grid is not None:
-        facts["box"] = [np.array(domain.grid.bounds).tolist(), int(domain.grid.n)]
+        facts["box"] = [np.array(domain.grid.bounds).tolist(), domain.grid.n]
     if domain.frame is not None:
         facts["frame"] = [domain.frame.origin.tolist(), domain.frame.axes.tolist()]
         arrays["plane"] = space.nodes.T
@@ -94,6 +97,10 @@ def unpack_space(grid: VtkGrid, facts: Mapping[str, Any], arrays: Arrays) -> Spa
         regions=groups("regions", ()),
         frame=Frame(*map(np.array, facts["frame"])) if "frame" in facts else None,
         midpoints=nodes[:, cell_nodes[dim + 1 :]] if facts["curved"] else None,
-        grid=Grid(tuple(map(tuple, facts["box"][0])), facts["box"][1]) if "box" in facts else None,
+        grid=_box(*facts["box"]) if "box" in facts else None,
     )
     return Space(domain, degree)
+
+
+def _box(bounds: list[list[float]], n: int | list[int]) -> Grid:
+    return Grid(tuple((low, high) for low, high in bounds), tuple(n) if isinstance(n, list) else n)

@@ -28,6 +28,7 @@ class Result:
     multiplier: Floats | None = None
     laplacian_lower: Floats | None = None  # w = −Δφ
     laplacian_upper: Floats | None = None
+    _cell_errors: Floats | None = None  # the share of each cell in `error_estimate`
 
     method: str
     converged: bool
@@ -48,6 +49,9 @@ class Result:
     force_upper: float | None = None
     area_lower: float | None = None  # the measure of the set on which it pushes
     area_upper: float | None = None
+    error_estimate: float | None = None  # in the energy norm, over the fields' own norm
+    cost_error: float | None = None
+    refinements: tuple[Mapping[str, Any], ...] | None = None  # unknowns, cost and error_estimate of each step
     notes: tuple[str, ...] = ()  # for the user to read, such as why there is no bound
 
     seconds: Mapping[str, float] = field(default_factory=dict)

@@ -56,7 +56,13 @@ def read_result(folder: Path) -> dict[str, Any]:
             fields = {n: grid.point_data[n] for n in FIELDS if n in grid.point_data or n in REQUIRED_FIELDS}
         if facts["run"] != _fingerprint(summary, len(history)):
             raise ValueError("its files are cut off, or come from different runs")
-    return {**arguments, **fields, "history": history, "_space": space}
+    return {
+        **arguments,
+        **fields,
+        "history": history,
+        "_space": space,
+        "_cell_errors": grid.cell_data.get("error"),
+    }
 
 
 def _fingerprint(summary: dict[str, Any], rows: int) -> list[Any]:

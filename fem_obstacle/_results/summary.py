@@ -14,17 +14,17 @@ FORMAT = 1
 SIGNATURE = b'{\n  "format": '
 
 _ALWAYS = {"method": str, "converged": bool, "stop_reason": str, "iterations": int, "unknowns": int}
-_NUMBERS = (
-    *("residual", "cost", "tracking", "regularization", "exact_cost", "penetration"),
-    *("lower_bound", "gap", "energy"),
-)
+# The figures that have a row of their own on the screen, with their digits there.
+_DIGITS = {"residual": 3, "cost": 9, "tracking": 9, "regularization": 9, "exact_cost": 9, "penetration": 3}
+_DIGITS |= {"energy": 9, "error_estimate": 2, "cost_error": 2}
+_NUMBERS = (*_DIGITS, "lower_bound", "gap", "force_lower", "force_upper", "area_lower", "area_upper")
 _STAGES = ("mesh", "assemble", "solve", "write")
 
 
 def summarize(result: Result) -> dict[str, Any]:
     """Return the content of summary.json. What does not apply is left out; what is not finite is None."""
     summary = {"format": FORMAT, "version": __version__}
-    for name in (*_ALWAYS, *_NUMBERS, "start_costs", "notes"):
+    for name in (*_ALWAYS, *_NUMBERS, "start_costs", "refinements", "notes"):
         if (value := getattr(result, name)) is not None:
             summary[name] = value
     summary["seconds"] = dict.fromkeys(_STAGES, 0.0) | dict(result.seconds)
@@ -52,6 +52,9 @@ def from_summary(summary: Mapping[str, Any]) -> dict[str, Any]:
     def number(value: Any) -> float:
         return math.nan if value is None else float(value)
 
+    def step(figures: Any) -> dict[str, Any]:
+        return {name: math.nan if value is None else value for name, value in dict(figures).items()}
+
     for name, kind in _ALWAYS.items():
         if not isinstance(summary[name], kind):
             raise ValueError(f"{name} is no {kind.__name__}")
@@ -59,6 +62,7 @@ def from_summary(summary: Mapping[str, Any]) -> dict[str, Any]:
         **{name: summary[name] for name in _ALWAYS},
         **{name: number(summary[name]) for name in _NUMBERS if name in summary or name == "residual"},
         "start_costs": tuple(map(number, summary["start_costs"])) if "start_costs" in summary else None,
+        "refinements": tuple(map(step, summary["refinements"])) if "refinements" in summary else None,
         "notes": tuple(map(str, summary["notes"])),
         "seconds": {stage: float(time) for stage, time in dict(summary["seconds"]).items()},
         "case": dict(summary["case"]),
@@ -74,10 +78,14 @@ def figures(result: Result) -> list[tuple[str, str]]:
         ("unknowns", f"{result.unknowns:,}"),
         ("iterations", str(result.iterations)),
     ]
-    for name in _NUMBERS:
+    for name, digits in _DIGITS.items():
         if (value := getattr(result, name)) is not None:
-            digits = 3 if name in ("residual", "penetration", "gap") else 9
-            rows.append((name.replace("_", " "), f"{value:.{digits}g}" + " of the cost" * (name == "gap")))
+            rows.append((name.replace("_", " "), f"{value:.{digits}g}"))
+    if result.refinements:
+        first, count = result.refinements[0]["unknowns"], len(result.refinements)
+        rows.append(("refinement", f"{count} step{'s' * (count > 1)}, the first with {first:,} unknowns"))
+    if result.lower_bound is not None:
+        rows += [("lower bound", f"{result.lower_bound:.9g}"), ("gap", f"{result.gap:.3g} of the cost")]
     if costs := result.start_costs:
         rows.append(("starts", f"{len(costs)}, with costs from {min(costs):.9g} to {max(costs):.9g}"))
     rows.append(("contact", f"{np.count_nonzero(result.contact):,} of {len(result.contact):,} nodes"))

@@ -9,10 +9,10 @@ import numpy as np
 
 from .._fields.table import Table
 from .._problem import TABLES, Problem
-from .._settings import Method
+from .._settings import Adapt, Method
 
 
-def describe(problem: Problem, method: Method) -> dict[str, Any]:
+def describe(problem: Problem, method: Method, adapt: Adapt | None = None) -> dict[str, Any]:
     """What a case file cannot hold, such as a function or an array, is described in a few words."""
     domain = problem._space.domain
     tables = {
@@ -25,6 +25,7 @@ def describe(problem: Problem, method: Method) -> dict[str, Any]:
     else:
         tables["mesh"] |= {"box": domain.grid.bounds, "n": domain.grid.n}
     tables["solver"] = {"method": method.name, **asdict(method)}
+    tables["adapt"] = {} if adapt is None else asdict(adapt)
     return {name: described(table) for name, table in tables.items() if table}
 
 

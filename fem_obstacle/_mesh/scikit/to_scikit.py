@@ -60,7 +60,7 @@ def read_mesh(path: str | PathLike[str], *, size: float | None = None, name: str
     return _as_mesh(read_domain(path, size=size, name=name)[0])
 
 
-def box_mesh(bounds: ArrayLike | Sequence[Sequence[float]], n: int) -> skfem.Mesh:
+def box_mesh(bounds: ArrayLike | Sequence[Sequence[float]], n: int | Sequence[int]) -> skfem.Mesh:
     """Mesh a box so that the vertices are those of a finite-difference grid.
 
     Parameters
@@ -68,7 +68,7 @@ def box_mesh(bounds: ArrayLike | Sequence[Sequence[float]], n: int) -> skfem.Mes
     bounds
         A pair [low, high] for each of one, two or three axes.
     n
-        The number of interior points along each axis.
+        The number of interior points along the axes: one for all, or one for each.
 
     Returns
     -------
@@ -79,6 +79,8 @@ def box_mesh(bounds: ArrayLike | Sequence[Sequence[float]], n: int) -> skfem.Mes
     --------
     >>> box_mesh([[0, 1], [0, 2]], n=3).p.shape
     (2, 25)
+    >>> box_mesh([[0, 1], [0, 2]], n=[3, 7]).p.shape
+    (2, 45)
     """
     return _as_mesh(box_domain(bounds, n))
 
