@@ -1,0 +1,83 @@
+"""Optimal obstacles with `H1`, in units of one Poisson solve, from thousands to ten million unknowns."""
+
+from collections.abc import Iterator
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import fem_obstacle as fo
+
+from .measuring import Measured, Row, against_poisson, alone, group, ours, poisson
+from .problems import LIMIT, cube, holed_square, square
+
+KNOWN_COSTS = {63: 0.112477520, 127: 0.112482395, 255: 0.112483447, 511: LIMIT, 1023: LIMIT}
+
+
+@cache
+def on_square(n: int) -> tuple[Measured, float]:
+    return alone(ours, partial(square, n), fo.Exact(), 3), alone(poisson, partial(square, n))
+
+
+@group(minutes=2)
+def scaling() -> Iterator[Row]:
+    """The square, up to a million unknowns."""
+    for n, known in KNOWN_COSTS.items():
+        measured, unit = on_square(n)
+        error, met = measured.value / known - 1, None
+        finding = (
+            f"{measured.seconds / unit:.1f} Poisson solves of {unit:.3f} s; cost {error:+.1e} against {known}"
+        )
+        if n == 1023:
+            growth = measured.seconds / on_square(511)[0].seconds
+            finding += f"; {growth:.1f} × n = 511; mesh, assembly and writing {measured.other_seconds:.1f} s"
+            met = measured.seconds <= 3.5 * unit and growth <= 4.6 and measured.memory <= 2.5e9
+        yield Row(f"exact, square, n = {n}", measured, finding, met, abs(error) <= 2e-5)
+    yield against_poisson("exact, square, n = 1000", partial(square, 1000), fo.Exact(), 3.5)
+
+
+@group(minutes=3, on_request=True)
+def ten_million() -> Iterator[Row]:
+    """The square with ten million unknowns, against one million."""
+    million = alone(ours, partial(square, 1000), fo.Exact(), 3)
+    measured = alone(ours, partial(square, 3162), fo.Exact(), 1)
+    growth, error = measured.seconds / million.seconds, measured.value / LIMIT - 1
+    finding = f"{growth:.1f} × n = 1000 ({million.seconds:.2f} s); cost {error:+.1e} against {LIMIT}"
+    met = growth <= 11 and measured.memory <= 7e9
+    yield Row("exact, square, n = 3162", measured, finding, met, abs(error) <= 2e-5)
+    assembly = measured._replace(seconds=measured.assembly_seconds)
+    yield Row("its assembly", assembly, "", assembly.seconds <= 20)
+
+
+@group(minutes=2)
+def elements() -> Iterator[Row]:
+    """An unstructured mesh, P2, and 3D."""
+    row = against_poisson("exact, square, P2", partial(square, 353, degree=2), fo.Exact())
+    yield row._replace(right=abs(row.ours.value / LIMIT - 1) <= 2e-5)
+    yield against_poisson("exact, cube, P1", partial(cube, 63), fo.Exact())
+    yield against_poisson("exact, Gmsh mesh with a hole", holed_square, fo.Exact(), 25)
+
+
+@group(minutes=0.3)
+def penalised() -> Iterator[Row]:
+    """The paper's penalised method."""
+    yield against_poisson(
+        "gauss-seidel, square, n = 511", partial(square, 511), fo.GaussSeidel(delta=1e-4), 60
+    )
+
+
+def plot(path: Path) -> None:
+    figure = Figure(figsize=(5.5, 4), layout="constrained")
+    axes = figure.subplots()
+    measured, units = zip(*map(on_square, KNOWN_COSTS), strict=True)
+    unknowns = np.array([one.unknowns for one in measured])
+    axes.loglog(unknowns, [one.seconds for one in measured], "o-", label="optimal obstacles, exact")
+    axes.loglog(unknowns, units, "s-", label="one Poisson solve, PyAMG")
+    axes.loglog(
+        unknowns, unknowns * measured[-1].seconds / unknowns[-1], "k:", label="proportional to the unknowns"
+    )
+    axes.set(xlabel="unknowns", ylabel="seconds")
+    axes.legend()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=110)
