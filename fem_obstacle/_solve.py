@@ -1,19 +1,22 @@
 """From a problem and a method to a solution."""
 
 from collections.abc import Callable
+from concurrent.futures import Executor
 
 from ._basics.errors import InputError
 from ._basics.iteration import Iteration
 from ._problem import Problem
-from ._settings import Exact, Method
+from ._settings import Adapt, Exact, Method
 from ._solution import NotConverged, Solution
-from ._solving.single import run
+from ._solving import single
+from ._solving.single import Observer
 
 
 def solve(
     problem: Problem,
     method: Method | None = None,
     *,
+    adapt: Adapt | None = None,
     start: Solution | None = None,
     callback: Callable[[Iteration], object] | None = None,
 ) -> Solution:
@@ -24,6 +27,8 @@ def solve(
     problem : ControlProblem or ObstacleProblem
     method : Exact, GaussSeidel or AsPrinted, optional
         By default ``Exact()``.
+    adapt : Adapt, optional
+        Refine the mesh until the estimated error is below its `tol`. The solution is on the last mesh.
     start : Solution, optional
         Go on from this solution, which may belong to another mesh or to other data.
     callback : callable, optional
@@ -51,7 +56,7 @@ def solve(
         if callback is not None:
             callback(iteration)
 
-    solution = run(problem, Exact() if method is None else method, start=start, observer=observer)
+    solution = run(problem, Exact() if method is None else method, adapt=adapt, start=start, observer=observer)
     if not solution.converged:
         raise NotConverged(
             f"{solution.method} did not converge: {solution.stop_reason} (residual {solution.residual:.2g}). "
@@ -59,3 +64,22 @@ def solve(
             solution,
         )
     return solution
+
+
+def run(
+    problem: Problem,
+    method: Method,
+    *,
+    adapt: Adapt | None = None,
+    start: Solution | None = None,
+    observer: Observer | None = None,
+    executor: Executor | None = None,
+) -> Solution:
+    """`solve`, for the commands: an unconverged solution is returned, not raised.
+
+    `observer(iteration, snapshot)` may call `snapshot(best)` for the best or the current iterate. With an
+    `executor`, several starts run on its workers, unobserved.
+    """
+    if adapt is not None:
+        raise InputError("adapt: refinement is not available yet.")
+    return single.run(problem, method, start=start, observer=observer, executor=executor)

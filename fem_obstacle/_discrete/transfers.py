@@ -50,20 +50,29 @@ def _halving(size: int, ends: Indices) -> tuple[Sparse, Indices]:
     indptr = np.concatenate([np.arange(size), size + 2 * np.arange(edges + 1)]).astype(np.int32)
     indices = np.concatenate([np.arange(size), ends.T.ravel()]).astype(np.int32)
     weights = np.concatenate([np.ones(size), np.full(2 * edges, 0.5)])
-    return sp.csr_array((weights, indices, indptr), shape=(size + edges, size)), np.arange(size)
+    P = sp.csr_array((weights, indices, indptr), shape=(size + edges,) * 2)
+    while P.indices.max() >= size:  # bisection also halves edges whose ends are new themselves
+        P = P @ P
+    return sp.csr_array((P.data, P.indices, P.indptr), shape=(size + edges, size)), np.arange(size)
 
 
 def _between_grids(grid: Grid) -> Iterator[tuple[Sparse, Indices]]:
-    """Keep every other line and the last, so that any n will do, and interpolate along each axis."""
-    dim, lines = len(grid.bounds), np.arange(grid.n + 2)
-    while lines.size > 3:
-        kept = np.union1d(np.arange(0, lines.size, 2), [lines.size - 1])
-        position = np.interp(lines, lines[kept], np.arange(kept.size))
-        left = np.minimum(position.astype(np.int32), kept.size - 2)
-        weights = np.column_stack([left + 1 - position, position - left]).ravel()
-        indptr = 2 * np.arange(lines.size + 1, dtype=np.int32)
-        along = sp.csr_array((weights, np.column_stack([left, left + 1]).ravel(), indptr))
-        along.eliminate_zeros()
-        twins = np.ravel_multi_index(np.ix_(*[kept] * dim), (lines.size,) * dim).ravel()
-        yield reduce(lambda a, b: sp.kron(a, b, format="csr"), [along] * dim), twins
-        lines = lines[kept]
+    """Interpolate along each axis. One with a single interior line keeps it while the others go on."""
+    axes = [np.arange(count) for count in grid.shape]
+    while max(lines.size for lines in axes) > 3:
+        matrices, kept = zip(*map(_between_lines, axes), strict=True)
+        twins = np.ravel_multi_index(np.ix_(*kept), [lines.size for lines in axes]).ravel()
+        yield reduce(lambda a, b: sp.kron(a, b, format="csr"), matrices), twins
+        axes = [lines[chosen] for lines, chosen in zip(axes, kept, strict=True)]
+
+
+def _between_lines(lines: Indices) -> tuple[Sparse, Indices]:
+    """Keep every other line and the last, so that any n will do."""
+    kept = np.union1d(np.arange(0, lines.size, 2 if lines.size > 3 else 1), [lines.size - 1])
+    position = np.interp(lines, lines[kept], np.arange(kept.size))
+    left = np.minimum(position.astype(np.int32), kept.size - 2)
+    weights = np.column_stack([left + 1 - position, position - left]).ravel()
+    indptr = 2 * np.arange(lines.size + 1, dtype=np.int32)
+    along = sp.csr_array((weights, np.column_stack([left, left + 1]).ravel(), indptr))
+    along.eliminate_zeros()
+    return along, kept

@@ -2,8 +2,8 @@
 
 scikit-fem's `refined(cells)` does not serve. It does not tell from which cell and edge the new ones come,
 which the multigrid levels, the start of each step and the file's data all need. It drops the boundary groups
-and straightens curved cells. On tetrahedra it also reseeds NumPy's global random numbers, and breaks ties by
-noise of an absolute size, which ruins the shapes of cells smaller than that.
+and straightens curved cells. On tetrahedra it also reseeds NumPy's global random numbers, and takes three
+times as long for the same shapes.
 """
 
 from dataclasses import replace

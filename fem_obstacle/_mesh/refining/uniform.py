@@ -8,11 +8,12 @@ import numpy as np
 from ..._basics.arrays import Floats, Indices
 from ..checking.arguments import shown, whole_number
 from ..checking.limits import check_size
-from ..curved import bulges, node_coordinates, position
-from ..domain import EDGES, Domain, Grid, Group
+from ..curved import node_coordinates
+from ..domain import Domain, Grid, Group
 from ..making.box import box_domain, locate_in_box
 from ..measures import distances
 from ..topology import edge_ends, find_columns, number_edges
+from .refinement import Refinement
 
 _TIPS = [(0, 4, 6, 7), (4, 1, 5, 8), (6, 5, 2, 9), (7, 8, 9, 3)]
 _DIAGONALS = np.array([(4, 9), (5, 7), (6, 8)])
@@ -38,53 +39,55 @@ def refine(domain: Domain, times: int) -> Domain:
         cells = domain.cells.shape[1] * 2 ** (domain.dim * min(times, 100))
         check_size(cells, domain.dim, 1, f"refine = {shown(times)}")
     for _ in range(times):
-        domain = _refine_cells(domain) if domain.grid is None else _refine_box(domain, domain.grid)
+        domain = halve(domain).fine if domain.grid is None else _refine_box(domain, domain.grid)
     return domain
 
 
-def _refine_cells(domain: Domain) -> Domain:
-    vertices, count = domain.points.shape[1], domain.cells.shape[1]
+def halve(domain: Domain) -> Refinement:
+    """Halve every edge once. A box becomes a mesh like any other."""
+    vertices, count, children = domain.points.shape[1], domain.cells.shape[1], 2**domain.dim
     ends, edges = number_edges(domain.cells)
     nodes = np.vstack([domain.cells, vertices + edges]).astype(np.int32)
     points = np.hstack([domain.points, domain.points[:, ends].mean(axis=1)])
     if domain.midpoints is not None:
         points[:, vertices + edges] = domain.midpoints
 
-    ways = np.zeros(count, dtype=np.intp)
+    ways = np.zeros(count, dtype=np.int8)
     if domain.dim == 3:
         # Cutting along the shortest diagonal keeps the shapes from degenerating.
-        ways = distances(points, *nodes[_DIAGONALS.T]).argmin(axis=0)
+        ways[:] = distances(points, *nodes[_DIAGONALS.T]).argmin(axis=0)
     # Child k of cell c becomes cell k * count + c.
-    cells = np.empty((domain.dim + 1, 2**domain.dim, count), dtype=np.int32)
-    for way, children in enumerate(_CHILDREN[domain.dim]):
-        cells[:, :, ways == way] = nodes[:, ways == way][children.T]
+    cells = np.empty((domain.dim + 1, children, count), dtype=np.int32)
+    for way, split in enumerate(_CHILDREN[domain.dim]):
+        cells[:, :, ways == way] = nodes[:, ways == way][split.T]
 
-    offsets = count * np.arange(2**domain.dim)[:, None]
-    return Domain(
+    fine = Domain(
         points,
         cells.reshape(domain.dim + 1, -1),
         tuple(
             _halved(group, lambda pairs: vertices + find_columns(pairs, ends)) for group in domain.boundaries
         ),
-        tuple(replace(region, members=(offsets + region.members).ravel()) for region in domain.regions),
-        {name: np.append(values, values[ends].mean(axis=0)) for name, values in domain.point_data.items()},
-        {name: np.tile(values, 2**domain.dim) for name, values in domain.cell_data.items()},
-        frame=domain.frame,
-        midpoints=None if domain.midpoints is None else _child_midpoints(domain, ways),
+        point_data={name: np.append(v, v[ends].mean(axis=0)) for name, v in domain.point_data.items()},
         parents=(*domain.parents, ends),
     )
+    layouts = node_coordinates(domain.dim)[:, _CHILDREN[domain.dim].reshape(-1, domain.dim + 1).T]
+    kinds = (children * ways + np.arange(children, dtype=np.int8)[:, None]).ravel()
+    parents = np.tile(np.arange(count, dtype=np.int32), children)
+    return Refinement(domain, fine, parents, layouts, kinds).completed()
 
 
-def _child_midpoints(domain: Domain, ways: Indices) -> Floats:
-    dim, bulge = domain.dim, bulges(domain)
-    midpoints = np.empty((dim, len(EDGES[dim]), 2**dim, ways.size))
-    for way, children in enumerate(_CHILDREN[dim]):
-        chosen = ways == way
-        corners, bend = domain.points[:, domain.cells[:, chosen]], bulge[:, :, chosen]
-        places = node_coordinates(dim)[:, edge_ends(children.T)].mean(axis=1)
-        for edge, child in np.ndindex(places.shape[1:]):
-            midpoints[:, edge, child, chosen] = position(corners, bend, places[:, edge, child, None])
-    return midpoints.reshape(dim, len(EDGES[dim]), -1)
+def downward(halving: Refinement, cells: Indices, barycentric: Floats) -> tuple[Indices, Floats]:
+    """Points of the mesh that `halve` took, one in each of `cells`, as points of the mesh that it gave."""
+    count, children = halving.coarse.cells.shape[1], 2**halving.coarse.dim
+    inverses = np.linalg.inv(halving.layouts.transpose(2, 0, 1))
+    fine_cells, places = np.empty_like(cells), np.empty_like(barycentric)
+    for first in range(0, len(inverses), children):
+        chosen = np.flatnonzero(halving.kinds[cells] == first)
+        in_each = inverses[first : first + children] @ barycentric[:, chosen]
+        child = in_each.min(axis=1).argmax(axis=0)
+        fine_cells[chosen] = child * count + cells[chosen]
+        places[:, chosen] = in_each[child, :, np.arange(chosen.size)].T
+    return fine_cells, places
 
 
 def _halved(group: Group, between: Callable[[Indices], Indices]) -> Group:
@@ -98,8 +101,9 @@ def _halved(group: Group, between: Callable[[Indices], Indices]) -> Group:
 
 
 def _refine_box(domain: Domain, grid: Grid) -> Domain:
-    fine = box_domain(grid.bounds, 2 * grid.n + 1)
-    vertices = np.arange(fine.points.shape[1], dtype=np.int32).reshape((2 * grid.n + 3,) * domain.dim)
+    fine = box_domain(grid.bounds, [2 * count - 3 for count in grid.shape])
+    assert fine.grid is not None
+    vertices = np.arange(fine.points.shape[1], dtype=np.int32).reshape(fine.grid.shape)
     kept = vertices[(slice(None, None, 2),) * domain.dim].ravel()
     # The number of a grid point is linear in its place, so a midpoint has the mean number of the ends.
     boundaries = tuple(
