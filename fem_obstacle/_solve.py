@@ -56,7 +56,9 @@ def solve(
         if callback is not None:
             callback(iteration)
 
-    solution = run(problem, Exact() if method is None else method, adapt=adapt, start=start, observer=observer)
+    solution = run(
+        problem, Exact() if method is None else method, adapt=adapt, start=start, observer=observer
+    )
     if not solution.converged:
         raise NotConverged(
             f"{solution.method} did not converge: {solution.stop_reason} (residual {solution.residual:.2g}). "

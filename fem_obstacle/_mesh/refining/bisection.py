@@ -7,8 +7,10 @@ times as long for the same shapes.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._basics.arrays import Floats, Indices, Mask
 from ..curved import bulges, position
@@ -52,7 +54,7 @@ def _longest(points: Floats, simplices: Indices) -> tuple[Indices, Indices]:
     return np.array(EDGES[len(simplices) - 1]).T[:, keys.argmin(axis=0)], keys.min(axis=0)
 
 
-def _halves(values: Floats, ends: Indices, middle: Floats) -> tuple[Floats, Floats]:
+def _halves(values: NDArray[Any], ends: Indices, middle: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     """Two copies of values of shape (…, corners, simplices), each with `middle` in place of one end."""
     first, second = values.copy(), values.copy()
     each = np.arange(values.shape[-1])
