@@ -8,11 +8,20 @@ from typing import Annotated
 import typer
 
 from .._version import __version__
-from . import compare, init, mesh, paper, plot, solve, sweep
+from . import compare, export, init, mesh, paper, plot, solve, sweep
 from .outcome import reported
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
-for command in (init.init, solve.solve, plot.plot, mesh.mesh, sweep.sweep, compare.compare, paper.paper):
+for command in (
+    init.init,
+    solve.solve,
+    plot.plot,
+    export.export,
+    mesh.mesh,
+    sweep.sweep,
+    compare.compare,
+    paper.paper,
+):
     app.command()(reported(command))
 
 

@@ -1,76 +1,17 @@
 """A result as piecewise linear functions on simplices, which can be cut and thinned out."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._basics.arrays import Floats, Indices, Mask
-from .._mesh import Domain, boundary_facets, refine
+from .._basics.arrays import Floats
+from .._mesh import Domain, boundary_facets
 from .._mesh.measures import signed_measures
-from .._mesh.topology import distinct, number_columns
 from .._results.record import Result
+from .._results.simplices import Simplices, linear_domain
 
 # The indicator function of each value of `contact`. Its level ½ is the border of that contact set.
 INDICATORS = {2: "on_both", -1: "on_lower", 1: "on_upper"}
-
-# By the number of corners of a cell and of those below a level: the edges whose crossings span the cut.
-_CUTS = {
-    (3, 1): [[(0, 1), (0, 2)]],
-    (3, 2): [[(0, 2), (1, 2)]],
-    (4, 1): [[(0, 1), (0, 2), (0, 3)]],
-    (4, 2): [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
-    (4, 3): [[(0, 3), (1, 3), (2, 3)]],
-}
-
-
-@dataclass(frozen=True, eq=False)
-class Simplices:
-    points: Floats  # (coordinates, points)
-    cells: Indices  # (corners, cells)
-    fields: Mapping[str, Floats]
-
-    def where(self, chosen: Mask) -> "Simplices":
-        """Keep some cells."""
-        return self.with_cells(self.cells[:, chosen])
-
-    def with_cells(self, cells: Indices) -> "Simplices":
-        """Other cells between the same points, less the points that they do not use."""
-        used = np.zeros(self.points.shape[1], dtype=bool)
-        used[cells] = True
-        fields = {name: values[used] for name, values in self.fields.items()}
-        return Simplices(self.points[:, used], (np.cumsum(used) - 1)[cells], fields)
-
-    def cut(self, values: Floats, level: float) -> "Simplices":
-        """The level set of a function: lines in triangles, triangles in tetrahedra."""
-        corners = len(self.cells)
-        count = (values < level)[self.cells].sum(axis=0, dtype=np.int8)
-        pieces = []
-        for below in range(1, corners):
-            cells = self.cells[:, count == below]
-            cells = np.take_along_axis(cells, np.argsort(values[cells], axis=0), axis=0)
-            pieces += [cells[np.array(edges).T] for edges in _CUTS[corners, below]]
-        (low, high), numbers = number_columns(np.concatenate(pieces, axis=2).reshape(2, -1))
-        share = (level - values[low]) / (values[high] - values[low])
-
-        def crossing(given: Floats) -> Floats:
-            with np.errstate(invalid="ignore"):  # an absent obstacle stays absent, as inf or as NaN
-                return (1 - share) * given[..., low] + share * given[..., high]
-
-        fields = {name: crossing(given) for name, given in self.fields.items()}
-        return Simplices(crossing(self.points), numbers.reshape(corners - 1, -1), fields)
-
-    def thinned(self, bins: int) -> "Simplices":
-        """Where there are more than bins² cells, merge the points in each box of a grid of so many a side."""
-        if self.cells.shape[1] <= bins**2:
-            return self
-        low, extent = self.points.min(axis=1), np.ptp(self.points, axis=1)
-        place = (self.points.T - low) / np.where(extent > 0, extent, 1) * (bins - 1)
-        boxes = np.ravel_multi_index(tuple(place.round().astype(int).T), (bins,) * len(low))
-        _, first, box = np.unique(boxes, return_index=True, return_inverse=True)
-        cells = first[box][self.cells]
-        cells = cells[:, (cells != np.roll(cells, 1, axis=0)).all(axis=0)]
-        return self.with_cells(cells[:, distinct(cells)[0]]) if cells.size else self
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,12 +37,7 @@ class Subject:
 
 def subject(result: Result) -> Subject:
     space, domain = result._space, result._space.domain
-    if space.degree == 1:
-        linear = domain
-    elif domain.dim == 1:
-        linear = Domain(space.nodes, np.hstack([space.cell_nodes[[0, 2]], space.cell_nodes[[2, 1]]]))
-    else:  # the vertices of the refined mesh are the nodes of P2, in their order
-        linear = Domain(space.nodes, refine(Domain(domain.points, domain.cells), 1).cells)
+    linear = linear_domain(space)
     points, names = _coordinates(domain, space.nodes)
     mesh = Simplices(points, linear.cells, _fields(result))
     return Subject(mesh, mesh.with_cells(boundary_facets(linear)), names, _focus(mesh))

@@ -21,7 +21,7 @@ def on_grid(solution: Solution, field: str) -> Floats:
     """The values with one axis for each coordinate."""
     grid = solution._space.domain.grid
     assert grid is not None
-    return np.reshape(getattr(solution, field), (grid.n + 2,) * len(grid.bounds))
+    return np.reshape(getattr(solution, field), grid.shape)
 
 
 def contact(solution: Solution) -> Indices:

@@ -24,6 +24,7 @@ CONVERGED, NOT_CONVERGED, FAILED, PENDING = "converged", "not converged", "faile
 _FIGURES = (
     *("cost", "tracking", "regularization", "energy", "exact_cost", "penetration", "lower_bound", "gap"),
     *("iterations", "residual", "unknowns"),
+    *("error_estimate", "cost_error", "force_lower", "force_upper", "area_lower", "area_upper"),
 )
 _NU = "control.nu"
 _MARKERS = "os^Dv"
