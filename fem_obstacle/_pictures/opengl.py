@@ -2,7 +2,6 @@
 
 import json
 import logging
-import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from .._basics.child import Child, ChildError
 from .camera import VIEW, window
 from .scenes import Scene
 
@@ -77,16 +77,12 @@ def _run(scenes: Sequence[Scene], folder: Path, on_screen: bool, warning: str = 
     try:
         np.savez(folder / "arrays.npz", **arrays)
         (folder / "job.json").write_text(json.dumps(job))
-        ended = subprocess.run(
-            [sys.executable, "-P", str(_WORKER)],  # -P keeps this folder's modules from shadowing others
-            cwd=folder,  # which also takes any core dump
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            timeout=None if on_screen else _SECONDS,
-        )
-    except (OSError, subprocess.TimeoutExpired) as error:
+        with Child(_WORKER, folder) as child:
+            try:
+                child.call("main", seconds=None if on_screen else _SECONDS)
+            except ChildError as error:
+                _log.debug("PyVista failed: %s\n%s", error, child.printed)
+    except OSError as error:
         _log.debug("PyVista did not run: %s", error)
-        return False
-    _log.debug("PyVista ended with %d: %s", ended.returncode, ended.stderr.decode(errors="replace"))
     # Some drivers crash as they shut down, when the work is done.
     return (folder / "done").exists()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from mesh_samples import measure, written
 
-from fem_obstacle._basics.errors import InputError
+from fem_obstacle._basics.errors import InputError, InputWarning
 from fem_obstacle._mesh import find_groups, mesh_size, polygon_domain, read_domain, refine
 from fem_obstacle._mesh.making import geometry
 from fem_obstacle._mesh.measures import quality
@@ -14,11 +14,9 @@ DISC = 'SetFactory("OpenCASCADE");\nDisk(1) = {0, 0, 0, 1};\nPhysical Curve("rim
 
 
 @pytest.fixture
-def gmsh():
-    try:
-        import gmsh
-    except (ImportError, OSError) as error:  # OSError: a system library is missing
-        pytest.skip(f"Gmsh cannot be loaded: {error}")
+def gmsh(gmsh_available):
+    import gmsh
+
     gmsh.initialize(readConfigFiles=False, interruptible=False)
     gmsh.option.setNumber("General.Terminal", 0)
     yield gmsh
@@ -98,6 +96,50 @@ def test_a_script_that_never_ends(gmsh, tmp_path, monkeypatch):
         read_domain(written(tmp_path, "For i In {1:1e15}\na = i;\nEndFor\n", "a.geo"))
 
 
+BOW_TIE = """Point(1) = {0, 0, 0}; Point(2) = {1, 1, 0}; Point(3) = {1, 0, 0}; Point(4) = {0, 1, 0};
+Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {3, 4}; Line(4) = {4, 1};
+Curve Loop(1) = {1:4}; Plane Surface(1) = {1};
+"""
+
+
+def test_curves_that_cross_are_named(gmsh, tmp_path):
+    with pytest.raises(InputError, match=r"crossing curves \(1 and 3\)"):
+        read_domain(written(tmp_path, BOW_TIE, "a.geo"), size=0.3)
+
+
+def test_meshing_has_a_time_limit(gmsh, tmp_path, monkeypatch):
+    monkeypatch.setattr(geometry, "_SECONDS_TO_MESH", 0.1)
+    script = DISC + 'Field[1] = MathEval; Field[1].F = "1e-3"; Background Field = 1;\n'
+    with pytest.raises(InputError, match="took more than"):
+        read_domain(written(tmp_path, script, "a.geo"))
+
+
+def test_a_last_line_without_a_line_break(gmsh, tmp_path):
+    script = 'SetFactory("OpenCASCADE");\nRectangle(1) = {0, 0, 0, 1, 1}; Dilate {{0, 0, 0}, 2} {Surface{1};}'
+    assert read_domain(written(tmp_path, "\ufeff" + script, "a.geo"), size=1)[1].measure == pytest.approx(4)
+    written(tmp_path, script, "a.geo")
+    with pytest.warns(InputWarning, match=r"a\.geo ends without a line break"):
+        read_domain(written(tmp_path, 'Include "a.geo";\n', "b.geo"), size=1)
+
+
+def test_what_gmsh_only_warns_of_is_passed_on(gmsh, tmp_path):
+    script = 'Point(1) = {0, 0, 0}; Point(2) = {1, 0, 0}; Line(1) = {1, 2}; Physical Curve("a") = {1, 9};'
+    with pytest.warns(InputWarning, match="curve 9 in physical"):
+        read_domain(written(tmp_path, script, "a.geo"), size=1)
+
+
+def test_an_stl_surface_is_filled_at_the_given_size(gmsh, tmp_path):
+    gmsh.model.occ.addBox(0, 0, 0, 1, 1, 1)
+    gmsh.model.occ.synchronize()
+    gmsh.option.setNumber("Mesh.MeshSizeMin", 1)
+    gmsh.model.mesh.generate(2)
+    gmsh.write(str(tmp_path / "cube.stl"))
+    script = 'Merge "cube.stl";\nClassifySurfaces{0.7, 1, 0, Pi};\nCreateGeometry;\n'
+    script += "Surface Loop(1) = Surface{:};\nVolume(1) = {1};\n"
+    domain, report = read_domain(written(tmp_path, script, "a.geo"), size=0.3)
+    assert (report.measure, mesh_size(domain)) == (pytest.approx(1), pytest.approx(0.3, rel=0.3))
+
+
 @pytest.mark.parametrize("suffix", [".step", ".brep"])
 def test_parts_that_touch_are_joined_and_no_script_is_run(suffix, gmsh, tmp_path):
     for x in (0, 1):
@@ -121,8 +163,9 @@ def test_parts_that_touch_are_joined_and_no_script_is_run(suffix, gmsh, tmp_path
     assert not (tmp_path / "trace").exists()
 
 
-def test_without_gmsh_the_message_says_what_to_install(monkeypatch):
-    monkeypatch.setattr(geometry, "find_spec", lambda name: None)
+def test_without_gmsh_the_message_says_what_to_install(tmp_path, monkeypatch):
+    written(tmp_path, "raise ModuleNotFoundError('gmsh')", "gmsh.py")
+    monkeypatch.syspath_prepend(tmp_path)
     with pytest.raises(InputError, match="pip install gmsh"):
         polygon_domain(SQUARE, 0.5)
 

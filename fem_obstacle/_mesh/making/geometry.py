@@ -4,11 +4,9 @@ Gmsh runs in a process of its own: it prints, keeps global state that a user's o
 ends the process on some inputs.
 """
 
-import json
-import subprocess
-import sys
+import itertools
+import re
 from collections.abc import Sequence
-from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -16,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from ..._basics.arrays import Floats
+from ..._basics.child import Child, ChildError
 from ..._basics.errors import InputError
 from ..checking.arguments import cell_size
 from ..checking.limits import check_size
 from ..formats.msh import read_msh
-from ..formats.numbers import decode
 from ..formats.source import load
 from ..formats.stored import StoredMesh
 from ..measures import regular_measure
@@ -28,7 +26,12 @@ from ..measures import regular_measure
 GEOMETRY_FORMATS = {".geo": "Gmsh script", ".step": "STEP", ".stp": "STEP", ".brep": "BREP"}
 _SIGNATURES = {"STEP": (b"ISO-10303-21",), "BREP": (b"DBRep_DrawableShape", b"CASCADE Topology")}
 _WORKER = Path(__file__).with_name("gmsh_worker.py")
-_SECONDS_TO_LOAD = 120  # a script may loop for ever; meshing itself has no limit
+_SECONDS_TO_LOAD = 120  # a script may loop for ever
+# Gmsh makes thousands of cells a second. The fixed part is for sizes that cannot be estimated.
+_SECONDS_TO_MESH, _SECONDS_A_CELL = 600, 0.002
+_CROSSING = re.compile(r"intersections in the 1D mesh \(curves ([\d ]+)\)")
+_MISSING = re.compile(r"Warning *: ((?:No elements in|Skipping unknown|Unknown|Unable to open) .*)")
+_NAMES_FILES = re.compile(rb"\b(Include|Merge\w*|\w+FromFile|File\w+|CurrentDir\w*|\w*SystemCall)\b")
 _INSTALL = "Meshing a geometry needs Gmsh. Install it with: pip install gmsh (the extra fem-obstacle[gmsh])."
 _LIBRARIES = (
     "Gmsh is installed, but a system library that it needs is missing ({}). On Debian or Ubuntu: apt install "
@@ -49,55 +52,78 @@ def mesh_geometry(path: Path, size: float | None, degree: int) -> StoredMesh:
                 f"A {kind} file is a geometry without a mesh. Give a size, the length of an edge."
             )
     size = None if size is None else cell_size(size)
-    return _run({"script" if kind not in _SIGNATURES else "shape": str(path.absolute())}, size, degree)
+    return _run("shape" if kind in _SIGNATURES else "script", str(path.absolute()), size, degree)
 
 
 def mesh_polygon(rings: Sequence[Floats], size: float) -> StoredMesh:
     """Mesh the first ring of corners, less the others."""
-    return _run({"rings": [ring.tolist() for ring in rings]}, size, 1)
+    return _run("rings", [ring.tolist() for ring in rings], size, 1)
 
 
-def _run(job: dict[str, Any], size: float | None, degree: int) -> StoredMesh:
-    if find_spec("gmsh") is None:
-        raise InputError(_INSTALL)
-    with TemporaryDirectory(prefix="fem-obstacle-") as name:
-        folder = Path(name)
-        job |= {"size": size, "degree": degree, "seconds": _SECONDS_TO_LOAD, "path": sys.path}
-        (folder / "job.json").write_text(json.dumps(job))
-        # -P keeps this folder's modules from shadowing those of Python.
-        command = [sys.executable, "-P", str(_WORKER), str(folder)]
-        pipe, nowhere = subprocess.PIPE, subprocess.DEVNULL
-        with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=nowhere) as worker:
-            try:
-                _converse(worker, size, degree)
-            finally:
-                worker.kill()
-        return read_msh(load(folder / "mesh.msh"))
+def _run(kind: str, geometry: Any, size: float | None, degree: int) -> StoredMesh:
+    """Gmsh measures the geometry, and meshes it once we know that the mesh will fit in memory."""
+    with TemporaryDirectory(prefix="fem-obstacle-") as folder, Child(_WORKER) as child:
+        target = Path(folder, "mesh.msh")
+        if kind == "script":
+            geometry = str(_runnable(Path(geometry), Path(folder)))
+        measures, edge = _call(child, "load", kind, geometry, size, seconds=_SECONDS_TO_LOAD)
+        loading = child.printed
+        with np.errstate(all="ignore"):
+            # A thin part has more cells along its boundary than its volume suggests.
+            cells = max(each / regular_measure(np.array(edge), d) for d, each in enumerate(measures, start=1))
+        cause = f"size = {edge:g}" if size else f"The script's size of {edge:g}"
+        check_size(cells, len(measures), degree, cause)
+        seconds = _SECONDS_TO_MESH + _SECONDS_A_CELL * cells
+        _call(child, "mesh", len(measures), degree, str(target), seconds=seconds)
+        mesh = read_msh(load(target))
+        if kind == "script":
+            mesh.warnings += _unfinished([geometry, *re.findall(r"Reading '(.*\.geo)'", loading)])
+    if missing := dict.fromkeys(_MISSING.findall(loading + child.printed)):
+        mesh.warnings.append(f"Gmsh warns: {'; '.join(list(missing)[:5])}. Check that nothing is missing.")
+    return mesh
 
 
-def _converse(worker: "subprocess.Popen[bytes]", size: float | None, degree: int) -> None:
-    """The worker measures the geometry, and meshes it once we agree that the mesh will fit in memory."""
-    assert worker.stdin is not None and worker.stdout is not None
-    for line in worker.stdout:
-        match json.loads(decode(line)):
-            case {"dim": dim, "measures": measures, "size": edge}:
-                with np.errstate(all="ignore"):
-                    # A thin part has more cells along its boundary than its volume suggests.
-                    cells = max(
-                        measures[d - 1] / regular_measure(np.array(edge), d) for d in range(1, dim + 1)
-                    )
-                check_size(
-                    cells, dim, degree, f"size = {edge:g}" if size else f"The script's size of {edge:g}"
-                )
-                worker.stdin.write(b"\n")
-                worker.stdin.flush()
-            case {"library": message}:
-                raise InputError(_LIBRARIES.format(message))
-            case {"error": message}:
-                raise InputError(f"Gmsh cannot mesh it: {message.rstrip('. ')}. Mend the geometry.")
-            case {"done": True}:
-                return
-    raise InputError(
-        f"Gmsh stopped without a mesh: it crashed, met an Exit, or took more than {_SECONDS_TO_LOAD} s "
-        "to load the geometry. Open the geometry in Gmsh to see why."
-    )
+def _call(child: Child, function: str, *arguments: Any, seconds: float) -> Any:
+    rounds = itertools.count(1)
+
+    def listen(line: str) -> None:
+        # Where curves cross, Gmsh halves their edges ten times, and starts again with those, almost for ever.
+        if line.endswith("trying again - level 10") and next(rounds) > 1:
+            raise ChildError("time", "it tried in vain")
+
+    try:
+        return child.call(function, *arguments, seconds=seconds, listen=listen)
+    except ChildError as error:
+        if error.kind in ("ModuleNotFoundError", "ImportError", "OSError"):
+            message = _INSTALL if error.kind == "ModuleNotFoundError" else _LIBRARIES.format(error)
+        elif curves := _CROSSING.findall(child.printed):
+            crossing = " and ".join(dict.fromkeys(curves[-1].split()))
+            message = (
+                f"Gmsh cannot mesh it: {error}, and finds crossing curves ({crossing}). Mend the outline."
+            )
+        elif error.kind in ("time", "crash"):
+            cause = error if error.kind == "time" else "it crashed, or met an Exit"
+            message = f"Gmsh stopped without a mesh: {cause}. Open the geometry in Gmsh to see why."
+        else:
+            said = re.sub(r"'[^']*fem-obstacle-\w+.", "'", str(error)).rstrip(". ")  # not the copy's folder
+            message = f"Gmsh cannot mesh it: {said}. Mend the geometry."
+        raise InputError(message) from None
+
+
+def _runnable(script: Path, folder: Path) -> Path:
+    """A copy of the script in plain UTF-8 and with a last line break, unless it needs the files beside it."""
+    text = load(script).raw
+    if _NAMES_FILES.search(text):
+        return script
+    (folder / script.name).write_bytes(text + b"\n")
+    return folder / script.name
+
+
+def _unfinished(scripts: list[str]) -> list[str]:
+    """Of a last line without a line break, Gmsh runs only the first statement."""
+    return [
+        f"{script.name} ends without a line break, so Gmsh runs only the first statement of its last line. "
+        "Add a line break at the end."
+        for script in dict.fromkeys(map(Path, scripts))
+        if re.search(rb"[;}]\s*[A-Za-z]", script.read_bytes().rpartition(b"\n")[2].partition(b"//")[0])
+    ]

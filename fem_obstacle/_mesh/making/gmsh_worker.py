@@ -1,18 +1,12 @@
-"""The program that `geometry` starts to run Gmsh. It imports nothing of the package, so that it starts fast.
+"""What Gmsh does in the child process that `geometry` starts: `load`, and then `mesh`."""
 
-It reads `job.json` in the folder that it is given, writes `mesh.msh` there, and reports in lines of JSON.
-"""
-
-import faulthandler
-import json
 import math
-import os
-import sys
-from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
+
+import gmsh
 
 
-def add_polygon(gmsh: Any, rings: list[list[list[float]]], size: float) -> None:
+def add_polygon(rings: list[list[list[float]]], size: float) -> None:
     geo, outlines = gmsh.model.geo, []
     for ring in rings:
         corners = [geo.addPoint(x, y, 0) for x, y in ring]
@@ -39,7 +33,7 @@ def add_polygon(gmsh: Any, rings: list[list[list[float]]], size: float) -> None:
     field.setAsBackgroundMesh(growth)
 
 
-def add_shape(gmsh: Any, path: str) -> None:
+def add_shape(path: str) -> None:
     # Unlike `open`, this never takes the file for a script, nor runs a `.opt` file that lies beside it.
     occ = gmsh.model.occ
     occ.importShapes(path)
@@ -50,7 +44,7 @@ def add_shape(gmsh: Any, path: str) -> None:
     occ.synchronize()
 
 
-def number_entities(gmsh: Any, dim: int) -> None:
+def number_entities(dim: int) -> None:
     """Where the model has no groups, the numbers of its parts and of their faces serve as such."""
     if not gmsh.model.getPhysicalGroups():
         parts = gmsh.model.getEntities(dim)
@@ -58,7 +52,7 @@ def number_entities(gmsh: Any, dim: int) -> None:
             gmsh.model.addPhysicalGroup(kind, [tag], tag)
 
 
-def measure(gmsh: Any, dim: int, tag: int) -> float:
+def measure(dim: int, tag: int) -> float:
     """The length, area or volume of an entity; only OpenCASCADE knows it, so else that of its box."""
     try:
         return abs(gmsh.model.occ.getMass(dim, tag))
@@ -67,7 +61,7 @@ def measure(gmsh: Any, dim: int, tag: int) -> float:
         return math.prod(sorted(high - low for low, high in zip(box[:3], box[3:], strict=True))[-dim:])
 
 
-def smallest_size(gmsh: Any) -> float:
+def smallest_size() -> float:
     """The size that a script asks for everywhere: its global limit, or the largest at its points."""
     at_points = gmsh.model.mesh.getSizes(gmsh.model.getEntities(0))
     largest = max(at_points) if len(at_points) and min(at_points) > 0 else math.inf
@@ -77,81 +71,67 @@ def smallest_size(gmsh: Any) -> float:
     return size * gmsh.option.getNumber("Mesh.MeshSizeFactor")
 
 
-def mesh(gmsh: Any, job: dict[str, Any], folder: Path, report: TextIO) -> None:
+def load(kind: str, geometry: Any, size: float | None) -> tuple[list[float], float]:
+    """Return the length, area and volume of the geometry, as far as it has them, and the size of an edge."""
     gmsh.initialize(readConfigFiles=False, interruptible=False)
-    option = gmsh.option.setNumber
-    option("General.Terminal", 0)
-    option("General.NoPopup", 1)  # a script that asks a question gets the default answer
-    # This watchdog needs no Python thread, so it also ends a loop inside Gmsh.
-    faulthandler.dump_traceback_later(job["seconds"], exit=True)
-    if "rings" in job:
-        add_polygon(gmsh, job["rings"], job["size"])
-    elif "shape" in job:
-        add_shape(gmsh, job["shape"])
+    gmsh.option.setNumber("General.NoPopup", 1)  # a script that asks a question gets the default answer
+    if kind == "rings":
+        add_polygon(geometry, size or math.inf)
+    elif kind == "shape":
+        add_shape(geometry)
     else:
-        gmsh.parser.parse(job["script"])
+        gmsh.parser.parse(geometry)
         gmsh.model.occ.synchronize()
         gmsh.model.geo.synchronize()  # last, since it holds the physical groups of both kernels
-    faulthandler.cancel_dump_traceback_later()
 
     dim = max((dim for dim, _ in gmsh.model.getEntities()), default=0)
     if dim == 0:
         raise ValueError("it has no curve, surface or volume")
-    number_entities(gmsh, dim)
-    if job["size"] is not None:
-        gmsh.model.mesh.clear()
-        option("Mesh.MeshSizeMax", job["size"])
-        option("Mesh.MeshSizeMin", min(job["size"], gmsh.option.getNumber("Mesh.MeshSizeMin")))
-        # Points without a size of their own would get a tenth of the model's, however large `size` is.
-        points = gmsh.model.getEntities(0)
-        free = [point for point, own in zip(points, gmsh.model.mesh.getSizes(points), strict=True) if not own]
-        gmsh.model.mesh.setSize(free, job["size"])
-    measures = [
-        sum(measure(gmsh, *entity) for entity in gmsh.model.getEntities(d)) for d in range(1, dim + 1)
-    ]
-    report.write(json.dumps({"dim": dim, "measures": measures, "size": smallest_size(gmsh)}) + "\n")
-    if not sys.stdin.readline():
-        return
+    number_entities(dim)
+    if size is not None:
+        set_size(size)
+    measures = [sum(measure(*entity) for entity in gmsh.model.getEntities(d)) for d in range(1, dim + 1)]
+    return measures, smallest_size()
 
+
+def set_size(size: float) -> None:
+    option = gmsh.option.setNumber
+    option("Mesh.MeshSizeMax", size)
+    option("Mesh.MeshSizeMin", min(size, gmsh.option.getNumber("Mesh.MeshSizeMin")))
+    # Points without a size of their own would get a tenth of the model's, however large `size` is.
+    points = gmsh.model.getEntities(0)
+    free = [point for point, own in zip(points, gmsh.model.mesh.getSizes(points), strict=True) if not own]
+    gmsh.model.mesh.setSize(free, size)
+    # A merged mesh, such as an STL file, is the geometry itself, and must not be cleared.
+    if not any(gmsh.model.getType(*entity).startswith("Discrete") for entity in gmsh.model.getEntities()):
+        gmsh.model.mesh.clear()
+
+
+def mesh(dim: int, degree: int, target: str) -> None:
+    # The parent reads what Gmsh prints, whatever a script has asked for.
+    gmsh.option.setNumber("General.Terminal", 1)
+    gmsh.option.setNumber("General.Verbosity", 4)
     # A script may have meshed, refined or recombined by itself.
     if not len(gmsh.model.mesh.getElementTypes(dim)):
         gmsh.model.mesh.generate(dim)
-    if job["degree"] == 2:
+    if degree == 2:
         gmsh.model.mesh.setOrder(2)
         if dim > 1:
-            untangle(gmsh, dim)
+            untangle(dim)
     # A script that puts some of its parts in physical groups means to leave the others out.
-    everything = not gmsh.model.getPhysicalGroups(dim)
-    for name, value in {"MshFileVersion": 4.1, "Binary": 1, "SaveAll": everything}.items():
-        option(f"Mesh.{name}", value)
-    gmsh.write(str(folder / "mesh.msh"))
-    report.write(json.dumps({"done": True}) + "\n")
+    groups = gmsh.model.getPhysicalGroups(dim)
+    wanted = [(dim, int(tag)) for group in groups for tag in gmsh.model.getEntitiesForPhysicalGroup(*group)]
+    for part in sorted(set(wanted) & set(gmsh.model.getEntities(dim))) or gmsh.model.getEntities(dim):
+        if not len(gmsh.model.mesh.getElementTypes(*part)):
+            raise ValueError(f"{('curve', 'surface', 'volume')[dim - 1]} {part[1]} gets no elements")
+    for name, value in {"MshFileVersion": 4.1, "Binary": 1, "SaveAll": not groups}.items():
+        gmsh.option.setNumber(f"Mesh.{name}", value)
+    gmsh.write(target)
 
 
-def untangle(gmsh: Any, dim: int) -> None:
+def untangle(dim: int) -> None:
     """Moving midpoints onto a curved boundary can turn flat cells inside out."""
     for cells in gmsh.model.mesh.getElements(dim)[1]:
         if min(gmsh.model.mesh.getElementQualities(cells, "minSJ")) <= 0:
             gmsh.model.mesh.optimize("HighOrder")
             return
-
-
-def main(folder: Path) -> None:
-    job = json.loads((folder / "job.json").read_text())
-    sys.path[:] = job["path"]
-    # Gmsh and OpenCASCADE write to standard output, so the reports get a channel of their own.
-    with os.fdopen(os.dup(1), "w", buffering=1) as report:
-        os.dup2(2, 1)
-        try:
-            import gmsh
-        except (ImportError, OSError) as error:
-            report.write(json.dumps({"library": str(error)}) + "\n")
-            return
-        try:
-            mesh(gmsh, job, folder, report)
-        except Exception as error:  # Gmsh raises nothing more specific
-            report.write(json.dumps({"error": str(error)}) + "\n")
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]))
