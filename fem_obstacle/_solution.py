@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import skfem
 from numpy.typing import ArrayLike
 
+from ._basics.errors import InputError
 from ._mesh.locating.locate import Locator
 from ._mesh.scikit.to_scikit import _as_mesh as as_mesh
 from ._results import figures, read_result, summarize, vtk_grid, write_result
@@ -20,6 +21,7 @@ from ._results.record import Result
 
 if TYPE_CHECKING:
     import pyvista
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -205,21 +207,60 @@ class Solution(Result):
         """
         export(self, Path(path), field)
 
-    def plot(self, *, history: bool = False, show: bool = False) -> "Figure":
+    def plot(
+        self,
+        field: str | None = None,
+        *,
+        ax: "Axes | None" = None,
+        history: bool = False,
+        refinements: bool = False,
+        show: bool = False,
+    ) -> "Figure":
         """Return a Matplotlib figure, which a notebook displays and `savefig` writes.
+
+        Without arguments it is the picture of the whole solution, as `fem-obstacle plot` draws it.
 
         Parameters
         ----------
+        field : str, optional
+            Draw this field alone, such as "lower" or "contact": as a curve in 1D, as a map in 2D, and on a
+            slice in 3D.
+        ax : matplotlib.axes.Axes, optional
+            Draw the field, by default the state, on these axes. Their figure is returned.
         history : bool
-            Draw the history of convergence, and not the state, the obstacles and the contact set.
+            Draw the history of convergence instead.
+        refinements : bool
+            Draw the last mesh and the estimated errors of an adaptive solve instead.
         show : bool
             Also open a window, and wait until it is closed.
+
+        Examples
+        --------
+        >>> import fem_obstacle as fo
+        >>> from matplotlib.figure import Figure
+        >>> solution = fo.solve(fo.ObstacleProblem(fo.box_mesh([[0, 1]], n=99), source=-16, lower=-0.5))
+        >>> overview = solution.plot()
+        >>> left, right = Figure().subplots(1, 2)
+        >>> solution.plot("state", ax=left) is solution.plot("contact_force", ax=right)
+        True
         """
         from . import _pictures
 
-        figure = _pictures.history_figure(self) if history else _pictures.solution_figure(self)
+        single = field is not None or ax is not None
+        if single + bool(history) + bool(refinements) > 1:
+            raise InputError(
+                "plot draws one picture: give only one of a field (with ax), history and refinements."
+            )
+        if single:
+            figure = _pictures.field_figure(self, "state" if field is None else field, ax)
+        elif history:
+            figure = _pictures.history_figure(self)
+        elif refinements:
+            figure = _pictures.refinement_figure(self)
+        else:
+            figure = _pictures.solution_figure(self)
         if show:
-            _pictures.show(figure, None if history else self)
+            _pictures.show(figure, None if single or history or refinements else self)
         return figure
 
     def to_pyvista(self) -> "pyvista.UnstructuredGrid":

@@ -18,15 +18,16 @@ def plot(
     ],
     show: Annotated[bool, typer.Option("--show", help="Also open a window, if there is a screen.")] = False,
 ) -> Status:
-    """Draw a saved result, as solution.png and history.png in its folder."""
+    """Draw a saved result, as solution.png, history.png and, with [adapt], refinement.png in its folder."""
     from .. import _pictures
     from .._results import check_folder
     from .._solution import load
 
     solution = load(folder)
-    check_folder(folder, _pictures.PICTURES)
+    names = _pictures.pictures_of(solution)
+    check_folder(folder, names)
     figure = _pictures.save_pictures(solution, folder)
-    for name in _pictures.PICTURES:
+    for name in names:
         terminal.say(str(folder / name))
     if show:
         _pictures.show(figure, solution)
@@ -35,11 +36,11 @@ def plot(
 
 def plot_saved(solution: "Solution", folder: Path) -> None:
     """Draw a result that was just saved. Whatever goes wrong here, the solve has not failed."""
-    from .._pictures import PICTURES, save_pictures
+    from .._pictures import pictures_of, save_pictures
 
     try:
         save_pictures(solution, folder)
     except Exception as error:
         terminal.warn(f"the result is saved, but its pictures are not: {str(error) or type(error).__name__}")
     else:
-        terminal.inform(f"drew {' and '.join(str(folder / name) for name in PICTURES)}")
+        terminal.inform(f"drew {', '.join(str(folder / name) for name in pictures_of(solution))}")

@@ -7,17 +7,38 @@ from matplotlib.figure import Figure
 from .._results import add_derived_bytes
 from .._results.record import Result
 from .convergence import history_figure
+from .field import field_figure
+from .refinement import refinement_figure
 from .sheets import solution_figure
 from .style import png
 from .window import show
 
-__all__ = ["PICTURES", "history_figure", "save_pictures", "show", "solution_figure"]
+__all__ = [
+    "PICTURES",
+    "field_figure",
+    "history_figure",
+    "pictures_of",
+    "refinement_figure",
+    "save_pictures",
+    "show",
+    "solution_figure",
+]
 
-PICTURES = ("solution.png", "history.png")
+_FIGURES = {
+    "solution.png": solution_figure,
+    "history.png": history_figure,
+    "refinement.png": refinement_figure,
+}
+PICTURES = tuple(_FIGURES)
+
+
+def pictures_of(result: Result) -> tuple[str, ...]:
+    """The names of the files that `save_pictures` writes."""
+    return PICTURES if result.refinements else PICTURES[:-1]
 
 
 def save_pictures(result: Result, folder: Path) -> Figure:
     """Put the pictures of a result beside it, and return the first."""
-    figures = solution_figure(result), history_figure(result)
-    add_derived_bytes(folder, dict(zip(PICTURES, map(png, figures), strict=True)))
-    return figures[0]
+    figures = {name: _FIGURES[name](result) for name in pictures_of(result)}
+    add_derived_bytes(folder, {name: png(figure) for name, figure in figures.items()})
+    return figures[PICTURES[0]]

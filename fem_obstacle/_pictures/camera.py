@@ -7,7 +7,7 @@ import numpy as np
 from .._basics.arrays import Floats
 from .scenes import Scene
 
-_AZIMUTH, _ELEVATION = np.radians(-57), np.radians(24)
+_AZIMUTH, _ELEVATION = np.radians(-57), np.radians(30)
 _TOWARDS = np.array([np.cos(_AZIMUTH), np.sin(_AZIMUTH), np.tan(_ELEVATION)]) * np.cos(_ELEVATION)
 _RIGHT = np.array([-np.sin(_AZIMUTH), np.cos(_AZIMUTH), 0])
 

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -49,7 +48,6 @@ def _run(scenes: Sequence[Scene], folder: Path, on_screen: bool, warning: str = 
         return name
 
     job = {
-        "path": [str(Path(entry).absolute()) for entry in sys.path],
         "on_screen": on_screen,
         "warning": warning,
         "view": VIEW.tolist(),

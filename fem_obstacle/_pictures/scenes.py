@@ -1,19 +1,21 @@
 """Views in space, as coloured lines and triangles that any renderer can draw."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import Normalize, to_rgb
+from matplotlib.colors import to_rgb
 
 from .._basics.arrays import Floats, Indices
 from .._mesh.topology import edge_ends, pair_up
+from .._results.simplices import Simplices
 from . import style
-from .simplices import INDICATORS, Simplices, Subject, heights
+from .scales import Scale
+from .subject import Subject, heights, parts
 
 _BINS = 250  # finer detail is below a pixel or two
-_WIRES = 22
+_WIRES = 16
+_VEIL = 0.5  # the opacity of the wall of a bowl, which must not hide the contact at its bottom
 
 
 class Part(NamedTuple):
@@ -41,20 +43,25 @@ class Scene:
 def surface(subject: Subject) -> Scene:
     """The state over a 2D domain, coloured by contact. The obstacles are nets, where they leave it."""
     mesh, (low, high) = subject.mesh.thinned(_BINS), heights(subject.mesh)
-    free = np.array(to_rgb(style.CONTACT[0]))
-    colours = free + sum(
-        np.outer(mesh.fields[name], to_rgb(style.CONTACT[kind]) - free) for kind, name in INDICATORS.items()
-    )
     longest = np.ptp(mesh.points, axis=1).max()
     wires = [
         mesh.cut(x, level)
         for x in mesh.points
         for level in np.linspace(x.min(), x.max(), max(6, round(_WIRES * np.ptp(x) / longest)) + 1)[1:-1]
     ]
-    parts = [
-        Part(_lifted(mesh, "state"), mesh.cells, colours),
+    veil = _VEIL if _is_bowl(mesh) else 1
+    pieces = [
+        *(
+            Part(_lifted(part, "state"), part.cells, _colour(name), veil if name == "free" else 1)
+            for name, part in parts(mesh).items()
+        ),
         Part(_lifted(subject.boundary, "state"), subject.boundary.cells, np.full(3, 0.1), width=0.8),
         *(Part(_lifted(wire, "state"), wire.cells, np.full(3, 0.4), width=0.3) for wire in wires),
+        *(
+            Part(_lifted(part, "state"), part.cells, _colour(name), width=3)
+            for name, part in parts(subject.rim).items()
+            if name != "free"
+        ),
     ]
     for name, colour in (("lower", style.LOWER), ("upper", style.UPPER)):
         if name in mesh.fields:
@@ -62,9 +69,20 @@ def surface(subject: Subject) -> Scene:
             margin = 1e-3 * (high - low)
             rims = [finite.cut(finite.fields[name], level) for level in (low - margin, high + margin)]
             for wire in (*wires, *rims, subject.boundary):
-                parts.append(_net(wire, name, colour, low - 2 * margin, high + 2 * margin))
+                pieces.append(_net(wire, name, colour, low - 2 * margin, high + 2 * margin))
     bounds = np.vstack([_bounds(subject), (low, high)])
-    return _scene(parts, bounds, np.append(_sides(subject), 0.55), (*subject.names, ""))
+    return _scene(pieces, bounds, np.append(_sides(subject), 0.5), (*subject.names, "u"))
+
+
+def _is_bowl(mesh: Simplices) -> bool:
+    """Whether all contact is in the lowest part of the state."""
+    state = mesh.fields["state"]
+    touched = state[mesh.fields["touched"] > 0.5]
+    return bool(touched.size and touched.max() < state.min() + 0.5 * np.ptp(state))
+
+
+def _colour(part: str) -> Floats:
+    return np.array(to_rgb(style.PARTS[part]))
 
 
 def _lifted(mesh: Simplices, name: str) -> Floats:
@@ -79,44 +97,61 @@ def _net(wire: Simplices, name: str, colour: str, low: float, high: float) -> Pa
     ends = _lifted(wire, name)[:, cells]
     run, excess = ends - ends[:, ::-1], ends[2] - ends[2].clip(low, high)
     ends = ends - run * excess / np.where(excess == 0, 1, run[2])
-    pinched = wire.fields["on_both"][cells].reshape(-1, 1) > 0.5
-    colours = np.where(pinched, to_rgb(style.BOTH), to_rgb(colour))
+    pinched = wire.fields.get("lower", -np.inf) >= wire.fields.get("upper", np.inf) - 1e-6 * (high - low)
+    colours = np.where(np.asarray(pinched)[cells].reshape(-1, 1), to_rgb(style.BOTH), to_rgb(colour))
     return Part(
         ends.reshape(3, -1), np.arange(cells.size).reshape(cells.shape), colours, width=0.6, lying=False
     )
 
 
-def slices(subject: Subject, scale: Normalize) -> Scene:
-    """The state on three planes through a 3D domain."""
-    parts = []
-    for axis in range(3):
-        cut, outline = subject.section(axis).thinned(_BINS), subject.outline(axis)
-        colours = colormaps[style.VALUES](scale(cut.fields["state"]))[:, :3]
-        parts += [Part(cut.points, cut.cells, colours, lit=False)]
-        crossings = [cut.cut(cut.points[other], subject.focus[other]) for other in range(axis)]
-        parts += [Part(line.points, line.cells, np.full(3, 0.1), width=0.5) for line in (outline, *crossings)]
-    return _in_domain(subject, parts)
+def slices(subject: Subject, name: str, scale: Scale) -> Scene:
+    """A field on three planes through a 3D domain. A force also shows on the facets that bear one."""
+
+    def coloured(part: Simplices) -> Part:
+        colours = scale.mappable().to_rgba(part.fields[name])[:, :3]
+        return Part(part.points, part.cells, colours, lit=False)
+
+    force = name == "contact_force"
+    pieces = [coloured(subject.rim.thinned(_BINS))] if force else []
+    for axis in range(0 if force and subject.only_on_rim else 3):
+        cut, outline = subject.section(axis).thinned(_BINS), subject.cut(subject.boundary, axis)
+        lines = [outline, *(subject.cut(cut, other) for other in range(axis))]
+        pieces += [
+            coloured(cut),
+            *(Part(line.points, line.cells, np.full(3, 0.1), width=0.5) for line in lines),
+        ]
+    return _in_domain(subject, pieces)
 
 
 def contact_region(subject: Subject) -> Scene:
-    """The surfaces of the contact sets in a 3D domain."""
-    mesh, boundary, parts = subject.mesh, subject.boundary, []
-    for kind, name in INDICATORS.items():
-        inside = mesh.cut(mesh.fields[name], 0.5)
-        outside = boundary.where(boundary.fields[name][boundary.cells].mean(axis=0) > 0.5)
-        # Where the obstacles meet tends to fill the domain, and must not hide the other two.
-        colour, opacity = np.array(to_rgb(style.CONTACT[kind])), 0.4 if kind == 2 else 1
-        for piece in (inside.thinned(_BINS), outside.thinned(_BINS)):
-            parts.append(Part(piece.points, piece.cells, colour, opacity))
-    return _in_domain(subject, parts)
+    """The surfaces of the sets on which the obstacles push, in a 3D domain."""
+    mesh = subject.mesh
+    pieces: list[Part] = []
+
+    def add(surface: Simplices, opacity: float) -> None:
+        found = parts(surface.thinned(_BINS))
+        pieces.extend(
+            Part(p.points, p.cells, _colour(name), opacity) for name, p in found.items() if name != "free"
+        )
+
+    border = mesh.cut(mesh.fields["pushed"], 0.5)
+    add(replace(border, fields={**border.fields, "pushed": np.ones(border.points.shape[1])}), 1)
+    # A set that reaches the boundary is open there, so that its holes can be seen.
+    add(subject.boundary, 0.3)
+    add(subject.rim, 1)
+    if mesh.fields["contact_force"].min() < 0 < mesh.fields["contact_force"].max():
+        between = mesh.cut(mesh.fields["contact_force"], 0).thinned(_BINS)
+        between = between.where(between.fields["pushed"][between.cells].mean(axis=0) > 0.5)
+        pieces.append(Part(between.points, between.cells, _colour("lower")))
+    return _in_domain(subject, pieces)
 
 
-def _in_domain(subject: Subject, parts: list[Part]) -> Scene:
+def _in_domain(subject: Subject, pieces: list[Part]) -> Scene:
     skin = subject.boundary.thinned(_BINS // 2)
     ghost = Part(skin.points, skin.cells, np.full(3, 0.75), opacity=0.12)
     edges = _creases(subject.boundary)
     creases = Part(edges.points, edges.cells, np.full(3, 0.25), width=0.6)
-    return _scene([*parts, ghost, creases], _bounds(subject), _sides(subject), tuple(subject.names))
+    return _scene([*pieces, ghost, creases], _bounds(subject), _sides(subject), tuple(subject.names))
 
 
 def _creases(skin: Simplices) -> Simplices:
@@ -130,8 +165,8 @@ def _creases(skin: Simplices) -> Simplices:
     return skin.with_cells(edges[:, pairs[0, bend < np.cos(np.radians(40))]])
 
 
-def _scene(parts: list[Part], bounds: Floats, sides: Floats, names: tuple[str, ...]) -> Scene:
-    return Scene([part for part in parts if part.cells.size], bounds, sides, names)
+def _scene(pieces: list[Part], bounds: Floats, sides: Floats, names: tuple[str, ...]) -> Scene:
+    return Scene([part for part in pieces if part.cells.size], bounds, sides, names)
 
 
 def _bounds(subject: Subject) -> Floats:

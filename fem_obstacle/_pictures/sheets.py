@@ -1,35 +1,32 @@
 """The picture of a solution: which panels it has in each dimension, and where."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain, zip_longest
-from typing import NamedTuple
+from string import ascii_lowercase
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Patch
 
-from .._basics.arrays import Floats
 from .._results.record import Result
 from . import scenes, style
-from .curves import Line, draw_curves
+from .curves import Line, draw_heights, height_range, unrolled
 from .maps import Plane
 from .opengl import render
-from .simplices import INDICATORS, Subject, subject
+from .panels import OBSTACLES, contact_key, draw_map, scale_for, title_of, values_of
+from .subject import Subject, subject
 from .views import draw_scene
 
-
-class _Panel(NamedTuple):
-    title: str
-    values: Floats
-    signed: bool = False
+_WIDTH = 11.5  # inches, in 2D and 3D
+_DWARFED = 3  # curves that span so many times less than the others get axes of their own
+_SLICED = ("state", "contact_force")
 
 
 def solution_figure(result: Result) -> Figure:
     shown = subject(result)
-    figure = (_line, _surface, _volume)[len(shown.names) - 1](shown)
+    letters = (f"({letter})" for letter in ascii_lowercase)
+    figure = (_line, _surface, _volume)[len(shown.names) - 1](shown, letters)
     with style.in_force():
         _legend(figure, shown, result.penetration)
         style.mark_unconverged(figure, result)
@@ -38,99 +35,165 @@ def solution_figure(result: Result) -> Figure:
 
 def scenes_of(shown: Subject) -> list[scenes.Scene]:
     if len(shown.names) == 3:
-        return [scenes.slices(shown, _scale(shown)), scenes.contact_region(shown)]
+        return [
+            *(scenes.slices(shown, name, scale_for(shown, name)) for name in _SLICED),
+            scenes.contact_region(shown),
+        ]
     return [scenes.surface(shown)] if len(shown.names) == 2 else []
 
 
-def _line(shown: Subject) -> Figure:
-    line = Line(shown.mesh, 0)
-    last = _panels(shown.mesh.fields)[-1]
-    with style.figure(7.5, 5.2) as figure:
-        top, bottom = figure.subplots(2, sharex=True, height_ratios=[2.6, 1])
-        draw_curves(top, line)
-        line.shade_contact(bottom)
-        bottom.axhline(0, color="grey", lw=0.5)
-        line.plot(bottom, last.values, color=style.STATE, lw=1.1)
-        bottom.set(xlabel=f"${shown.names}$", ylabel=last.title)
+def _line(shown: Subject, letters: Iterator[str]) -> Figure:
+    line = Line(shown.mesh, 0, shown.rim)
+    rows = _rows(line)
+    if len(rows) == 2 and "target" in line.mesh.fields:
+        rows.insert(1, ("misfit",))
+    sizes = [
+        1.2 if len(names) == 1 else 2.6 if len(rows) < 4 and not row else 1.6
+        for row, names in enumerate(rows)
+    ]
+    with style.figure(7.5, 1.1 + sum(sizes) + 0.2 * len(rows)) as figure:
+        places = figure.subplots(len(rows), sharex=True, height_ratios=sizes)
+        _curves(places, line, rows, letters, "")
+        places[-1].set_xlabel(f"${shown.names}$")
     return figure
 
 
-def _surface(shown: Subject) -> Figure:
-    plane = Plane(shown.mesh, shown.boundary, (0, 1), shown.names)
-    along = int(plane.aspect > 1.05)
+def _rows(line: Line) -> list[tuple[str, ...]]:
+    """The curves of each panel. A target must not flatten the state, nor the state the obstacles."""
+    obstacles = tuple(name for name in OBSTACLES if name in line.mesh.fields)
+    if "target" not in line.mesh.fields:
+        return [("state", *obstacles), ("contact_force",)]
+
+    def dwarfs(name: str, others: tuple[str, ...]) -> bool:
+        return bool(
+            np.ptp(height_range(line.mesh, (name, *others)))
+            > _DWARFED * np.ptp(height_range(line.mesh, others))
+        )
+
+    inner = ("state", *obstacles)
+    rows = [("state", "target"), inner] if dwarfs("target", inner) else [(*inner, "target")]
+    return [*rows, *[obstacles] * dwarfs("state", obstacles), ("contact_force",)]
+
+
+def _curves(
+    places: Sequence[Axes], line: Line, rows: Sequence[tuple[str, ...]], letters: Iterator[str], where: str
+) -> None:
+    for axes, names in zip(places, rows, strict=False):
+        line.shade_contact(axes)
+        if names[0] in ("misfit", "contact_force"):
+            axes.axhline(0, color="grey", lw=0.5)
+            if names[0] == "misfit":
+                line.plot(axes, values_of(line.mesh.fields, "misfit"), color=style.STATE, lw=1.1)
+            else:
+                line.plot_field(axes, "contact_force", color=style.STATE, lw=1.1)
+            title = style.LABELS[names[0]]
+        else:
+            draw_heights(axes, line, names)
+            count = sum(name in OBSTACLES for name in names)
+            words = ["state"] * ("state" in names) + ["obstacle" + "s" * (count > 1)] * (count > 0)
+            *first, last = words + ["target"] * ("target" in names)
+            title = f"{', '.join(first)} and {last}" if first else f"{last} alone" if count else last
+        axes.set_title(f"{next(letters)} {title}{where}")
+
+
+def _surface(shown: Subject, letters: Iterator[str]) -> Figure:
+    plane = Plane(shown)
     (scene,) = scenes_of(shown)
-    with style.figure(11, float(np.clip(3.6 + 2.2 * plane.aspect, 5, 6.5))) as figure:
-        grid = figure.add_gridspec(1, 2, width_ratios=[1, 1.22 if plane.aspect > 0.7 else 1.45])
-        left, right = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-        view, section = left.subplots(2, height_ratios=[2.5, 1])
+    line, coordinate, where = _section(shown, along=int(plane.aspect > 1.05))
+    height = _maps_height(shown, plane)
+    with style.figure(_WIDTH, 4.5 + height) as figure:
+        top, bottom = figure.subfigures(2, height_ratios=[4.1, height], squeeze=False)[:, 0]
+        left, right = top.subfigures(1, 2, squeeze=False)[0]
+        view = left.subplots()
         draw_scene(view, scene, *render([scene]))
-        view.set_title("(a) state and obstacles")
-        draw_curves(section, Line(shown.section(1 - along), along))
-        section.set(title=f"(b) section at {shown.place(1 - along)}", xlabel=f"${shown.names[along]}$")
-        _maps(right.subplots(2, 2).ravel(), plane)
+        view.set_title(f"{next(letters)} state, coloured by contact; obstacles as nets")
+        places = right.subplots(2, sharex=True, height_ratios=[1.4, 1])
+        _curves(places, line, _rows(line), letters, where)
+        places[-1].set_xlabel(coordinate)
+        _maps(bottom, shown, plane, letters)
     return figure
 
 
-def _volume(shown: Subject) -> Figure:
-    cuts = [shown.section(axis) for axis in range(3)]
-    across = max((2, 1, 0), key=lambda axis: cuts[axis].cells.shape[1])
-    along = [axis for axis in range(3) if axis != across]
-    plane = Plane(cuts[across], shown.outline(across), along, shown.names)
-    views = scenes_of(shown)
-    height = 1.1 + 1.8 * min(plane.aspect, 1.3)
-    with style.figure(11, 4.4 + height) as figure:
-        grid = figure.add_gridspec(2, height_ratios=[4.2, height])
-        top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-        panels = top.subplots(1, 2)
-        titles = ("(a) state on three slices", "(b) contact region")
+def _section(shown: Subject, along: int) -> tuple[Line, str, str]:
+    """The line of the curves in 2D, the name of its coordinate, and where it lies."""
+    if not shown.only_on_rim:
+        line = Line(shown.section(1 - along), along, shown.cut(shown.rim, 1 - along))
+        return line, f"${shown.names[along]}$", f" at {shown.place(1 - along)}"
+    where, extent = " along the boundary", np.ptp(shown.rim.points, axis=1)
+    if extent.min() <= 1e-9 * extent.max():
+        along = int(extent.argmax())
+        return Line(shown.rim, along), f"${shown.names[along]}$", where
+    return Line(unrolled(shown.rim), 0), "length along the part of the boundary that has an obstacle", where
+
+
+def _volume(shown: Subject, letters: Iterator[str]) -> Figure:
+    plane, views = Plane(shown), scenes_of(shown)
+    height = _maps_height(shown, plane) + 0.2
+    titles = ("state on three slices", "contact force", "where the obstacles push")
+    with style.figure(_WIDTH, 4.4 + height) as figure:
+        top, bottom = figure.subfigures(2, height_ratios=[4, height], squeeze=False)[:, 0]
+        panels, bars = top.subplots(2, 3, height_ratios=[1, 0.04])
         for axes, scene, image, title in zip(panels, views, render(views), titles, strict=True):
             draw_scene(axes, scene, image)
-            axes.set_title(title)
-        top.colorbar(ScalarMappable(_scale(shown), style.VALUES), ax=panels[0], shrink=0.6, pad=0.02)
-        _maps(bottom.subplots(1, 4), plane)
-        bottom.suptitle(f"the slice at {shown.place(across)}", fontsize=10)
+            axes.set_title(f"{next(letters)} {title}")
+        for axes in bars:
+            axes.set_axis_off()
+        for axes, name in zip(bars, _SLICED, strict=False):
+            scale = scale_for(shown, name)
+            place = axes.inset_axes((0.2, 0, 0.6, 1))
+            top.colorbar(scale.mappable(), cax=place, orientation="horizontal", extend=scale.extend)
+            place.locator_params(nbins=4)
+        _maps(bottom, shown, plane, letters)
+        bottom.suptitle(f"On the slice at {plane.place}", fontsize=10, fontweight="bold")
     return figure
 
 
-def _scale(shown: Subject) -> Normalize:
-    return Normalize(*style.limits(shown.mesh.fields["state"]))
+def _map_names(shown: Subject) -> list[str]:
+    obstacles = [name for name in OBSTACLES if name in shown.mesh.fields]
+    if "target" in shown.mesh.fields:
+        return [
+            "state",
+            "target",
+            "misfit",
+            *["clearance"] * (len(obstacles) - 1),
+            *obstacles,
+            "contact_force",
+            "contact",
+        ]
+    if shown.only_on_rim:
+        return ["state", "contact_force", "contact"]
+    return ["state", "clearance" if obstacles else "source", "contact_force", "contact"]
 
 
-def _panels(fields: Mapping[str, Floats]) -> list[_Panel]:
-    state = _Panel(style.LABELS["state"], fields["state"])
-    if "target" in fields:
-        target = _Panel(style.LABELS["target"], fields["target"])
-        return [state, target, _Panel("state − target", state.values - target.values, signed=True)]
-    gaps = [abs(fields[name] - state.values) for name in ("lower", "upper") if name in fields]
-    second = (
-        _Panel("gap to the obstacles", np.fmin.reduce(gaps)) if gaps else _Panel("source", fields["source"])
-    )
-    return [state, second, _Panel("contact force", fields["contact_force"], signed=True)]
+def _map_grid(shown: Subject, plane: Plane) -> tuple[int, int]:
+    """Rows and columns. Few maps of a wide domain fit side by side."""
+    count = len(_map_names(shown))
+    columns = 3 if count % 3 == 0 else 2 if plane.aspect < 0.45 else 4
+    return count // columns, columns
 
 
-def _maps(places: Sequence[Axes], plane: Plane) -> None:
-    for axes, letter, panel in zip(places, "cde", _panels(plane.fields), strict=False):
-        plane.draw_field(axes, panel.values, panel.signed)
-        axes.set_title(f"({letter}) {panel.title}")
-    plane.draw_contact(places[3])
-    places[3].set_title("(f) contact")
+def _maps_height(shown: Subject, plane: Plane) -> float:
+    rows, columns = _map_grid(shown, plane)
+    return rows * (0.75 + min(plane.aspect * (_WIDTH / columns - 1.2), 2.1))
+
+
+def _maps(page: SubFigure, shown: Subject, plane: Plane, letters: Iterator[str]) -> None:
+    for axes, name in zip(page.subplots(*_map_grid(shown, plane)).ravel(), _map_names(shown), strict=True):
+        draw_map(axes, shown, plane, name)
+        axes.set_title(f"{next(letters)} {title_of(shown.mesh.fields, name)}")
 
 
 def _legend(figure: Figure, shown: Subject, penetration: float | None) -> None:
-    curves = [handle for axes in figure.axes for handle in axes.get_legend_handles_labels()[0]]
-    kinds = [kind for kind in (-1, 1, 2) if shown.mesh.fields[INDICATORS[kind]].any()]
-    flat = len(shown.names) == 1
-    sets = [
-        Patch(facecolor=style.CONTACT[kind], alpha=0.3 if flat else 1, label=style.CONTACT_LABELS[kind])
-        for kind in kinds + [0] * (not flat)
-    ]
+    drawn = {line.get_label(): line for axes in figure.axes for line in axes.lines}
+    labels = (style.LABELS[name] for name in ("state", "target", *OBSTACLES))
+    curves, sets = [drawn[label] for label in labels if label in drawn], contact_key(shown)
     columns = len(curves) + len(sets)
-    if flat and sets:  # a row of each; legends fill column by column
+    if len(shown.names) == 1 and sets:  # a row of each; legends fill column by column
         columns = max(len(curves), len(sets))
         handles = list(chain(*zip_longest(curves, sets, fillvalue=Patch(visible=False, label=" "))))
     else:
-        handles = curves + sets
+        handles = [*curves, *sets]
     note = (
         f"The penalty lets the state enter an obstacle by up to {penetration:.2g}." if penetration else None
     )
-    figure.legend(handles=handles, loc="outside lower center", ncols=columns, columnspacing=1.4, title=note)
+    figure.legend(handles=handles, loc="outside lower center", ncols=columns, columnspacing=1.2, title=note)

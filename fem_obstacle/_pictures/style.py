@@ -6,9 +6,12 @@ from io import BytesIO
 
 import matplotlib.style
 import numpy as np
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from .._basics.arrays import Floats
 from .._basics.text import printable
@@ -25,14 +28,30 @@ WARNING = "#c00000"
 
 # By the value of the field `contact`.
 CONTACT = {-1: "#56b4e9", 0: "#f0f0f0", 1: "#f0a04b", 2: "#a98bc4"}
-CONTACT_LABELS = {-1: "on the lower obstacle", 0: "free", 1: "on the upper obstacle", 2: "on both"}
 
-VALUES, SIGNED = "viridis", "RdBu_r"  # colour maps
+# The parts of a domain, as the pictures of a solution tell them apart.
+PARTS = {"lower": CONTACT[-1], "upper": CONTACT[1], "touching": "#cdbbe0", "free": CONTACT[0]}
+PART_LABELS = {
+    "lower": "lower obstacle pushes",
+    "upper": "upper obstacle pushes",
+    "touching": "touches without force",
+    "free": "free",
+}
+
+# Colour maps. Maps of a picture that share one also share its scale.
+VALUES, OBSTACLES, CLEARANCE, SIGNED, MISFIT = "viridis", "magma", "bone_r", "RdBu_r", "PiYG_r"
+FORCE = LinearSegmentedColormap.from_list(
+    "force", ["#8c3000", CONTACT[1], CONTACT[0], CONTACT[-1], "#003f73"]
+)
 LABELS = {
-    "state": "state",
+    "state": "state $u$",
     "lower": r"lower obstacle $\varphi$",
     "upper": r"upper obstacle $\psi$",
-    "target": "target",
+    "target": "target $u_d$",
+    "misfit": "misfit $u - u_d$",
+    "contact_force": "contact force",
+    "laplacian_lower": r"$-\Delta\varphi$",
+    "laplacian_upper": r"$-\Delta\psi$",
 }
 
 DPI = 150  # of files; a window has Matplotlib's 100
@@ -90,11 +109,24 @@ def literal(text: str) -> str:
 
 def limits(values: Floats, signed: bool = False) -> tuple[float, float]:
     """The range of a colour scale. It is never empty, nor so narrow that round-off shows."""
+    values = values[np.isfinite(values)]
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
     size = float(np.maximum(abs(low), abs(high))) or 1.0
     if signed:
         return -size, size
     return (low, high) if high - low > 1e-9 * size else (low - 0.1 * size, high + 0.1 * size)
+
+
+def readable_logarithm(axis: Axis) -> None:
+    """Label a logarithmic axis, once its range is set. A short one holds too few powers of ten for that."""
+    low, high = axis.get_view_interval()
+    axis.set_minor_formatter(NullFormatter())
+    if high < 1000 * low:
+        short = high < 8 * low
+        steps = (1, 2, 5) if high < 100 * low else (1, 3)
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]) if short else LogLocator(subs=steps))
+        axis.set_major_formatter("{x:,.9g}")
+        axis.set_minor_locator(NullLocator())
 
 
 def mark_unconverged(drawn: Figure, result: Result) -> None:

@@ -56,7 +56,7 @@ def _ruler(axes: Axes, scene: Scene, axis: int) -> None:
     name = f"${scene.names[axis]}$" if scene.names[axis] else ""
     x, y = at((low + high) / 2, corner, 0.19 if axis == 2 else 0.26)
     label = f"{name} {numbers.get_offset()}".strip()
-    axes.text(x, y, label, ha="center", va="center", rotation=90 * (axis == 2))
+    axes.text(x, y, label, ha="center", va="center", rotation=90 * (axis == 2 and label != name))
 
 
 def _paint(axes: Axes, scene: Scene) -> None:

@@ -1,19 +1,17 @@
-"""Render the scenes of job.json with PyVista. This is a script, which `opengl` runs in the job's folder."""
+"""Render the scenes of job.json with PyVista. `opengl` runs this in a child process, in the job's folder."""
 
 import json
-import sys
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+import pyvista
 
 _PIXELS = 900  # to the longest side of a domain
 
 
 def main() -> None:
     job = json.loads(Path("job.json").read_text())
-    sys.path[:] = job["path"]
-    import numpy as np
-    import pyvista
-
     arrays, view = np.load("arrays.npz"), np.array(job["view"])
 
     def fill(plotter: Any, scene: dict[str, Any], thickness: float) -> None:
@@ -72,7 +70,3 @@ def main() -> None:
             np.save(f"image{number}.npy", plotter.screenshot(transparent_background=True))
             plotter.close()
     Path("done").touch()
-
-
-if __name__ == "__main__":
-    main()

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from .._results.record import Result
 from .opengl import explore
 from .sheets import scenes_of
-from .simplices import subject
+from .subject import subject
 
 _log = logging.getLogger("fem_obstacle")
 

@@ -1,7 +1,7 @@
 """Where the state touches each obstacle, and the border of that set: the free boundary."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -18,11 +18,18 @@ if TYPE_CHECKING:
     import pyvista
 
 CODES = {"lower": -1, "upper": 1}  # in the field `contact`, where 2 is both
-_ROUND_OFF = 1e-9  # of the state's size
+_ROUND_OFF = 1e-9  # of the largest state, or force
+
+
+class Shares(NamedTuple):
+    """A set, as functions on the nodes with values from 0 to 1. Their level ½ is its border."""
+
+    cells: Floats
+    facets: Floats  # of the boundary, where an obstacle acts on those alone
 
 
 class ContactSets:
-    """Each set is a function on the nodes with values from 0 to 1. Its level ½ is the border of the set."""
+    """The sets on which the obstacles of a result touch and push, on the `domain` of its nodes."""
 
     def __init__(self, result: Result) -> None:
         self._result = result
@@ -33,9 +40,19 @@ class ContactSets:
     def facets(self) -> Indices:
         return boundary_facets(self.domain)
 
-    def on_boundary_only(self, name: str) -> Mask:
-        """The nodes at which an obstacle acts on the boundary, and not on the cells behind it."""
-        finite = np.isfinite(self.obstacles[name])
+    @cached_property
+    def on_boundary_only(self) -> dict[str, Mask]:
+        """For each obstacle, the nodes at which it acts on the boundary and not on the cells behind it."""
+        return {name: self._on_boundary_only(np.isfinite(values)) for name, values in self.obstacles.items()}
+
+    def obstacle_facets(self, *names: str) -> Indices:
+        """The facets between such nodes."""
+        chosen = np.zeros(self.facets.shape[1], dtype=bool)
+        for name in names:
+            chosen |= self.on_boundary_only[name][self.facets].all(axis=0)
+        return self.facets[:, chosen]
+
+    def _on_boundary_only(self, finite: Mask) -> Mask:
         if finite.all():
             return ~finite
         inner = finite.copy()
@@ -47,27 +64,48 @@ class ContactSets:
         on_facets[self.facets[:, finite[self.facets].all(axis=0)]] = True
         return on_facets & ~inner
 
-    def touching(self, name: str) -> tuple[Floats, Floats]:
-        """Where the state touches it: in the cells, and on facets where it acts on those alone."""
-        return self._sets(name, np.isin(self._result.contact, (CODES[name], 2)))
+    def touching(self, *names: str) -> Shares:
+        """Where the state touches any of these obstacles."""
+        return self._shares(names, np.ones(len(self._result.state), dtype=bool))
 
-    def pushing(self, name: str) -> tuple[Floats, Floats]:
-        """The parts of those two sets on which the obstacle exerts a force."""
-        force = -CODES[name] * self._result.contact_force
-        return self._sets(name, np.isin(self._result.contact, (CODES[name], 2)) & (force > 0))
+    def pushing(self) -> Shares:
+        """Where any obstacle exerts a force."""
+        return self._shares(tuple(self.obstacles), self._force != 0)
 
-    def _sets(self, name: str, marked: Mask) -> tuple[Floats, Floats]:
-        result, skin = self._result, self.on_boundary_only(name)
-        force = np.nan_to_num(-CODES[name] * result.contact_force, posinf=0).clip(min=0)
+    def forces(self) -> tuple[Floats, Floats]:
+        """The contact force in the cells, and on the facets. A fixed node takes that of its neighbours."""
+        on_facets, fixed = np.zeros((2, len(self._force)), dtype=bool)
+        for name, nodes in self.on_boundary_only.items():
+            on_facets |= nodes & (CODES[name] * self._force < 0)
+            fixed |= self._fixed(name)
+        inside = _spread(self._neighbours, self._force * ~on_facets, ~fixed, fixed)
+        return inside, _spread(self._along(*self.obstacles), self._force * on_facets, ~fixed, fixed)
+
+    def _shares(self, names: tuple[str, ...], among: Mask) -> Shares:
+        marked, fixed = np.zeros((2, 2, len(among)), dtype=bool)
+        force = np.zeros(len(among))
+        for name in names:
+            places = np.array([~self.on_boundary_only[name], self.on_boundary_only[name]])
+            marked |= places & among & np.isin(self._result.contact, (CODES[name], 2))
+            fixed |= places & self._fixed(name)
+            force += (-CODES[name] * self._force).clip(min=0)
+        inside = _share(self._neighbours, marked[0], fixed[0], force)
+        return Shares(inside, _share(self._along(*names), marked[1], fixed[1], force))
+
+    def _fixed(self, name: str) -> Mask:
+        """`contact` calls a node with a fixed value free, even where that value is the obstacle's."""
+        state = self._result.state
         with np.errstate(invalid="ignore"):  # an iterate that diverged
-            level = abs(result.state - self.obstacles[name]) <= _ROUND_OFF * abs(result.state).max()
-        # `contact` calls a node with a fixed value free, even where that value is the obstacle's.
-        fixed = level & (result.contact == 0)
-        inside = _share(self._neighbours, marked & ~skin, fixed & ~skin, force)
-        if not skin.any() or self.domain.dim == 1:
-            return inside, (marked & skin).astype(float)
-        along = _neighbours(self.facets[:, skin[self.facets].all(axis=0)], len(skin))
-        return inside * ~skin, _share(along, marked & skin, fixed & skin, force)
+            level = abs(state - self.obstacles[name]) <= _ROUND_OFF * abs(state).max()
+        return level & (self._result.contact == 0)
+
+    @cached_property
+    def _force(self) -> Floats:
+        force = np.nan_to_num(self._result.contact_force).clip(-1e150, 1e150)
+        return np.where(abs(force) > _ROUND_OFF * abs(force).max(), force, 0)
+
+    def _along(self, *names: str) -> Sparse:
+        return _neighbours(self.obstacle_facets(*names), self.domain.points.shape[1])
 
     @cached_property
     def _neighbours(self) -> Sparse:
@@ -75,7 +113,7 @@ class ContactSets:
 
 
 def _neighbours(cells: Indices, nodes: int) -> Sparse:
-    first, second = edge_ends(cells).reshape(2, -1)
+    first, second = edge_ends(cells).reshape(2, -1) if len(cells) > 1 else np.empty((2, 0), dtype=int)
     edges = coo_array((np.ones(first.size, dtype=bool), (first, second)), shape=(nodes, nodes)).tocsr()
     return (edges + edges.T).astype(float)
 
@@ -122,7 +160,7 @@ def free_boundary(result: Result, obstacle: str | None) -> "pyvista.PolyData":
         inside, along = sets.touching(name)
         pieces.append((CODES[name], whole.cut(inside, 0.5)))
         if along.any() and sets.domain.dim > 1:
-            facets = sets.facets[:, sets.on_boundary_only(name)[sets.facets].all(axis=0)]
+            facets = sets.obstacle_facets(name)
             pieces.append((CODES[name], Simplices(whole.points, facets, whole.fields).cut(along, 0.5)))
 
     # PolyData numbers its points first, then its lines, then its faces.

@@ -19,6 +19,15 @@ _CUTS = {
     (4, 2): [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
     (4, 3): [[(0, 3), (1, 3), (2, 3)]],
 }
+# Likewise for the part of a cell that is above the level. The edge from a corner to itself is that corner.
+_REMAINS = {
+    (1, 0): [[(0, 0)]],
+    (2, 0): [[(0, 0), (1, 1)]],
+    (2, 1): [[(0, 1), (1, 1)]],
+    (3, 0): [[(0, 0), (1, 1), (2, 2)]],
+    (3, 1): [[(0, 1), (1, 1), (2, 2)], [(0, 1), (2, 2), (0, 2)]],
+    (3, 2): [[(0, 2), (1, 2), (2, 2)]],
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,22 +49,32 @@ class Simplices:
 
     def cut(self, values: Floats, level: float) -> "Simplices":
         """The level set of a function: points in lines, lines in triangles, triangles in tetrahedra."""
-        corners = len(self.cells)
+        return self._split(values, level, _CUTS)
+
+    def above(self, values: Floats, level: float) -> "Simplices":
+        """The part of points, lines or triangles on which a function is at least at a level."""
+        return self._split(values, level, _REMAINS)
+
+    def _split(
+        self, values: Floats, level: float, table: Mapping[tuple[int, int], list[list[tuple[int, int]]]]
+    ) -> "Simplices":
         count = (values < level)[self.cells].sum(axis=0, dtype=np.int8)
         pieces = []
-        for below in range(1, corners):
-            cells = self.cells[:, count == below]
-            cells = np.take_along_axis(cells, np.argsort(values[cells], axis=0), axis=0)
-            pieces += [cells[np.array(edges).T] for edges in _CUTS[corners, below]]
-        (low, high), numbers = number_columns(np.concatenate(pieces, axis=2).reshape(2, -1))
-        share = (level - values[low]) / (values[high] - values[low])
+        for (corners, below), parts in table.items():
+            if corners == len(self.cells):
+                cells = self.cells[:, count == below]
+                cells = np.take_along_axis(cells, np.argsort(values[cells], axis=0), axis=0)
+                pieces += [cells[np.array(edges).T] for edges in parts]
+        ends = np.concatenate(pieces, axis=2)
+        (low, high), numbers = number_columns(ends.reshape(2, -1))
+        share = (level - values[low]) / np.where(low == high, np.inf, values[high] - values[low])
 
         def crossing(given: Floats) -> Floats:
             with np.errstate(invalid="ignore"):  # an absent obstacle stays absent, as inf or as NaN
                 return (1 - share) * given[..., low] + share * given[..., high]
 
         fields = {name: crossing(given) for name, given in self.fields.items()}
-        return Simplices(crossing(self.points), numbers.reshape(corners - 1, -1), fields)
+        return Simplices(crossing(self.points), numbers.reshape(ends.shape[1:]), fields)
 
     def thinned(self, bins: int) -> "Simplices":
         """Where there are more than bins² cells, merge the points in each box of a grid of so many a side."""

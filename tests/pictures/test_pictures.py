@@ -2,6 +2,7 @@ import logging
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import matplotlib
@@ -10,14 +11,14 @@ import numpy as np
 import pytest
 import skfem
 from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
 import fem_obstacle as fo
-from fem_obstacle import _pictures
 from fem_obstacle._basics.iteration import Iteration
 from fem_obstacle._cli import app
 from fem_obstacle._pictures import camera, opengl, sheets, style
-from fem_obstacle._pictures.simplices import subject
+from fem_obstacle._pictures.subject import subject
 
 MESHES = Path(__file__).parents[2] / "meshes"
 CASE = "[mesh]\nbox = [0, 1]\nn = 9\n[equation]\nsource = -8\n[obstacles]\nlower = -0.5"
@@ -54,6 +55,14 @@ def colours_at(figure, title, points):
     return image[len(image) - 1 - y, x, :3]
 
 
+def pixel_of(scene, image, *point):
+    (left, right), (bottom, top), _ = camera.window(scene)
+    x, y, _ = camera.project(scene, np.array(point))
+    return image[
+        int((top - y) / (top - bottom) * len(image)), int((x - left) / (right - left) * image.shape[1])
+    ]
+
+
 def texts(figure):
     return " ".join(text.get_text() for text in figure.findobj(matplotlib.text.Text))
 
@@ -76,10 +85,10 @@ def test_maps_show_contact_holes_and_plateaus_where_they_are(no_opengl):
     plate = fo.read_mesh(MESHES / "plate.msh")
     figure = given(plate, source="60*sin(pi*x)", lower=lower, upper=0.8, dirichlet=["left", "right"]).plot()
     points = [(0.5, 0.9), (1.6, 0.9), (1.0, 0.5), (0.5, 0.5)]
-    expected = [style.CONTACT[1], style.CONTACT[-1], style.CONTACT[0], "white"]
-    assert np.allclose(colours_at(figure, "(f)", points), list(map(to_rgb, expected)), atol=0.01)
+    expected = [style.PARTS["upper"], style.PARTS["lower"], style.PARTS["free"], "white"]
+    assert np.allclose(colours_at(figure, "(g)", points), list(map(to_rgb, expected)), atol=0.01)
     assert np.allclose(
-        colours_at(figure, "(c)", points[:1]), matplotlib.colormaps["viridis"](1.0)[:3], atol=0.1
+        colours_at(figure, "(d)", points[:1]), matplotlib.colormaps["viridis"](1.0)[:3], atol=0.1
     )
 
 
@@ -105,19 +114,13 @@ def test_thinning_keeps_the_area_and_the_values():
     assert np.allclose(thin.fields["state"], thin.points.sum(axis=0))
 
 
-def test_opengl_puts_the_surface_where_the_axes_say():
+def test_opengl_puts_the_surface_where_the_axes_say_and_a_bowl_shows_its_contact(opengl_available):
     (scene,) = sheets.scenes_of(subject(given(cube(2, 30), source=30, upper=0.5)))
-    (image,) = opengl.render([scene])
-    if image is None:
-        pytest.skip("there is no OpenGL")
-    (left, right), (bottom, top), _ = camera.window(scene)
-
-    def pixel(*point):
-        x, y, _ = camera.project(scene, np.array(point))
-        return image[
-            int((top - y) / (top - bottom) * len(image)), int((x - left) / (right - left) * image.shape[1])
-        ]
-
+    (bowl,) = sheets.scenes_of(subject(given(cube(2, 20), source=-20, lower=-0.5)))
+    image, bowl_image = opengl.render([scene, bowl])
+    red, _, blue, _ = pixel_of(bowl, bowl_image, 0.53, 0.53, -0.5).astype(int)
+    assert blue > red + 30
+    pixel = partial(pixel_of, scene, image)
     red, _, blue, opacity = pixel(0.52, 0.52, 0.5).astype(int)
     assert opacity == 255 and red > 2 * blue  # the colour of contact with the upper obstacle
     assert (pixel(0.48, 0.01, 0.03)[3], pixel(0.48, 0, -0.03)[3]) == (255, 0)
@@ -130,8 +133,8 @@ def test_a_renderer_that_crashes_costs_only_smoothness(tmp_path, monkeypatch, ca
     with caplog.at_level(logging.WARNING, "fem_obstacle"):
         figure = solution.plot()
     assert "libosmesa6" in caplog.text
-    assert all(len(panel(figure, title).collections[0].get_paths()) > 100 for title in ("(a)", "(b)"))
-    assert "state − target" in texts(figure)
+    assert all(len(panel(figure, title).collections[0].get_paths()) > 100 for title in ("(a)", "(b)", "(c)"))
+    assert "misfit" in texts(figure)
 
 
 @pytest.mark.parametrize(
@@ -149,7 +152,7 @@ def test_the_state_fills_the_picture_in_extreme_cases(make, no_opengl):
     solution = make()
     figure = solution.plot()
     assert figure._repr_png_().startswith(b"\x89PNG")
-    for axes in (axes for axes in figure.axes if axes.get_legend_handles_labels()[0]):
+    for axes in (a for a in figure.axes if style.LABELS["state"] in a.get_legend_handles_labels()[1]):
         low, high = axes.get_ylim()
         assert low < solution.state.min() <= solution.state.max() < high
         assert high - low < 4 * (np.ptp(solution.state) or 1)
@@ -164,6 +167,72 @@ def test_a_flat_mesh_in_space_keeps_the_coordinates_that_it_can(rotation, names,
     shown = subject(given(fo.read_mesh(tmp_path / "flat.vtu"), source=1))
     assert shown.names == names
     assert names == "st" or np.allclose(shown.mesh.points, square.p + 2)
+
+
+def test_a_poor_fit_looks_poor_and_the_obstacles_keep_their_own_scale(no_opengl):
+    solution = fo.solve(fo.ControlProblem(cube(2, 9), source=-5, target="sin(pi*x)*sin(pi*y)", nu=1))
+    figure = solution.plot()
+    assert solution.state.max() < 0.1
+
+    def scale(title):
+        return panel(figure, title).child_axes[0].get_ylim()
+
+    assert scale("state $u$") == scale("target $u_d$") == pytest.approx((0, 1))
+    assert scale("lower obstacle") == scale("upper obstacle") and scale("lower obstacle")[1] < 0.1
+    assert np.ptp(panel(figure, "state and obstacles").get_ylim()) < 0.1
+
+
+def test_a_large_target_does_not_flatten_the_obstacles():
+    solution = fo.solve(*fo.read_case(MESHES.parent / "examples" / "paper_1d.toml"))
+    low, high = panel(solution.plot(), "obstacles alone").get_ylim()
+    assert solution.upper.max() - solution.lower.min() > 0.8 * (high - low)
+
+
+def test_an_obstacle_that_touches_is_told_from_one_that_pushes():
+    solution = given(cube(2, 19), source="where(x < 0.3, -5, where(x > 0.7, 5, 0))", lower=0, upper=0)
+    colours = colours_at(solution.plot("contact"), "contact", [(0.02, 0.5), (0.5, 0.5), (0.98, 0.5)])
+    assert np.allclose(
+        colours, [to_rgb(style.PARTS[part]) for part in ("lower", "touching", "upper")], atol=0.01
+    )
+
+
+def test_an_obstacle_on_the_boundary_is_drawn_along_it(no_opengl):
+    edges = "where(max(abs(y - 0.5), x - 0.5) > 0.499, -0.2, -inf)"
+    solution = given(cube(2, 9), source=-8, lower=edges, dirichlet=["left"])
+    figure = solution.plot()
+    length, state = curve(panel(figure, "obstacle along the boundary"), "state")[:-1].T
+    assert length == pytest.approx(np.linspace(0, 3, 31))
+    assert state[:11] == pytest.approx(solution.at([length[:11], np.zeros(11)]))
+    colours = colours_at(figure, "(f)", [(0.8, 0), (0.8, 0.1)])
+    assert np.allclose(colours, [to_rgb(style.PARTS[part]) for part in ("lower", "free")], atol=0.01)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_one_field_goes_on_the_users_axes(dim):
+    solution = given(cube(dim, 5), source=-30, lower="where(x > 0.3, -1 + 0.9*x, -inf)")
+    figure = Figure()
+    first, second, untouched = figure.subplots(1, 3)
+    assert solution.plot("lower", ax=first) is figure is solution.plot("contact", ax=second)
+    assert "lower obstacle" in first.get_title() and "lower obstacle pushes" in texts(second)
+    assert not untouched.has_data()
+    if dim == 1:
+        assert np.nanmax(curve(first, "lower")[:, 1]) == pytest.approx(-0.1)
+    else:
+        assert first.child_axes[0].get_ylim() == pytest.approx((-0.7, -0.1), abs=0.051)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"field": "upper"}, "no field 'upper'"),
+        ({"field": "state", "history": True}, "only one"),
+        ({"ax": Figure().subplots(2)}, "one pair"),
+        ({"refinements": True}, "not refined"),
+    ],
+)
+def test_plot_refuses_what_it_cannot_draw(arguments, message):
+    with pytest.raises(fo.InputError, match=message):
+        given(cube(1, 3)).plot(**arguments)
 
 
 def test_history_marks_zeros_levels_and_failure():
@@ -216,7 +285,7 @@ def test_commands_draw_replace_and_respect_other_files(tmp_path, monkeypatch):
         return sorted(path.name for path in Path("rod").glob("*.png"))
 
     run("solve", "rod.toml", "--plot")
-    assert pictures() == sorted(_pictures.PICTURES)
+    assert pictures() == ["history.png", "solution.png"]
     if sys.platform == "linux":
         assert "no screen" in run("plot", "rod", "--show")
     run("solve", "rod.toml", "--set", "obstacles.lower=-0.1")

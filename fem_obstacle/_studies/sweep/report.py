@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from ..._basics.text import printable
 from ..._pictures import style
@@ -83,7 +83,8 @@ def _plot(rows: Sequence[Row], keys: Sequence[str]) -> bytes:
             row["size"] = row["regularization"] / row[_NU]
     titles = {
         "place": r"$\nu$" if across == _NU else _short(across),
-        "size": r"regularization / $\nu$",
+        "size": r"size of the obstacles: regularization / $\nu$",
+        "tracking": "misfit: tracking",
         "cost": "cost $J$",
     }
     named = list(curves) if 1 < len(curves) <= _MOST_NAMED else []
@@ -124,16 +125,26 @@ def _draw(axes: Axes, curves: Sequence[Sequence[Row]], x: str, y: str, joined: b
     ):
         if numbers and max(numbers) > 20 * min(numbers) > 0:
             scale("log")
-            axis.set_minor_formatter(NullFormatter())
         elif name in ("iterations", "place") and all(isinstance(number, int) for number in numbers):
             axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     if x == "size" and curves:
-        for row in curves[0][:: 1 + len(curves[0]) // 9]:
-            place = row[x], row[y]
-            axes.annotate(rf"$\nu$ = {row[_NU]:.3g}", place, (4, 4), textcoords="offset points", fontsize=7)
-        axes.margins(x=0.2, y=0.1)
+        axes.margins(0.1)
+        _name_points(axes, curves[0][:: 1 + len(curves[0]) // 9], x, y)
+    for axis in (axes.xaxis, axes.yaxis):
+        if axis.get_scale() == "log":
+            style.readable_logarithm(axis)
     axes.grid()
     return lines
+
+
+def _name_points(axes: Axes, rows: Sequence[Row], x: str, y: str) -> None:
+    """The curve falls to the right. A label goes above it, or below where the frame is near."""
+    axes.autoscale_view()
+    for row in rows:
+        across, _ = (axes.transScale + axes.transLimits).transform((row[x], row[y]))
+        offset, ha, va = ((4, 4), "left", "bottom") if across < 0.75 else ((-5, -4), "right", "top")
+        label = rf"$\nu$ = {row[_NU]:.3g}"
+        axes.annotate(label, (row[x], row[y]), offset, textcoords="offset points", fontsize=7, ha=ha, va=va)
 
 
 def _short(label: object) -> str:
