@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from .._version import __version__
-from . import compare, export, init, mesh, paper, plot, solve, sweep
+from . import compare, export, init, mesh, paper, plot, solve, sweep, terminal
 from .outcome import reported
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
@@ -45,4 +45,5 @@ def _options(
 
 
 def main() -> None:
+    terminal.forgive_encoding()
     app(prog_name="fem-obstacle")

@@ -12,7 +12,9 @@ from typing import Annotated, Any
 import typer
 
 from .._basics.errors import InputError, InputWarning
+from .._basics.memory import is_lack_of_memory, make_room_for_libraries, memory_limit
 from . import terminal
+from .signals import interruptible, stop_was_asked
 
 # A command calls this parameter `as_json`.
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
@@ -32,7 +34,8 @@ def reported(command: Callable[..., Status]) -> Callable[..., None]:
     @functools.wraps(command)
     def wrapper(**options: Any) -> None:
         try:
-            with _messages_shown():
+            with interruptible(), _messages_shown():
+                make_room_for_libraries()
                 status = command(**options)
         except (Exception, KeyboardInterrupt) as error:
             status, message = _explain(error)
@@ -48,10 +51,15 @@ def _explain(error: BaseException) -> tuple[Status, str]:
     match error:
         case InputError():
             return Status.BAD_INPUT, str(error)
-        case MemoryError():
-            return Status.BAD_INPUT, "the problem does not fit in memory. Use a coarser mesh."
-        case KeyboardInterrupt():
+        case _ if isinstance(error, KeyboardInterrupt) or stop_was_asked():
             return Status.INTERRUPTED, "interrupted."
+        case _ if is_lack_of_memory(error):
+            traceback.clear_frames(error.__traceback__)  # which hold the arrays
+            memory, reason = memory_limit()
+            return Status.BAD_INPUT, (
+                f"the problem does not fit in memory. {reason} {memory / 1e9:.3g} GB. "
+                "Use a coarser mesh, or more memory."
+            )
     trace = "".join(traceback.format_exception(error))
     return Status.DEFECT, f"{trace}This is a defect of fem-obstacle. Please report it, with the case."
 

@@ -1,54 +1,93 @@
 """A solve that shows its progress and keeps its work."""
 
-import signal
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from .._basics.errors import InputError
 from .._basics.iteration import Iteration
+from .._basics.text import quoted
 from .._case import Case, of_case
 from .._problem import ControlProblem
 from .._results import Series, write_result
+from .._results.folder import next_aside, remove_result, unused
 from .._solution import Interrupted, Solution
 from .._solve import run
 from . import terminal
+from .progress import IterationTable
+from .signals import stop_was_asked, uninterrupted
 
 CHECKPOINT_SECONDS = 60.0
-
-_ROW = "{:>9}  {:>16}  {:>9}  {:>9}  {:>9}  {:>9}  {:>9}"
+_SILENT_SECONDS = 10.0  # with [adapt] there is a line a step, and an iteration's only after so long without
 
 
 class Recorder:
     def __init__(self, case: Case, folder: Path, series: Series | None) -> None:
         self.interrupted = False
         self._case, self._folder, self._series = case, folder, series
-        self._headed = False
+        self._table = IterationTable("cost" if isinstance(case.problem, ControlProblem) else "energy")
         self._saved_at = time.monotonic()
+        self._snapshot: Callable[[bool], Solution] | None = None
+        self._set_aside: Path | None = None  # where a checkpoint put the folder's earlier result
 
     def solve(
         self, start: Solution | None, executor: Executor | None = None
     ) -> tuple[Solution, dict[str, Any]]:
         """Return the solution, or the best iterate after Ctrl-C, and the summary that was saved."""
         try:
-            try:
-                solution = run(*self._case, start=start, observer=self._observe, executor=executor)
-            except Interrupted as interruption:
-                solution, self.interrupted = interruption.solution, True
-            with _uninterrupted():
-                summary = self._save(solution)
-                if self._series is not None:
-                    self._series.publish(solution)
+            solution = self._run(start, executor)
+            with uninterrupted():
+                summary = self._finish(solution)
         finally:
             if self._series is not None:
                 self._series.discard()
         return solution, summary
 
+    def _run(self, start: Solution | None, executor: Executor | None) -> Solution:
+        case = self._case
+        try:
+            return run(*case, adapt=case.adapt, start=start, observer=self._observe, executor=executor)
+        except Interrupted as interruption:
+            self.interrupted = True
+            return interruption.solution
+        except Exception:
+            if self._snapshot is None or not stop_was_asked():
+                raise
+            self.interrupted = True
+            return self._snapshot(True)
+        finally:
+            self._snapshot = None  # which holds the matrices
+
+    def _finish(self, solution: Solution) -> dict[str, Any]:
+        solution = of_case(solution, self._case)
+        try:
+            summary = write_result(solution, self._folder, interrupted=self.interrupted)
+        except InputError as error:  # a file was edited or opened during the solve
+            refuge = unused(self._folder, "new")
+            try:
+                write_result(solution, refuge)
+            except InputError:
+                with suppress(OSError):
+                    refuge.rmdir()
+                raise error from None
+            raise InputError(f"{error}\nThe new result is saved in {quoted(refuge)} instead.") from None
+        if self._series is not None:
+            self._series.publish(solution)
+        if self._set_aside is not None and solution.converged and not self.interrupted:
+            with suppress(InputError):
+                remove_result(self._set_aside)
+                terminal.inform(
+                    f"the run has converged, and replaces the result in {quoted(self._set_aside)}."
+                )
+        return summary
+
     def _observe(self, row: Iteration, snapshot: Callable[[bool], Solution]) -> None:
-        self._show(row)
+        self._snapshot = snapshot
+        if self._case.adapt is None or terminal.silent_for() >= _SILENT_SECONDS:
+            self._table.show(row)
         # A full disk may have room again by the end, so the solve goes on.
         if self._series is not None:
             try:
@@ -58,31 +97,14 @@ class Recorder:
                 self._series = None
                 terminal.warn(f"the series is given up: {error}")
         if time.monotonic() - self._saved_at >= CHECKPOINT_SECONDS:
-            try:
-                self._save(snapshot(True))
-            except InputError as error:
-                terminal.warn(f"the best iterate so far was not saved: {error}")
+            self._checkpoint(snapshot(True))
             self._saved_at = time.monotonic()
 
-    def _show(self, row: Iteration) -> None:
-        if not self._headed:
-            objective = "cost" if isinstance(self._case.problem, ControlProblem) else "energy"
-            terminal.inform(
-                _ROW.format("iteration", objective, "change", "residual", "step", "contact", "unknowns")
-            )
-            self._headed = True
-        numbers = f"{row.cost:.9e}", f"{row.change:.2e}", f"{row.residual:.2e}", f"{row.step:.3g}"
-        terminal.inform(_ROW.format(row.iteration, *numbers, row.contact_nodes, row.unknowns))
-
-    def _save(self, solution: Solution) -> dict[str, Any]:
-        return write_result(of_case(solution, self._case), self._folder)
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """A Ctrl-C that comes late, or twice, must not throw away the result while it is being written."""
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
+    def _checkpoint(self, solution: Solution) -> None:
+        aside = next_aside(self._folder)
+        try:
+            write_result(of_case(solution, self._case), self._folder, interrupted=True)
+        except InputError as error:
+            terminal.warn(f"the best iterate so far was not saved: {error}")
+        if self._set_aside is None and aside.exists():
+            self._set_aside = aside

@@ -1,5 +1,6 @@
 """fem-obstacle solve"""
 
+from collections.abc import Iterable
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -8,9 +9,11 @@ from typing import Annotated
 import typer
 
 from .._basics.errors import InputError
+from .._basics.text import quoted
 from . import terminal
 from .outcome import JsonOption, Status
 from .plot import plot_saved
+from .signals import stop_was_asked
 
 CaseArgument = Annotated[Path, typer.Argument(metavar="CASE", help="The case file.", show_default=False)]
 OutOption = Annotated[
@@ -49,17 +52,22 @@ def solve(
     """Solve a case, and write solution.vtu, summary.json and history.csv."""
     from .._case import load_case, parse_setting, parse_value
     from .._fields.rules import Faults, about
-    from .._results import Series, check_folder, figures
+    from .._results import Series, check_result_folder, figures
+    from .._results.folder import belongs_to_a_sweep
     from .._solution import load
     from .recorder import Recorder
 
     folder = out or Path(path.stem)
     faults = Faults()
+    inputs: Iterable[Path] = ()
     with faults.collect():
         overrides = {key: parse_value(value) for key, value in map(parse_setting, settings or ())}
         case = load_case(path, overrides)
+        inputs = case._inputs
     with faults.collect(), about("--out"):
-        check_folder(folder)
+        if belongs_to_a_sweep(folder):
+            raise InputError(f"{quoted(folder)} holds a point of a sweep. Choose another folder.")
+        check_result_folder(folder, inputs)
         frames = Series(folder) if series else None
     with faults.collect(), about("--start"):
         earlier = None if start is None else load(start)
@@ -73,14 +81,17 @@ def solve(
     else:
         seconds = ", ".join(f"{stage} {time:.2f}" for stage, time in summary["seconds"].items())
         terminal.show_rows([*figures(solution), ("seconds", seconds), ("saved in", str(folder))])
-    if plot and not recorder.interrupted:
+    if plot and not recorder.interrupted and not stop_was_asked():
         plot_saved(solution, folder)
-    if solution.converged:
-        return Status.DONE
-    terminal.warn(
-        f"not converged: {solution.stop_reason.rstrip('.')}. The best iterate is saved, and marked as such."
-    )
-    return Status.INTERRUPTED if recorder.interrupted else Status.NOT_CONVERGED
+    if not solution.converged:
+        saved = "best iterate" if solution.error_estimate is None else "last solution"
+        reason = solution.stop_reason.rstrip(".")
+        terminal.warn(f"not converged: {reason}. The {saved} is saved, and marked as such.")
+    elif recorder.interrupted:
+        terminal.warn("interrupted after the solve had converged. The solution is saved.")
+    if recorder.interrupted:
+        return Status.INTERRUPTED
+    return Status.DONE if solution.converged else Status.NOT_CONVERGED
 
 
 def _workers(

@@ -16,7 +16,7 @@ def sweep(
     vary: Annotated[
         list[str],
         typer.Option(
-            metavar="TABLE.KEY=V1,V2,…", help="The values of a setting. Repeat it for all combinations."
+            metavar="TABLE.KEY=V1,V2,...", help="The values of a setting. Repeat it for all combinations."
         ),
     ],
     out: Annotated[

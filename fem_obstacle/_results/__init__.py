@@ -1,6 +1,6 @@
 """Results on disk: solution.vtu, summary.json and history.csv."""
 
-from .folder import add_derived, add_derived_bytes, check_folder
+from .folder import add_derived, add_derived_bytes, check_folder, check_result_folder
 from .grid import VtkGrid, vtk_grid
 from .series import Series
 from .store import read_result, write_result
@@ -12,6 +12,7 @@ __all__ = [
     "add_derived",
     "add_derived_bytes",
     "check_folder",
+    "check_result_folder",
     "figures",
     "read_result",
     "summarize",

@@ -1,186 +1,217 @@
-"""A result folder that holds one whole result at every moment, and in which others' files are safe.
+"""A folder that holds one whole result at every moment, and in which all other files are safe.
 
 New files are written to a hidden folder. Renaming that folder is the one step that replaces the result:
 from then on readers prefer its files, while they move to their places. Whoever writes next finishes a
 move that was cut off.
 """
 
-import hashlib
 import json
+import logging
 import os
 import shutil
-import sys
-import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any
 
 from .._basics.errors import InputError
 from .._basics.text import quoted
-from . import history_csv, summary, vtu
+from . import ledger
+from .disk import changing, check_expendable, check_writable, durable, foreign, locked, scratch, writing_to
+from .edits import first_changed
 
-SOLUTION, HISTORY, SUMMARY = "solution.vtu", "history.csv", "summary.json"
+NAMES = SOLUTION, HISTORY, SUMMARY = "solution.vtu", "history.csv", "summary.json"
+STAMP = ".fem-obstacle-inputs"  # marks the result of a point of a sweep, with the fingerprint of its inputs
 
-# How our files begin, in the order of their moves. The summary is last: where it is, the others match it.
-_SIGNATURES = {SOLUTION: vtu.SIGNATURE, HISTORY: history_csv.SIGNATURE, SUMMARY: summary.SIGNATURE}
 _UNFINISHED, _WHOLE = ".fem-obstacle-unfinished", ".fem-obstacle-whole"
-_DERIVED = ".fem-obstacle-derived"  # the names and hashes of the pictures and series made from the result
+_EARLIER = "earlier"  # earlier-1, earlier-2, … hold the results that were set aside
+
+_log = logging.getLogger("fem_obstacle")
 
 
-def check_folder(folder: Path, derived: tuple[str, ...] = ()) -> None:
-    """Make sure, leaving nothing behind, that a result and the files named in `derived` can be written."""
+def check_folder(folder: Path, names: tuple[str, ...], inputs: Iterable[Path] = ()) -> None:
+    """Make sure that files of these names or patterns can be written without loss. `inputs` must stay."""
     with writing_to(folder):
-        existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-        if not existing.is_dir():
-            raise InputError(f"{quoted(existing)} is not a folder. Choose another place for the result.")
-        tempfile.TemporaryFile(dir=existing).close()
-        for name, signature in _SIGNATURES.items():
-            if os.path.lexists(folder / name) and not _begins_with(folder / name, signature):
-                raise foreign(folder / name)
-        _check_derived(folder, derived)
+        check_writable(folder)
+        check_expendable(ledger.check_ours(folder, names), inputs)
 
 
-def foreign(path: Path) -> InputError:
-    return InputError(
-        f"{quoted(path)} is in the way, and fem-obstacle did not write it. Move it, or choose another folder."
+def check_result_folder(folder: Path, inputs: Iterable[Path] = ()) -> None:
+    """Make sure that a result can be written without loss. `inputs` must stay."""
+    with writing_to(folder):
+        check_writable(folder)
+        with reading(folder) as paths:
+            if changed := first_changed(*paths.values()):
+                raise foreign(changed)
+            check_expendable(paths.values(), inputs)
+            check_expendable((folder / name for name in ledger.derived(folder)), inputs)
+
+
+def holds_a_result(folder: Path) -> bool:
+    return bool(_summary(folder))
+
+
+def belongs_to_a_sweep(folder: Path) -> bool:
+    """A point's folder is named after its values. A copy under another name is the user's."""
+    if "=" not in folder.resolve().name:
+        return False
+    summary = _summary(folder)
+    # Release 0.1.0 left no stamp where a field was a function.
+    unstamped = summary.get("version") == "0.1.0" and "<function " in str(summary.get("case"))
+    return bool(summary) and (
+        unstamped or any((place / STAMP).exists() for place in (folder, folder / _WHOLE))
     )
 
 
 @contextmanager
-def writing_to(folder: Path) -> Iterator[None]:
-    """Turn the system's refusals into input errors."""
-    try:
-        yield
-    except OSError as error:
-        cause = error.strerror or error
-        raise InputError(f"cannot write to {quoted(folder)}: {cause}. Choose another folder.") from None
+def replacing(folder: Path, *, finished: bool, stamp: bytes | None = None) -> Iterator[Path]:
+    """Yield a place for the three files. They replace the folder's result if the block ends well.
 
-
-@contextmanager
-def replacing(folder: Path) -> Iterator[Path]:
-    """Yield a place for the three files. They replace the folder's result if the block ends well."""
-    check_folder(folder)
+    The earlier result is set aside if it converged and this one is not `finished`, or if it is a sweep's
+    and this one has no `stamp`.
+    """
+    check_result_folder(folder)
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        with _locked(folder):
+        with locked(folder):
             _move_into_place(folder)
-            staging = folder / _UNFINISHED
+            staging, kept = folder / _UNFINISHED, None
             shutil.rmtree(staging, ignore_errors=True)
             try:
                 staging.mkdir()
                 yield staging
-                staging.rename(folder / _WHOLE)
+                if stamp is not None:
+                    (staging / STAMP).write_bytes(stamp)
+                if not finished and _summary(folder).get("converged"):
+                    kept = "converged result", _set_aside(folder)
+                elif stamp is None and belongs_to_a_sweep(folder):
+                    kept = "result of a sweep", _set_aside(folder)
+                _commit(staging, folder)
             finally:
                 shutil.rmtree(staging, ignore_errors=True)
+                if kept is not None:
+                    _log.warning(
+                        "%s held a %s, which is kept in %s.", quoted(folder), kept[0], quoted(kept[1])
+                    )
                 _move_into_place(folder)
-
-
-@contextmanager
-def durable(path: Path) -> Iterator[BinaryIO]:
-    """Open a file that is on the disk, and has met any lack of space, when the block ends."""
-    with path.open("wb") as file:
-        yield file
-        file.flush()
-        os.fsync(file.fileno())
 
 
 @contextmanager
 def reading(folder: Path) -> Iterator[dict[str, Path]]:
     """Yield the path of each of the three files."""
-    with _locked(folder):
+    with locked(folder):
         whole = folder / _WHOLE
-        yield {name: (whole if (whole / name).exists() else folder) / name for name in _SIGNATURES}
+        yield {name: (whole if (whole / name).exists() else folder) / name for name in NAMES}
 
 
-def add_derived(folder: Path, files: Mapping[str, Path]) -> None:
+def add_derived(folder: Path, files: Mapping[str, Path], listed_in: str = ledger.DERIVED) -> None:
     """Move files made from the folder's result, such as pictures, to the names under which they are given.
 
     They are removed when another result takes its place, unless someone has changed them.
     """
-    with writing_to(folder), _locked(folder):
+    with writing_to(folder), locked(folder):
         _move_into_place(folder)
-        _check_derived(folder, tuple(files))
-        with (folder / _DERIVED).open("a", encoding="ascii") as record:
-            record.writelines(f"\n{json.dumps([name, _hash(path)])}" for name, path in files.items())
+        check_expendable(ledger.check_ours(folder, files), ())
+        ledger.enter(folder, listed_in, files)
         for name, path in files.items():
             (folder / name).parent.mkdir(exist_ok=True)
-            shutil.move(path, folder / name)
+            with changing(folder / name):
+                shutil.move(path, folder / name)
 
 
-def add_derived_bytes(folder: Path, contents: Mapping[str, bytes]) -> None:
+def add_derived_bytes(folder: Path, contents: Mapping[str, bytes], listed_in: str = ledger.DERIVED) -> None:
     """`add_derived` for files that are in memory."""
-    with writing_to(folder), tempfile.TemporaryDirectory(prefix=".fem-obstacle-", dir=folder) as staging:
-        files = {name: Path(staging, str(number)) for number, name in enumerate(contents)}
+    with writing_to(folder), scratch(folder) as staging:
+        files = {name: staging / str(number) for number, name in enumerate(contents)}
         for name, path in files.items():
             path.write_bytes(contents[name])
-        add_derived(folder, files)
+        add_derived(folder, files, listed_in)
+
+
+def unused(folder: Path, stem: str) -> Path:
+    """The first of stem-1, stem-2, … that does not exist in the folder."""
+    return next(path for number in count(1) if not os.path.lexists(path := folder / f"{stem}-{number}"))
+
+
+def next_aside(folder: Path) -> Path:
+    """Where the folder's result would be set aside."""
+    return unused(folder, _EARLIER)
+
+
+def remove_result(folder: Path) -> None:
+    """Remove a result with its pictures, unless it was edited, and the folder if that leaves it empty."""
+    check_result_folder(folder)
+    with writing_to(folder):
+        for name in reversed(NAMES):
+            (folder / name).unlink(missing_ok=True)
+        ledger.remove_derived(folder)
+    with suppress(OSError):
+        folder.rmdir()
+
+
+def _summary(folder: Path) -> dict[str, Any]:
+    for place in (folder / _WHOLE, folder):
+        with suppress(OSError, ValueError, TypeError, RecursionError):
+            return dict(json.loads((place / SUMMARY).read_bytes()))
+    return {}
+
+
+def _set_aside(folder: Path) -> Path:
+    """Give the result and its pictures a second home, which appears only when it is whole."""
+    home = next_aside(folder)
+    with scratch(folder) as staging:
+        pictures = {name: folder / name for name in ledger.derived(folder) - {STAMP}}
+        for name in (name for name in (*NAMES, *pictures) if (folder / name).exists()):
+            (staging / name).parent.mkdir(exist_ok=True)
+            try:
+                (staging / name).hardlink_to(
+                    folder / name
+                )  # which needs no room on a disk that is nearly full
+            except OSError:
+                shutil.copy2(folder / name, staging / name)
+        if pictures:
+            ledger.enter(staging, ledger.DERIVED, pictures)
+        staging.rename(home)
+    return home
+
+
+def _commit(staging: Path, folder: Path) -> None:
+    """Replace the result. If one of its files will not give way, leave the earlier one as it was."""
+    whole = folder / _WHOLE
+    earlier = {name: (folder / name).read_bytes() for name in (HISTORY, SUMMARY) if (folder / name).exists()}
+    staging.rename(whole)
+    try:
+        _move_into_place(folder)
+    except (OSError, InputError):
+        if (whole / SOLUTION).exists():
+            if not (whole / HISTORY).exists():
+                (folder / HISTORY).replace(whole / HISTORY)
+            for name in (name for name in earlier if not (folder / name).exists()):
+                with durable(folder / name) as file:
+                    file.write(earlier[name])
+            whole.rename(staging)
+        raise
 
 
 def _move_into_place(folder: Path) -> None:
+    """The summary goes first and comes last: where it is, the other files match it."""
     whole = folder / _WHOLE
-    if not whole.is_dir():
-        return
-    if (whole / SUMMARY).exists():
-        for path in _derived(folder):
-            path.unlink()
-            if path.parent != folder:
-                with suppress(OSError):  # it holds further files
-                    path.parent.rmdir()
-        (folder / _DERIVED).unlink(missing_ok=True)
-        (folder / SUMMARY).unlink(missing_ok=True)
-    for name in _SIGNATURES:
+
+    def move(name: str) -> None:
         if (whole / name).exists():
-            (whole / name).replace(folder / name)
-    shutil.rmtree(whole)
+            with changing(folder / name):
+                (whole / name).replace(folder / name)
 
-
-def _derived(folder: Path) -> set[Path]:
-    """Return the derived files that are still as we wrote them."""
-    ours = set()
-    with suppress(FileNotFoundError):
-        for line in (folder / _DERIVED).read_bytes().splitlines():
-            with suppress(OSError, ValueError, TypeError):
-                name, digest = json.loads(line)
-                path = folder / name
-                if path.resolve().is_relative_to(folder.resolve()) and _hash(path) == digest:
-                    ours.add(path)
-    return ours
-
-
-def _check_derived(folder: Path, names: tuple[str, ...]) -> None:
-    """A name may be a pattern."""
-    present = {path for name in names for path in folder.glob(name)}
-    if present and (others := present - _derived(folder)):
-        raise foreign(min(others))
-    for parent in {(folder / name).parent for name in names}:
-        if os.path.lexists(parent) and not parent.is_dir():
-            raise foreign(parent)
-
-
-def _hash(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _begins_with(path: Path, signature: bytes) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        start = file.read(200).replace(b"\r", b"")
-    # Many programs write a summary.json that begins with its format.
-    return start.startswith(signature) and (path.name != SUMMARY or b'"converged"' in start)
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Keep other processes of ours out, where the system can lock a folder."""
-    with ExitStack() as stack:
-        if sys.platform != "win32":
-            import fcntl
-
-            with suppress(OSError):
-                descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-                stack.callback(os.close, descriptor)
-                fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
+    if (whole / SUMMARY).exists():
+        with changing(folder / SUMMARY):
+            (folder / SUMMARY).unlink(missing_ok=True)
+        move(HISTORY)
+        move(SOLUTION)
+        ledger.remove_derived(folder)
+        if (whole / STAMP).exists():  # it is copied, so that these steps can be repeated
+            ledger.enter(folder, ledger.DERIVED, {STAMP: whole / STAMP})
+            shutil.copyfile(whole / STAMP, folder / STAMP)
+        move(SUMMARY)
+    if whole.is_dir():
+        shutil.rmtree(whole)

@@ -3,7 +3,8 @@
 import shutil
 from pathlib import Path
 
-from .folder import add_derived, check_folder, writing_to
+from .disk import writing_to
+from .folder import add_derived, check_folder
 from .grid import vtk_grid
 from .record import Result
 from .vtu import write_vtu

@@ -10,7 +10,9 @@ from xml.etree.ElementTree import ParseError
 
 from .._basics.errors import InputError
 from .._basics.text import quoted
-from .folder import HISTORY, SOLUTION, SUMMARY, durable, reading, replacing
+from .disk import durable
+from .edits import fingerprint, seal
+from .folder import HISTORY, SOLUTION, SUMMARY, reading, replacing
 from .grid import FIELDS, REQUIRED_FIELDS, pack_space, unpack_space, vtk_grid
 from .history_csv import from_csv, to_csv
 from .record import Result
@@ -18,17 +20,19 @@ from .summary import FORMAT, from_summary, summarize, to_json
 from .vtu import read_vtu, write_vtu
 
 
-def write_result(result: Result, folder: Path) -> dict[str, Any]:
-    """Return the summary as it was written, with the time that writing took."""
+def write_result(
+    result: Result, folder: Path, *, interrupted: bool = False, stamp: bytes | None = None
+) -> dict[str, Any]:
+    """Return the summary as it was written, with the time that writing took. A sweep gives a `stamp`."""
     began = time.perf_counter()
-    summary = summarize(result)
-    with replacing(folder) as staging:
+    summary, history = summarize(result), to_csv(result.history)
+    with replacing(folder, finished=result.converged and not interrupted, stamp=stamp) as staging:
         facts, arrays = pack_space(result._space)
-        facts["run"] = _fingerprint(summary, len(result.history))
+        facts |= seal(summary, history, len(result.history))
         with durable(staging / SOLUTION) as file:
             write_vtu(file, vtk_grid(result), facts, arrays)
         with durable(staging / HISTORY) as file:
-            file.write(to_csv(result.history))
+            file.write(history)
         summary["seconds"]["write"] = time.perf_counter() - began
         with durable(staging / SUMMARY) as file:
             file.write(to_json(summary).encode())
@@ -54,7 +58,7 @@ def read_result(folder: Path) -> dict[str, Any]:
             grid, facts, arrays = read_vtu(paths[SOLUTION])
             space = unpack_space(grid, facts, arrays)
             fields = {n: grid.point_data[n] for n in FIELDS if n in grid.point_data or n in REQUIRED_FIELDS}
-        if facts["run"] != _fingerprint(summary, len(history)):
+        if facts["run"] != fingerprint(summary, len(history)):
             raise ValueError("its files are cut off, or come from different runs")
     return {
         **arguments,
@@ -63,10 +67,6 @@ def read_result(folder: Path) -> dict[str, Any]:
         "_space": space,
         "_cell_errors": grid.cell_data.get("error"),
     }
-
-
-def _fingerprint(summary: dict[str, Any], rows: int) -> list[Any]:
-    return [rows, *(summary.get(name) for name in ("iterations", "residual", "cost", "energy"))]
 
 
 @contextmanager

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from .._results import add_derived_bytes
-from .._results.folder import writing_to
+from .._results.disk import writing_to
+from .._results.ledger import STUDY
 
 
 def to_csv(rows: Sequence[Mapping[str, object]]) -> bytes:
@@ -23,4 +24,4 @@ def publish(folder: Path, files: Mapping[str, bytes]) -> None:
     """Earlier files of ours are replaced only once all the new ones are written."""
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
-    add_derived_bytes(folder, files)
+    add_derived_bytes(folder, files, STUDY)

@@ -156,8 +156,8 @@ def test_series_is_written_and_goes_with_its_result():
 def test_a_long_run_saves_checkpoints(monkeypatch):
     saved, write = [], recorder.write_result
 
-    def write_and_load(result, folder):
-        summary = write(result, folder)
+    def write_and_load(result, folder, **options):
+        summary = write(result, folder, **options)
         saved.append(fo.load(folder))
         return summary
 
@@ -191,9 +191,9 @@ def test_ctrl_c_saves_the_best_iterate():
 def test_ctrl_c_during_the_last_save_does_not_cost_the_result(monkeypatch):
     write = recorder.write_result
 
-    def interrupted_write(result, folder):
+    def interrupted_write(result, folder, **options):
         signal.raise_signal(signal.SIGINT)
-        return write(result, folder)
+        return write(result, folder, **options)
 
     monkeypatch.setattr(recorder, "write_result", interrupted_write)
     run("solve", "plate.toml")

@@ -13,7 +13,7 @@ from ..._basics.text import quoted
 from ..._case import Case, of_case
 from ..._fields.rules import about
 from ..._problem import Problem
-from ..._results import add_derived_bytes, check_folder, write_result
+from ..._results import check_folder, check_result_folder, write_result
 from ..._settings import Method
 from ..._solution import Solution, load
 from ..documents import publish
@@ -142,7 +142,7 @@ class Sweep:
                 self.reused += 1
                 return
         try:
-            check_folder(folder, (_STAMP,))
+            check_result_folder(folder)
             self._running[workers.submit(solve_point, task.case.problem, task.case.method)] = task
         except InputError as error:
             self._fail(task.number, error)
@@ -163,9 +163,7 @@ class Sweep:
 
     def _save(self, task: _Task, solution: Solution) -> None:
         folder = self._folder / self._points[task.number].folder
-        write_result(of_case(solution, task.case), folder)
-        if task.stamp is not None:  # as a derived file, it goes when any other result takes this one's place
-            add_derived_bytes(folder, {_STAMP: task.stamp})
+        write_result(of_case(solution, task.case), folder, stamp=task.stamp or b"")
 
     def _record(self, number: int, solution: Solution) -> None:
         self._end(number, row_of(self._points[number], solution))
