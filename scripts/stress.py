@@ -191,7 +191,7 @@ def faults(trial: Trial, solution: fo.Solution) -> list[str]:
         slope = sp.diags_array(system.W * (penalty.slope(below) + penalty.slope(above)))
         error = np.abs(_solve(system.K + slope, residual)).max()
     wrong = {
-        f"the state is off by {error:.1e}": not error <= STATE_ERROR * np.abs(state).max(),
+        f"the state is off by {error:.1e}": not error <= STATE_ERROR * np.abs(state).max() + 1e-20,
         "the obstacles cross": (lower > upper).any(),
     }
     if isinstance(system, Control) and isinstance(trial.method, fo.Exact):
