@@ -20,7 +20,7 @@ _RULES = {
     "bound": FLAG,
     "starts": whole(1, 10_000),
 }
-_DAMPED = ("state", "lower", "upper")
+DAMPED = ("state", "lower", "upper")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,11 +109,11 @@ class AsPrinted(_Method):
         if name != "omega" or not isinstance(value, Mapping):
             return super()._checked(name, value)
         given = {str(key).casefold(): damping for key, damping in value.items()}
-        if set(given) != set(_DAMPED):
+        if set(given) != set(DAMPED):
             raise InputError(
                 f"solver.omega: needs the keys state, lower and upper, not {quoted(list(value))}."
             )
-        return {key: FRACTION.check(given[key], f"solver.omega.{key}") for key in _DAMPED}
+        return {key: FRACTION.check(given[key], f"solver.omega.{key}") for key in DAMPED}
 
 
 Method: TypeAlias = Exact | GaussSeidel | AsPrinted
@@ -147,6 +147,23 @@ class Adapt:
             with faults.collect():
                 object.__setattr__(self, name, rule.check(getattr(self, name), f"adapt.{name}"))
         faults.raise_any()
+
+
+def check_adapt(adapt: object, scheme: str | None, method: Method | None) -> None:
+    """Refuse what cannot be refined where the error is."""
+    if not isinstance(adapt, Adapt):
+        raise InputError(f"adapt: must be an Adapt, such as Adapt(tol=0.01), not {quoted(adapt)}.")
+    if scheme == "fd":
+        raise InputError(
+            'adapt: finite differences (scheme = "fd") need a uniform grid. Use scheme = "fe", or leave adapt'
+            " out."
+        )
+    if isinstance(method, AsPrinted):
+        raise InputError(
+            'adapt: "as-printed" finds no optimum whose error could be estimated. Use "exact" or'
+            ' "gauss-seidel",'
+            " or leave adapt out."
+        )
 
 
 def check_method(problem: Problem | type[Problem], method: Method) -> None:

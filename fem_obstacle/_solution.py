@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ._basics.errors import InputError
 from ._mesh.locating.locate import Locator
-from ._mesh.scikit.to_scikit import _as_mesh as as_mesh
+from ._mesh.scikit.to_scikit import as_mesh as as_mesh
 from ._results import figures, read_result, summarize, vtk_grid, write_result
 from ._results.contact_sets import free_boundary
 from ._results.export import export

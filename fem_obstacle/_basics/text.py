@@ -21,6 +21,10 @@ _SHORT.maxstring = _SHORT.maxother = 80
 
 def read_text(path: Path, limit: int) -> str:
     """Return the text of a file of at most `limit` bytes, with newlines for line ends."""
+    return plain_text(read_bytes(path, limit), path)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
     try:
         if not path.exists():
             near = suggestion(path.name, (p.name for p in path.parent.glob("*")))
@@ -33,6 +37,11 @@ def read_text(path: Path, limit: int) -> str:
         raise InputError(f"cannot read {quoted(path)}: {error.strerror}.") from None
     if len(data) > limit:
         raise InputError(f"{quoted(path)} is larger than the limit of {limit / 1e6:g} MB.")
+    return data
+
+
+def plain_text(data: bytes, path: Path) -> str:
+    """The content of the file `path` as text."""
     text = _decode(data)
     if "\0" in text:
         raise InputError(f"{quoted(path)} is not a text file. Save it as plain text, in UTF-8.")

@@ -14,7 +14,7 @@ MAX_BYTES = 1_000_000
 
 _TYPOGRAPHY = str.maketrans({**dict.fromkeys("“”„", '"'), **dict.fromkeys("‘’", "'"), "\xa0": " ", "−": "-"})
 _FLAG = re.compile(r"(?<==)[ \t]*(?:true|false)\b", re.IGNORECASE)
-_PATH = re.compile(r"""\bfile[ \t]*=[ \t]*(?:"[^"\n]*"|'[^'\n]*')""", re.IGNORECASE)
+_PATH = re.compile(r"""\b(?:file|result)[ \t]*=[ \t]*(?:"[^"\n]*"|'[^'\n]*')""", re.IGNORECASE)
 _BACKSLASH = re.compile(r"\\\\|\\(?!u[0-9A-Fa-f]{4}|U[0-9A-Fa-f]{8})")
 # The time that tomllib takes grows with the square of the parts of a dotted key.
 _LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){100}""")
@@ -28,7 +28,7 @@ _HINTS = (
 
 
 def read_document(path: Path) -> dict[str, Any]:
-    """Return the tables of a case file, with the names of tables and of their keys in lower case."""
+    """Return the tables of a case file, with the names of tables and of most keys in lower case."""
     text = read_text(path, MAX_BYTES)
     text = _PATH.sub(lambda match: _BACKSLASH.sub("/", match.group()), text)
     try:
@@ -36,7 +36,10 @@ def read_document(path: Path) -> dict[str, Any]:
     except ValueError as error:
         raise InputError(f"{quoted(path)} is not valid TOML: {_explain(error, text)}") from None
     tables = _folded(document, "")
-    return {name: _folded(t, f"{name}.") if isinstance(t, dict) else t for name, t in tables.items()}
+    for name, table in tables.items():
+        if isinstance(table, dict) and name != "boundary":  # whose keys are the names of groups
+            tables[name] = _folded(table, f"{name}.")
+    return tables
 
 
 def _loads(text: str) -> dict[str, Any]:
@@ -90,7 +93,10 @@ def parse_setting(text: str) -> tuple[str, str]:
         raise InputError(
             f"the setting {quoted(text)} must have the form TABLE.KEY=VALUE, as in control.nu=0.1."
         )
-    return ".".join([parts[0].casefold(), parts[1].casefold(), *parts[2:]]), value.strip()
+    table = parts[0].casefold()
+    return ".".join(
+        [table, parts[1] if table == "boundary" else parts[1].casefold(), *parts[2:]]
+    ), value.strip()
 
 
 def parse_value(text: str) -> Any:
@@ -107,10 +113,17 @@ def override(document: dict[str, Any], key: str, value: Any) -> None:
     """Set a dotted key, or remove it if the value is None."""
     *path, last = key.split(".")
     table = document
-    for name in path:
+
+    def as_written(name: str) -> str:
+        alike = [known for known in table if known.casefold() == name.casefold()]
+        return alike[0] if len(alike) == 1 else name
+
+    for part in path:
+        name = as_written(part)
         if not isinstance(table.get(name), dict):
             table[name] = {}
         table = table[name]
+    last = as_written(last)
     table[last] = value
     if value is None:
         del table[last]

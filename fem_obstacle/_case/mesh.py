@@ -4,35 +4,30 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from .._basics.errors import InputError
-from .._fields.rules import POSITIVE, Faults, Number, Rule, about, whole
+from .._fields.rules import BOUNDS, POSITIVE, Faults, Pair, Rule, about, whole
 from .._mesh import Domain, box_domain, polygon_domain, read_domain, refine
+from .._mesh.scikit.to_scikit import scaled
+from .._stating import POINTS_ALONG
 
-_Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
-_Polygon = Annotated[list[_Pair], Field(min_length=3)]
-
-
-def _nested(bounds: Any) -> Any:
-    return [bounds] if isinstance(bounds, list) and bounds and not isinstance(bounds[0], list) else bounds
+_Polygon = Annotated[list[Pair], Field(min_length=3)]
 
 
 RULES = {
     "file": Rule(Annotated[str, Field(pattern=r"^[^\x00]+$")], "the path of a mesh file, in quotes"),
-    "box": Rule(
-        Annotated[list[_Pair], Field(min_length=1, max_length=3), BeforeValidator(_nested)],
-        "one to three pairs of bounds, as in [[0, 1], [0, 1]]",
-    ),
+    "box": BOUNDS,
     "polygon": Rule(_Polygon, "three or more corners, as in [[0, 0], [2, 0], [0, 1]]"),
     "holes": Rule(list[_Polygon], "a list of polygons, as in [[[0.2, 0.2], [0.4, 0.2], [0.2, 0.4]]]"),
-    "n": Rule(whole(1).annotation, "the number of interior points a side, from 1 up"),
+    "n": POINTS_ALONG,
     "size": Rule(POSITIVE.annotation, "the length of the cells' edges, a positive number"),
     "name": Rule(str, "the name of one mesh in the file, in quotes"),
+    "scale": POSITIVE,
     "refine": whole(0),
 }
 # For each way to give a mesh: the keys that it needs, and those that it may have.
-_SOURCES = {"file": ((), ("size", "name")), "box": (("n",), ()), "polygon": (("size",), ("holes",))}
+_SOURCES = {"file": ((), ("size", "name", "scale")), "box": (("n",), ()), "polygon": (("size",), ("holes",))}
 
 
 def check_mesh(table: Mapping[str, Any]) -> dict[str, Any]:
@@ -67,5 +62,7 @@ def build_mesh(settings: Mapping[str, Any], degree: int, folder: Path) -> Domain
         with about("mesh.file"):
             size, name = settings.get("size"), settings.get("name")
             domain, _ = read_domain(folder / settings["file"], size=size, name=name, degree=degree)
+        with about("mesh.scale"):
+            domain = scaled(domain, settings.get("scale", 1))
     with about("mesh.refine"):
         return refine(domain, settings["refine"])

@@ -6,20 +6,19 @@ from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from dataclasses import MISSING, dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from .._basics.errors import suggestion
-from .._basics.text import quoted
+from .._fields import files_of, parameter_values
 from .._fields.rules import Faults
-from .._problem import RULES, TABLES, ControlProblem, ObstacleProblem, Problem, bind_to_mesh, check_arguments
-from .._settings import Adapt, Method, check_method
+from .._problem import ControlProblem, ObstacleProblem, Problem
+from .._settings import Adapt, Method, check_adapt, check_method
 from .._solution import Solution
 from .._solving.describe import describe, described
+from .._stating import OPEN_TABLES, RULES, TABLES, bind_to_mesh, check_arguments
 from . import mesh, solver
 from .document import override, read_document
+from .keys import check_parameter, known_tables
 
-_KEYS = {**TABLES, "mesh": (*mesh.RULES, *TABLES["mesh"]), "solver": solver.KEYS}
-_KEYS["adapt"] = tuple(f.name for f in fields(Adapt))
 _KINDS: dict[str, type[Problem]] = {"control": ControlProblem, "obstacles": ObstacleProblem}
 
 
@@ -32,10 +31,81 @@ class Case:
     _settings: Mapping[str, Any] = field(repr=False)  # every setting in force, ready for JSON
     _mesh_seconds: float = field(repr=False)
     adapt: Adapt | None = None
-    _inputs: tuple[Path, ...] = field(default=(), repr=False)  # every file that was read for it
+    _inputs: tuple[Path, ...] = field(default=(), repr=False)  # every file that it names
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.problem, self.method))
+
+
+class _Checked(NamedTuple):
+    """What is sound in a case, as far as can be told without its mesh."""
+
+    tables: dict[str, dict[str, Any]]
+    kind: type[Problem] | None
+    geometry: dict[str, Any] | None
+    arguments: dict[str, Any]
+    complete: bool  # whether all arguments are
+    method: Method | None
+    adapt: Adapt | None
+
+
+def read_case(path: str | os.PathLike[str]) -> Case:
+    """Read a case file and the files that it names.
+
+    Returns
+    -------
+    Case
+        With the attributes `problem`, `method` and `adapt`. It unpacks into the first two.
+
+    Raises
+    ------
+    InputError
+        With all the faults of the case, one a line.
+
+    Examples
+    --------
+    >>> import fem_obstacle as fo
+    >>> case = fo.read_case("examples/torsion.toml")
+    >>> fo.solve(case.problem, case.method, adapt=case.adapt).converged
+    True
+    """
+    return load_case(Path(path), {})
+
+
+def load_case(path: Path, overrides: Mapping[str, Any]) -> Case:
+    """Read a case in which some keys, such as "control.nu", have other values. None removes a key."""
+    case = build_case(read_document(path), path.parent, overrides)
+    return replace(case, _inputs=(path, *case._inputs))
+
+
+def build_case(document: Mapping[str, Any], folder: Path, overrides: Mapping[str, Any]) -> Case:
+    """As `load_case`, for a document whose paths are relative to `folder`."""
+    faults = Faults()
+    tables, kind, geometry, arguments, complete, method, adapt = _checked(document, folder, overrides, faults)
+    began, domain, problem = time.perf_counter(), None, None
+    if geometry is not None:
+        with faults.collect():
+            domain = mesh.build_mesh(geometry, arguments.get("degree", 1), folder)
+    mesh_seconds = time.perf_counter() - began
+    if domain is not None:
+        with faults.collect():
+            if kind is not None and complete:
+                problem = kind(domain, **arguments)
+            else:
+                bind_to_mesh(arguments, domain, faults)
+
+    faults.raise_any()
+    assert problem is not None and method is not None and geometry is not None
+    settings = _in_force(describe(problem, method, adapt), tables, geometry)
+    inputs = [folder / geometry["file"]] if "file" in geometry else []
+    return Case(problem, method, settings, mesh_seconds, adapt, (*inputs, *files_of(arguments)))
+
+
+def check_case(document: Mapping[str, Any], folder: Path, overrides: Mapping[str, Any]) -> None:
+    """Raise those faults of `build_case` that need no mesh."""
+    faults = Faults()
+    _checked(document, folder, overrides, faults)
+    faults.raise_any()
 
 
 def of_case(solution: Solution, case: Case) -> Solution:
@@ -45,88 +115,34 @@ def of_case(solution: Solution, case: Case) -> Solution:
     return replace(solution, case={**case._settings, "solver": solver}, seconds=seconds)
 
 
-def read_case(path: str | os.PathLike[str]) -> Case:
-    """Read a case file and the files that it names: ``problem, method = read_case("case.toml")``.
-
-    Raises
-    ------
-    InputError
-        With all the faults of the case, one a line.
-    """
-    return load_case(Path(path), {})
-
-
-def load_case(path: Path, overrides: Mapping[str, Any]) -> Case:
-    """Read a case in which some keys, such as "control.nu", have other values. None removes a key."""
-    document = read_document(path)
+def _checked(
+    written: Mapping[str, Any], folder: Path, overrides: Mapping[str, Any], faults: Faults
+) -> _Checked:
+    document = deepcopy(dict(written))
     for key, value in overrides.items():
         override(document, key, deepcopy(value))
-    faults = Faults()
-    tables = _known(document, faults)
+    for key in (key for key in overrides if key.startswith("parameters.")):
+        check_parameter(key.split(".")[1], written, document, faults)
+    tables = known_tables(document, faults)
     kind = _kind(tables, faults)
 
-    geometry = None
+    geometry, adapt = None, None
     with faults.collect():
         geometry = mesh.check_mesh(tables.get("mesh", {}))
-    given = _given(tables, kind, faults)
-    arguments = check_arguments(given, faults, path.parent)
-
-    began, domain, problem = time.perf_counter(), None, None
-    if geometry is not None:
-        with faults.collect():
-            domain = mesh.build_mesh(geometry, arguments.get("degree", 1), path.parent)
-    mesh_seconds = time.perf_counter() - began
-    if domain is not None:
-        with faults.collect():
-            if kind is not None and arguments.keys() == given.keys():
-                problem = kind(domain, **arguments)
-            else:
-                bind_to_mesh(arguments, domain, faults)
+    given = _given(tables, kind)
+    arguments = check_arguments(given, faults, folder)
 
     overridden = [key.split(".")[1] for key in overrides if key.startswith("solver.")]
-    method = solver.read_method(tables.get("solver", {}), overridden, faults)
+    parameters = parameter_values(tables.get("parameters"), Faults())
+    method = solver.read_method(tables.get("solver", {}), overridden, parameters, faults)
     if kind is not None and method is not None:
         with faults.collect():
             check_method(kind, method)
-
-    adapt = None
     if "adapt" in tables:
         with faults.collect():
             adapt = Adapt(**tables["adapt"])
-
-    faults.raise_any()
-    assert problem is not None and method is not None and geometry is not None
-    settings = _in_force(describe(problem, method, adapt), tables, geometry)
-    return Case(problem, method, settings, mesh_seconds, adapt, (path,))
-
-
-def _known(document: Mapping[str, Any], faults: Faults) -> dict[str, dict[str, Any]]:
-    """Return the tables and keys that exist, and report the rest."""
-    tables: dict[str, dict[str, Any]] = {}
-    for name, table in document.items():
-        if name not in _KEYS:
-            listed = f" The tables are {', '.join(f'[{known}]' for known in _KEYS)}."
-            hint = _home(name) or suggestion(name, _KEYS) or listed
-            faults.add(f"{_shown(name)}: unknown {'table' if isinstance(table, dict) else 'key'}.{hint}")
-        elif not isinstance(table, dict):
-            faults.add(
-                f"{name}: must be a table, with its keys under the line [{name}], not {quoted(table)}."
-            )
-        else:
-            keys = dict.fromkeys(_KEYS[name])
-            tables[name] = {key: value for key, value in table.items() if key in keys}
-            for key in (key for key in table if key not in keys):
-                hint = _home(key) or suggestion(key, keys) or f" The keys of [{name}] are {', '.join(keys)}."
-                faults.add(f"{name}.{_shown(key)}: unknown key.{hint}")
-    return tables
-
-
-def _shown(key: str) -> str:
-    return key if key.isidentifier() and len(key) < 80 else quoted(key)
-
-
-def _home(key: str) -> str:
-    return "".join(f" It belongs in [{name}]." for name, keys in _KEYS.items() if key in keys)
+            check_adapt(adapt, arguments.get("scheme"), method)
+    return _Checked(tables, kind, geometry, arguments, arguments.keys() == given.keys(), method, adapt)
 
 
 def _kind(tables: Mapping[str, Any], faults: Faults) -> type[Problem] | None:
@@ -140,19 +156,16 @@ def _kind(tables: Mapping[str, Any], faults: Faults) -> type[Problem] | None:
     return None
 
 
-def _given(
-    tables: Mapping[str, Mapping[str, Any]], kind: type[Problem] | None, faults: Faults
-) -> dict[str, Any]:
+def _given(tables: Mapping[str, Mapping[str, Any]], kind: type[Problem] | None) -> dict[str, Any]:
     """Return the arguments of the problem, with defaults filled in and None for those that are missing."""
     given = {
         key: value for name in TABLES for key, value in tables.get(name, {}).items() if key in TABLES[name]
     }
+    given |= {name: tables[name] for name in OPEN_TABLES if name in tables}
     if "box" in tables.get("mesh", {}):
         given.pop("n", None)
     if kind is None:
         return given
-    if kind is ControlProblem and given.pop("boundary_value", None) is not None:
-        faults.add("equation.boundary_value: applies to [obstacles] only. With [control] it is zero.")
     return {
         f.name: given.get(f.name, None if f.default is MISSING else f.default)
         for f in fields(kind)
@@ -166,5 +179,8 @@ def _in_force(
     """Put the mesh and the fields into the settings as the file has them."""
     settings["mesh"] = {key: settings["mesh"][key] for key in TABLES["mesh"]} | dict(geometry)
     for name in tables.keys() - {"mesh", "solver", "adapt"}:
-        settings[name] |= {key: described(value) for key, value in tables[name].items() if key not in RULES}
+        written = {
+            key: value for key, value in tables[name].items() if name in OPEN_TABLES or key not in RULES
+        }
+        settings[name] = settings.get(name, {}) | described(written)
     return settings

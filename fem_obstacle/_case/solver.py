@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import fields
 from typing import Any
 
+from .._fields.parameters import names_in, written_out
 from .._fields.rules import Faults, one_of
 from .._settings import AsPrinted, Exact, GaussSeidel, Method
 
@@ -17,8 +18,16 @@ KEYS = ("method", *dict.fromkeys(key for keys in _KEYS_OF.values() for key in ke
 logger = logging.getLogger("fem_obstacle")
 
 
-def read_method(table: Mapping[str, Any], overridden: Collection[str], faults: Faults) -> Method | None:
+def read_method(
+    table: Mapping[str, Any], overridden: Collection[str], parameters: Mapping[str, float], faults: Faults
+) -> Method | None:
     """Where the method is overridden, the file's settings for another method are set aside."""
+    if isinstance(delta := table.get("delta"), str):
+        table = {**table, "delta": written_out(delta, {k: v for k, v in parameters.items() if k != "h"})}
+        if "h" in names_in(delta) & parameters.keys():
+            faults.add(
+                "solver.delta: uses h, which is both the mesh size and a parameter. Rename the parameter."
+            )
     name = None
     with faults.collect():
         default = GaussSeidel.name if "delta" in table else Exact.name

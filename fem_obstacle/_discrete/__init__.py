@@ -2,12 +2,14 @@
 
 from .._problem import Problem
 from .coefficients import check_range
+from .contact import Carrier
 from .differences import assemble_differences
 from .elements import assemble_elements
 from .interpolation import interpolate
+from .obstacles import SIGNS
 from .unknowns import Discretisation, eliminate
 
-__all__ = ["Discretisation", "check_range", "discretise", "interpolate"]
+__all__ = ["SIGNS", "Carrier", "Discretisation", "check_range", "discretise", "interpolate"]
 
 
 def discretise(problem: Problem) -> Discretisation:

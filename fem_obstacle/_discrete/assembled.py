@@ -12,14 +12,21 @@ from .coefficients import Range
 class Assembled:
     space: Space
     fixed: Mask  # the Dirichlet nodes
+    values: Floats  # the state there, and zero elsewhere
+    sprung: Mask | None  # the nodes that a reaction or a Robin term holds; None if there is neither
     h: float
     diffusion: Range
     at_nodes: Callable[..., Floats]  # `Field.at_nodes` for this space, with the field as first argument
     K: Sparse
     F: Floats
     W: Floats
+    integrals: Floats | None = None  # of the shape functions, where curved cells make them differ from W
     # For a control problem only:
     L: Sparse = None
     M: Sparse = None
+    Q: Sparse = None
+    # With d = state − `centre`, the misfit is ½dᵀQd − bᵀd + c₀. A centre near the target keeps b and c₀
+    # small, so that no digits cancel when large boundary values are taken off.
+    centre: Floats | None = None
     b: Floats | None = None
     c0: float = 0.0

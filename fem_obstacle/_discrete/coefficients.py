@@ -35,6 +35,7 @@ def is_laplacian(problem: Problem) -> bool:
         not isinstance(diffusion, tuple)
         and diffusion.constant == 1
         and field(problem, "reaction").constant == 0
+        and all(condition.field.constant == 0 for condition in problem._boundary.of_kind("robin"))
     )
 
 
@@ -84,15 +85,24 @@ def diffusion_at(problem: Problem, sites: Sites, seen: Range) -> Floats:
 
 
 def reaction_at(problem: Problem, sites: Sites) -> Floats:
-    values = field(problem, "reaction").at(sites)
-    _refuse(
-        values < 0,
-        problem._space.domain,
-        sites,
-        "equation.reaction must be zero or positive everywhere, but it is {value} at {place}. "
-        "With a negative one the membrane may have no equilibrium.",
-        values,
+    reaction = field(problem, "reaction")
+    return not_negative(
+        reaction, reaction.at(sites), sites, "With a negative one the membrane may have no equilibrium."
     )
+
+
+def weight_at(problem: Problem, sites: Sites) -> Floats:
+    weight = field(problem, "weight")
+    values = not_negative(weight, weight.at(sites), sites, "A negative one would reward a misfit.")
+    check_range({weight.name: max(values.max(), 1.0)})
+    return values
+
+
+def not_negative(given: Field, values: Floats, sites: Sites, why: str) -> Floats:
+    """Return the values of a field at the sites, if none is below zero."""
+    name = given.name.replace("{", "{{").replace("}", "}}")
+    message = f"{name} must be zero or positive everywhere, but it is {{value}} at {{place}}. {why}"
+    _refuse(values < 0, given.space.domain, sites, message, values)
     return values
 
 

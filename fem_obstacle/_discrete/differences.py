@@ -1,5 +1,6 @@
 """The finite-difference baseline: the 3-, 5- and 7-point schemes, from stencils, times hᵈ."""
 
+from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
@@ -13,26 +14,38 @@ from .._fields import Field, Sites
 from .._fields.field import Merge
 from .._mesh import Domain, boundary_facets, box_domain, locate, mesh_size
 from .._mesh.scikit.space import Space
+from .._mesh.topology import find_columns
 from .._problem import ControlProblem, Problem
+from .._stating import Condition
 from .assembled import Assembled
-from .coefficients import Range, check_range, diffusion_at, field, is_laplacian, reaction_at
+from .boundary import fixed_values
+from .coefficients import Range, check_range, diffusion_at, field, is_laplacian, reaction_at, weight_at
 
-_REMEDIES = {"diffusion": "Give a scalar one", "dirichlet": "Leave dirichlet out"}
+_CONDITIONS = {"flux": "a flux through the boundary", "robin": "a Robin condition"}
+_CONDITIONS |= dict.fromkeys(("lower", "upper"), "an obstacle on a boundary group")
+_ON_FACET = 1e-4  # in barycentric coordinates; more than the nudge that finds a grid point on the boundary
 
 
-def beyond_stencils(problem: Problem) -> tuple[str, str] | None:
-    """The key of [equation] that finite differences cannot express, if there is one, and what it asks for."""
+def beyond_stencils(problem: Problem) -> tuple[str, str, str] | None:
+    """The key that finite differences cannot express, if there is one, what it asks for, and a remedy."""
+    boundary = problem._boundary
     if isinstance(problem._diffusion, tuple):
-        return "diffusion", "a matrix diffusion"
-    if problem._dirichlet_facets is None:
+        return "equation.diffusion", "a matrix diffusion", "Give a scalar one"
+    for condition in boundary.of_kind(*_CONDITIONS):
+        return condition.field.name, _CONDITIONS[condition.kind], "Leave it out"
+    if boundary.listed is None and not boundary.tables:
         return None
-    chosen, whole = (
-        set(map(tuple, np.sort(facets, axis=0).T.tolist()))
-        for facets in (problem._dirichlet_facets, boundary_facets(problem._space.domain))
-    )
-    if chosen == whole:
-        return None
-    return "dirichlet", "a no-flux boundary" if whole - chosen else "a Dirichlet condition inside the domain"
+    fixed, outer = boundary.fixed_facets, boundary_facets(problem._space.domain)
+    for what, facets in (
+        ("a no-flux boundary", outer[:, find_columns(outer, fixed) < 0]),
+        ("a Dirichlet condition inside the domain", fixed[:, find_columns(fixed, outer) < 0]),
+    ):
+        for key, members in boundary.tables.items():
+            if (find_columns(members, facets) >= 0).any():
+                return key, what, "Leave the table out"
+        if facets.size:
+            return "equation.dirichlet", what, "Leave dirichlet out"
+    return None
 
 
 def grid_of(problem: Problem) -> Domain:
@@ -47,10 +60,10 @@ def grid_of(problem: Problem) -> Domain:
 def assemble_differences(problem: Problem) -> Assembled:
     geometry = problem._space.domain
     if lacking := beyond_stencils(problem):
-        key, what = lacking
+        key, what, remedy = lacking
         raise InputError(
-            f'equation.{key}: finite differences (scheme = "fd") cannot express {what}. '
-            f'{_REMEDIES[key]}, or use scheme = "fe".'
+            f'{key}: finite differences (scheme = "fd") cannot express {what}. '
+            f'{remedy}, or use scheme = "fe".'
         )
     box = grid_of(problem)
     assert box.grid is not None
@@ -85,22 +98,27 @@ def assemble_differences(problem: Problem) -> Assembled:
     K = _stencil(
         ends, conductance * diffusion_at(problem, _sites(geometry, midpoints), seen)[:, 0], kept.size
     )
+    sprung = None
     if field(problem, "reaction").constant != 0:
-        K = K + sp.diags_array(W * reaction_at(problem, sites or _sites(geometry, points))[:, 0])
+        bed = W * reaction_at(problem, sites or _sites(geometry, points))[:, 0]
+        K, sprung = K + sp.diags_array(bed), bed > 0
+    conditions, outer = problem._boundary.values, np.flatnonzero(share < 1)
+    nodes = _nodes_of(conditions, geometry, outer, sites and _sites(geometry, points[:, outer]))
+    fixed, values = fixed_values(conditions, nodes, kept.size, sample)
     parts: dict[str, Any] = {}
     if isinstance(problem, ControlProblem):
         target = sample(field(problem, "target"))
         check_range({"control.target": target})  # before it is squared
         L = K if is_laplacian(problem) else _stencil(ends, conductance, kept.size)
-        parts = {
-            "L": L,
-            "M": sp.diags_array(W, format="csr"),
-            "b": W * target,
-            "c0": 0.5 * float(W @ target**2),
-        }
+        M = Q = sp.diags_array(W, format="csr")
+        if field(problem, "weight").constant != 1:
+            Q = sp.diags_array(W * weight_at(problem, sites or _sites(geometry, points))[:, 0], format="csr")
+        parts = {"L": L, "M": M, "Q": Q, "centre": target, "b": np.zeros(kept.size)}
     return Assembled(
         space=space,
-        fixed=share < 1,
+        fixed=fixed,
+        values=values,
+        sprung=sprung,
         h=mesh_size(box),
         diffusion=seen,
         at_nodes=sample,
@@ -155,3 +173,16 @@ def _sites(geometry: Domain, points: Floats) -> Sites:
     cells, barycentric, inside = locate(geometry, points)
     nearby = (geometry.points[:, geometry.cells[:, cells]] * barycentric).sum(axis=1)
     return Sites(np.where(inside, points, nearby)[:, :, None], cells, barycentric[:, :, None])
+
+
+def _nodes_of(
+    conditions: Sequence[Condition], geometry: Domain, fixed: Indices, near: Sites | None
+) -> list[Indices]:
+    """The fixed points of each condition. Off a box, by the places on the boundary `near` them."""
+    if near is None:
+        return [np.unique(condition.facets) for condition in conditions]
+    corners = geometry.cells[:, near.cells]
+    shares = np.array(
+        [(np.isin(corners, c.facets) * near.barycentric[..., 0]).sum(axis=0) for c in conditions]
+    )
+    return [fixed[share >= shares.max(axis=0) - _ON_FACET] for share in shares]

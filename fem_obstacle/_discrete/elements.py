@@ -9,14 +9,25 @@ import scipy.sparse as sp
 import skfem
 from skfem.helpers import dot, grad, mul
 
-from .._basics.arrays import Floats, Indices, Mask, Sparse
+from .._basics.arrays import Floats, Indices, Sparse
 from .._basics.errors import InputError
 from .._fields import Field, Sites
-from .._mesh import EDGES, Domain, boundary_facets, mesh_size
+from .._mesh import Domain, mesh_size
 from .._mesh.scikit.space import Space
 from .._problem import ControlProblem, Problem
 from .assembled import Assembled
-from .coefficients import Range, check_range, diffusion_at, field, is_laplacian, is_uniform, reaction_at
+from .boundary import fixed_values, natural_terms
+from .coefficients import (
+    Range,
+    check_range,
+    diffusion_at,
+    field,
+    is_laplacian,
+    is_uniform,
+    reaction_at,
+    weight_at,
+)
+from .facets import Facets
 
 # Cells are assembled in batches that fit the processor's cache: faster, and the memory stays level.
 _POINTS_PER_BATCH = 100_000
@@ -146,61 +157,78 @@ def _batches(space: Space, lumped: bool) -> Iterator[_Batch]:
         yield _Batch(space, np.arange(first, min(first + length, count)), lumped)
 
 
+class _Misfit:
+    """The terms of the cost that hold the target."""
+
+    def __init__(self, problem: ControlProblem, lifted: bool) -> None:
+        size = problem._space.size
+        self._problem, self._plain = problem, field(problem, "weight").constant == 1
+        self._centre = field(problem, "target").at_nodes() if lifted else None
+        self._M, self._Q, self._b, self._c0 = _Sum(size), _Sum(size), np.zeros(size), 0.0
+
+    def add(self, batch: _Batch, basis: skfem.CellBasis, sites: Sites) -> None:
+        problem = self._problem
+        target = weighted = field(problem, "target").at(sites)
+        check_range({"control.target": max(np.abs(target).max(), 1.0)})  # before it is squared
+        if self._centre is not None:
+            target = weighted = target - np.asarray(basis.interpolate(self._centre[batch.nodes]))
+        if not self._plain:
+            weight = weight_at(problem, sites)
+            self._Q.add(batch, _mass.assemble(basis, density=weight))
+            weighted = weight * target
+        self._b[batch.nodes] += _load.assemble(basis, density=weighted)
+        self._c0 += 0.5 * float((weighted * target * basis.dx).sum())
+        if not problem.lumped:
+            self._M.add(batch, _mass.assemble(basis, density=1.0))
+
+    def total(self, W: Floats) -> dict[str, Any]:
+        M = sp.diags_array(W, format="csr") if self._problem.lumped else self._M.total()
+        Q = M if self._plain else self._Q.total()
+        return {"M": M, "Q": Q, "centre": self._centre, "b": self._b, "c0": self._c0}
+
+
 def assemble_elements(problem: Problem) -> Assembled:
-    space, control = problem._space, isinstance(problem, ControlProblem)
+    space, conditions = problem._space, problem._boundary.values
+    nodes = [np.unique(Facets(space, condition.facets).nodes) for condition in conditions]
+    fixed, values = fixed_values(conditions, nodes, space.size, Field.at_nodes)
+    springs, loads = natural_terms(problem)
+    misfit = _Misfit(problem, lifted=bool(values.any())) if isinstance(problem, ControlProblem) else None
     plain, uniform, seen = is_laplacian(problem), is_uniform(problem), Range()
-    K, L, M = _Sum(space.size), _Sum(space.size), _Sum(space.size)
-    F, W, b, c0 = np.zeros(space.size), np.zeros(space.size), np.zeros(space.size), 0.0
+    reacts = field(problem, "reaction").constant != 0
+    K, L = _Sum(space.size), _Sum(space.size)
+    F, W = np.zeros(space.size) + loads, np.zeros(space.size)
+    integrals = np.zeros(space.size) if space.curved else None
+    sprung = np.zeros(space.size, dtype=bool) if springs is None else springs.diagonal() > 0
 
     for batch in _batches(space, problem.lumped):
         basis, sites = batch.values, batch.sites(batch.values)
         rule = batch.gradients if uniform else batch.accurate
         K.add(batch, _diffusion.assemble(rule, kappa=diffusion_at(problem, batch.sites(rule), seen)))
-        if field(problem, "reaction").constant != 0:
-            K.add(batch, _mass.assemble(basis, density=reaction_at(problem, sites)))
+        if reacts:
+            K.add(batch, bed := _mass.assemble(basis, density=reaction_at(problem, sites)))
+            sprung[batch.nodes] |= bed.diagonal() > 0
         F[batch.nodes] += _load.assemble(basis, density=field(problem, "source").at(sites))
         W[batch.nodes] += batch.weights()
-        if control:
-            target = field(problem, "target").at(sites)
-            check_range({"control.target": max(np.abs(target).max(), 1.0)})  # before it is squared
-            b[batch.nodes] += _load.assemble(basis, density=target)
-            c0 += 0.5 * float((target**2 * basis.dx).sum())
-            if not problem.lumped:
-                M.add(batch, _mass.assemble(basis, density=1.0))
+        if integrals is not None:
+            integrals[batch.nodes] += _load.assemble(basis, density=1.0)
+        if misfit is not None:
+            misfit.add(batch, basis, sites)
             if not plain:
                 L.add(batch, _laplace.assemble(batch.gradients))
 
-    stiffness = K.total()
-    parts: dict[str, Any] = {}
-    if control:
-        mass = sp.diags_array(W, format="csr") if problem.lumped else M.total()
-        parts = {"L": stiffness if plain else L.total(), "M": mass, "b": b, "c0": c0}
+    stiffness = K.total() if springs is None else K.total() + springs
+    parts = {} if misfit is None else {"L": stiffness if plain else L.total(), **misfit.total(W)}
     return Assembled(
         space=space,
-        fixed=_dirichlet_nodes(problem),
+        fixed=fixed,
+        values=values,
+        sprung=sprung if sprung.any() else None,
         h=mesh_size(space.domain),
         diffusion=seen,
         at_nodes=Field.at_nodes,
         K=stiffness,
         F=F,
         W=W,
+        integrals=integrals,
         **parts,
     )
-
-
-def _dirichlet_nodes(problem: Problem) -> Mask:
-    space, facets = problem._space, problem._dirichlet_facets
-    domain = space.domain
-    if facets is None:
-        facets = boundary_facets(domain)
-    fixed = np.zeros(space.size, dtype=bool)
-    fixed[facets] = True
-    if space.degree == 2 and domain.dim > 1:
-        # An edge between two fixed vertices may cross the interior, so look for the facets' own edges.
-        vertices = domain.points.shape[1]
-
-        def keys(ends: Indices) -> Indices:
-            return ends.min(axis=0).astype(np.int64) * vertices + ends.max(axis=0)
-
-        fixed[vertices:] = np.isin(keys(space.edge_ends), keys(facets[np.array(EDGES[domain.dim - 1]).T]))
-    return fixed

@@ -1,15 +1,16 @@
 """From matrices on all nodes to a system on the free unknowns, and back."""
 
-import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from .._basics.arrays import Floats, Indices, Sparse
-from .._basics.errors import InputError, InputWarning
+from .._basics.arrays import Floats, Indices, Mask, Sparse
+from .._basics.errors import InputError
 from .._linalg import Hierarchy
 from .._mesh import Domain, pieces
 from .._mesh.scikit.space import Space
@@ -17,10 +18,11 @@ from .._methods.system import Control, Given
 from .._problem import ControlProblem, Problem
 from .assembled import Assembled
 from .coefficients import check_range, field
+from .contact import Carrier
+from .obstacles import SIGNS, given_obstacles
 from .transfers import prolongations
 
-# The share of its height by which an obstacle may overlap the boundary values and only be warned of.
-_SLIGHT = 0.02
+_LIFT_TOL = 1e-12  # the lift is part of the problem, so its error must lie below any tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,80 +32,129 @@ class Discretisation:
     system: Control | Given
     h: float
     data: dict[str, Floats]  # the problem's own fields, on all nodes
-    boundary_values: Floats | float = 0.0
+    lift: (
+        Floats | float
+    )  # has the boundary values; the state and the sought obstacles are the unknowns plus it
+    cells: Carrier
+    # For an obstacle that acts on facets alone: those, and the nodes at which it does.
+    thin: Mapping[str, tuple[Carrier, Mask]]
 
-    def on_all_nodes(self, values: Floats, elsewhere: Floats | float = 0.0) -> Floats:
-        whole = np.full(self.space.size, elsewhere, dtype=values.dtype)
+    def on_all_nodes(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Zero at the fixed nodes."""
+        whole = np.zeros(self.space.size, dtype=values.dtype)
         whole[self.free] = values
         return whole
 
 
 def eliminate(problem: Problem, whole: Assembled) -> Discretisation:
+    _check_held(whole, isinstance(problem, ControlProblem))
     space, free = whole.space, _free_nodes(whole)
-
-    def inner(matrix: Sparse) -> Sparse:
-        part = sp.csr_array(matrix[free][:, free])
-        part.sort_indices()
-        return part
-
-    values = np.zeros(space.size)
-    if (boundary_value := problem._field("boundary_value")) is not None:
-        values[whole.fixed] = whole.at_nodes(boundary_value, nodes=np.flatnonzero(whole.fixed))
-    K, (known, lifts) = inner(whole.K), prolongations(space, free, values)
+    K, (known, lifts) = _inner(whole.K, free), prolongations(space, free, whole.values)
     hierarchy = _hierarchy(whole, K, known)
     shared: dict[str, Any] = {"K": K, "W": whole.W[free], "hierarchy": hierarchy, "dim": space.domain.dim}
     data = {"source": whole.at_nodes(field(problem, "source"))}
     check_range({"equation.source": data["source"], "equation.diffusion": whole.diffusion.largest})
+    system: Control | Given
+    thin = {}
     if isinstance(problem, ControlProblem):
-        assert whole.b is not None
         data["target"] = whole.at_nodes(field(problem, "target"))
         check_range({"control.target": data["target"], "control.nu": problem.nu})
-        mass = inner(whole.M)
-        control = Control(
-            F=whole.F[free],
-            M=mass,
-            Q=mass,
-            b=whole.b[free],
-            c0=whole.c0,
-            L=K if whole.L is whole.K else inner(whole.L),
-            nu=problem.nu,
-            regularization=problem.regularization,
-            sides=problem.sides,
-            softest=whole.diffusion.smallest,
-            stiffest=whole.diffusion.largest,
-            has_reaction=field(problem, "reaction").constant != 0,
+        system, lift = _control(problem, whole, free, shared)
+    else:
+        for side, obstacle in given_obstacles(problem, whole).items():
+            data[side] = obstacle.values
+            if obstacle.facets is not None and obstacle.on_facets is not None:
+                thin[side] = Carrier.of_facets(space, obstacle.facets, whole.fixed), obstacle.on_facets
+        lift, pull = whole.values, whole.K @ whole.values
+        lower, upper = (data[s][free] if s in data else np.full(free.size, -SIGNS[s] * np.inf) for s in SIGNS)
+        system = Given(
+            F=(whole.F - pull)[free],
+            lower=np.minimum(lower, upper),
+            upper=upper,
+            boundary_energy=float(whole.values @ (0.5 * pull - whole.F)),
+            lifts=tuple(lifts[: hierarchy.geometric_levels]),
             **shared,
         )
-        return Discretisation(space, free, control, whole.h, data)
+    weights = whole.W if whole.integrals is None else whole.integrals
+    cells = Carrier(space, space.cell_nodes, space.domain.dim, weights, whole.fixed)
+    return Discretisation(space, free, system, whole.h, data, lift, cells, thin)
 
-    for name, merge in (("lower", "max"), ("upper", "min")):
-        if (obstacle := problem._field(name)) is not None:
-            data[name] = whole.at_nodes(obstacle, merge)
-    lower, upper = _admissible(whole, data.get("lower", -np.inf), data.get("upper", np.inf), values)
-    check_range({"obstacles": np.maximum(np.maximum(lower, -upper), 0), "equation.boundary_value": values})
-    pull = whole.K @ values
-    given = Given(
-        F=(whole.F - pull)[free],
-        lower=lower[free],
-        upper=upper[free],
-        boundary_energy=float(values @ (0.5 * pull - whole.F)),
-        lifts=tuple(lifts[: hierarchy.geometric_levels]),
+
+def _inner(matrix: Sparse, free: Indices) -> Sparse:
+    part = sp.csr_array(matrix[free][:, free])
+    part.sort_indices()
+    return part
+
+
+def _control(
+    problem: ControlProblem, whole: Assembled, free: Indices, shared: Mapping[str, Any]
+) -> tuple[Control, Floats | float]:
+    """The unknowns are the state and the obstacles less the lift, a harmonic function."""
+    assert whole.b is not None
+    L, M = shared["K"] if whole.L is whole.K else _inner(whole.L, free), _inner(whole.M, free)
+    Q = M if whole.Q is whole.M else _inner(whole.Q, free)
+    if not Q.diagonal().any():
+        raise InputError(
+            "control.weight: is zero everywhere off the fixed boundary, so there is nothing to fit."
+            " Make it positive where the target matters."
+        )
+    check_range({"control.weight": (Q.diagonal() / M.diagonal()).max() if Q is not M else 1.0})
+    F, b, c0 = whole.F, whole.b, whole.c0
+    lift: Floats | float = 0.0
+    if whole.values.any():
+        # Without its mean the solve loses no digits on a frame that lies high.
+        lift = np.full(whole.space.size, level := whole.values[whole.fixed].mean())
+        lift[whole.fixed] = whole.values[whole.fixed]
+        lift[free] -= (
+            shared["hierarchy"].like(L).operator(L).solve((whole.L @ (lift - level))[free], tol=_LIFT_TOL)
+        )
+        F = F - whole.K @ lift
+    if whole.centre is not None:
+        pull = whole.Q @ (offset := whole.centre - lift)
+        b, c0 = b + pull, max(c0 + float(offset @ (0.5 * pull + b)), 0.0)
+    control = Control(
+        F=F[free],
+        M=M,
+        Q=Q,
+        b=b[free],
+        c0=c0,
+        L=L,
+        nu=problem.nu,
+        regularization=problem.regularization,
+        sides=problem.sides,
+        softest=whole.diffusion.smallest,
+        stiffest=whole.diffusion.largest,
+        has_reaction=whole.sprung is not None,
         **shared,
     )
-    return Discretisation(space, free, given, whole.h, data, values)
+    return control, lift
+
+
+def _check_held(whole: Assembled, control: bool) -> None:
+    """The norm of a sought obstacle needs a fixed boundary. Springs will do for a state alone."""
+    domain = whole.space.domain
+    held = whole.fixed if control or whole.sprung is None else whole.fixed | whole.sprung
+    if domain.grid is not None and held.any():
+        return
+    piece = pieces(domain)
+    if whole.space.degree == 2:
+        piece = np.concatenate([piece, piece[whole.space.edge_ends[0]]])
+    if (loose := ~np.isin(piece, np.unique(piece[held]))).any():
+        lack = (
+            "and the obstacles of a control problem need one"
+            if control
+            else "so nothing holds the membrane there"
+        )
+        raise InputError(
+            f"equation.dirichlet: the piece of the mesh at {domain.place(domain.points[:, loose.argmax()])}"
+            f" has no Dirichlet boundary, {lack}. Fix a boundary group of that piece, in dirichlet or by a"
+            " value in its [boundary]"
+            f" table{'' if control else ', or give it a positive reaction or robin term'}."
+        )
 
 
 def _free_nodes(whole: Assembled) -> Indices:
     domain = whole.space.domain
-    if domain.grid is None or not whole.fixed.any():
-        piece = pieces(domain)
-        if (loose := ~np.isin(piece, piece[whole.fixed[: piece.size]])).any():
-            where = domain.place(domain.points[:, loose.argmax()])
-            raise InputError(
-                f"equation.dirichlet: the piece of the mesh at {where} has no Dirichlet boundary, so nothing "
-                "holds the membrane there. Add a boundary group of that piece to dirichlet, or leave "
-                "dirichlet out to hold all of the boundary."
-            )
     free = np.flatnonzero(~whole.fixed)
     if free.size == 0:
         raise InputError(
@@ -132,38 +183,3 @@ def _stretched(domain: Domain) -> bool:
         (corners - corners.mean(axis=1, keepdims=True)).transpose(2, 0, 1), compute_uv=False
     )
     return bool(np.quantile(lengths[:, 0] / lengths[:, -1], 0.97) > 6)
-
-
-def _admissible(
-    whole: Assembled, lower: Floats | float, upper: Floats | float, values: Floats
-) -> tuple[Floats, Floats]:
-    """Check that some state lies between the obstacles and takes the boundary values."""
-    space = whole.space
-    lower, upper = np.full(space.size, lower), np.full(space.size, upper)
-
-    def at(node: int | np.integer) -> str:
-        return space.domain.place(space.nodes[:, node])
-
-    # Formulas that meet exactly on paper, as sin(πx) and 0 do at x = 1, may miss by round-off.
-    sizes = np.abs(np.concatenate([np.maximum(lower, 0), np.minimum(upper, 0), values]))
-    slack = 1e-12 * sizes.max(where=np.isfinite(sizes), initial=0.0)
-    overlap = lower - upper
-    if overlap[node := overlap.argmax()] > slack:
-        raise InputError(
-            f"obstacles: they cross at {at(node)}, where lower is {lower[node]:.6g} and upper is "
-            f"{upper[node]:.6g}. Make lower ≤ upper everywhere."
-        )
-    for name, obstacle, sign, word in (("lower", lower, 1, "above"), ("upper", upper, -1, "below")):
-        excess = np.where(whole.fixed, sign * (obstacle - values), -np.inf)
-        if excess[node := excess.argmax()] <= slack:
-            continue
-        fault = (
-            f"obstacles.{name} excludes the boundary values: at {at(node)} it is {obstacle[node]:.6g}, "
-            f"{word} the boundary value {values[node]:.6g}."
-        )
-        if excess[node] > _SLIGHT * (sign * (obstacle - values[node])).max():
-            raise InputError(f"{fault} Change the obstacle there, or set equation.boundary_value.")
-        warnings.warn(
-            f"{fault} The overlap is slight, so the boundary values prevail.", InputWarning, stacklevel=2
-        )
-    return np.minimum(lower, upper), upper

@@ -13,7 +13,7 @@ from .._mesh.scikit.space import Space
 Merge: TypeAlias = Literal["mean", "max", "min"]
 
 # The one value that is not finite and yet has a meaning: there is no obstacle here.
-_ABSENT = {"obstacles.lower": -np.inf, "obstacles.upper": np.inf}
+_ABSENT = {"lower": -np.inf, "upper": np.inf}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,10 @@ class Values(ABC):
 
     @abstractmethod
     def at_nodes(self, space: Space, merge: Merge) -> Floats: ...
+
+    def uncertainty(self, points: Floats) -> Floats:
+        """By how much the values at points, (dim, count), may be off because they come from another mesh."""
+        return np.zeros(points.shape[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +71,7 @@ class Field:
         return self._checked(values[chosen], self.space.nodes[:, chosen]).copy()
 
     def _checked(self, values: Floats, points: Floats) -> Floats:
-        absent = _ABSENT.get(self.name)
+        absent = _ABSENT.get(self.name.rpartition(".")[2])
         good = np.isfinite(values)
         if absent is not None:
             good = good | (values == absent)

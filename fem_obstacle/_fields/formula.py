@@ -16,8 +16,13 @@ COORDINATES = ("x", "y", "z", "r")
 
 
 class Formula:
-    def __init__(self, text: str, variables: Collection[str] = COORDINATES) -> None:
-        self.steps = parse(text, variables)
+    def __init__(
+        self,
+        text: str,
+        variables: Collection[str] = COORDINATES,
+        parameters: Mapping[str, float] | None = None,
+    ) -> None:
+        self.steps = parse(text, variables, parameters or {})
         self.uses = frozenset(variables).intersection(self.steps)
         if not self.uses and "inf" not in self.steps and not np.isfinite(value := self({})):
             raise InputError(f"{quoted(text)} gives {value}, and must give a finite number.")

@@ -1,7 +1,7 @@
 """From the text of a formula to its steps in postfix order, by precedence climbing."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple, NoReturn
 
 from .._basics.errors import InputError, suggestion
@@ -33,6 +33,8 @@ _HINTS = {
     "if": " Write where(condition, a, b).",
     "or": " Write abs(a) for |a|.",
 }
+_UNIT = re.compile(r"[mcdkun]?m|[µμ°]|deg|rad|in|inch|ft|[km]?n|[kmg]?pa|bar|psi|kg")
+_LONGEST_ADVICE = 80  # characters; a longer formula would bury the message
 
 Step = float | str  # a number, or the name of a variable, a constant or an operation
 
@@ -43,12 +45,12 @@ class _Token(NamedTuple):
     column: int
 
 
-def parse(text: str, variables: Collection[str]) -> tuple[Step, ...]:
+def parse(text: str, variables: Collection[str], parameters: Mapping[str, float]) -> tuple[Step, ...]:
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula has {len(text):,} characters, and the limit is {MAX_LENGTH:,}.")
     if not text.strip():
         raise InputError("the formula is empty. Give a number or a formula.")
-    return _Parser(text, variables).parse()
+    return _Parser(text, variables, parameters).parse()
 
 
 def _tokens(text: str) -> list[_Token]:
@@ -64,8 +66,8 @@ def _tokens(text: str) -> list[_Token]:
 
 
 class _Parser:
-    def __init__(self, text: str, variables: Collection[str]) -> None:
-        self.text, self.variables = text, variables
+    def __init__(self, text: str, variables: Collection[str], parameters: Mapping[str, float]) -> None:
+        self.text, self.variables, self.parameters = text, variables, parameters
         self.tokens = _tokens(text)
         self.position = 0
         self.steps: list[Step] = []
@@ -120,6 +122,9 @@ class _Parser:
         elif token.kind == "number" or token.text in self.variables or token.text in CONSTANTS:
             self.position += 1
             self.steps.append(float(token.text) if token.kind == "number" else token.text)
+        elif token.text in self.parameters:
+            self.position += 1
+            self.steps.append(self.parameters[token.text])
         elif token.kind == "name" and token.text not in _PRECEDENCE:
             self.unknown(token.text)
         elif token.kind == "end":
@@ -152,10 +157,40 @@ class _Parser:
 
     def unexpected(self) -> NoReturn:
         """Explain a token that follows a whole operand."""
-        before, token = self.tokens[self.position - 1].text, self.next
-        if token.text not in _HINTS and (token.kind in ("name", "number") or token.text == "("):
-            self.fail("an operator is missing", f" For a product, write {before}*{token.text}.")
-        self.stray()
+        before, token = self.tokens[self.position - 1], self.next
+        if token.text in _HINTS or not (token.kind in ("name", "number") or token.text == "("):
+            self.unit(token.text, before)
+            self.stray()
+        if token.kind == "name" and token.text not in self.names:
+            self.unit(token.text, before)
+            if not set(token.text) <= set(self.variables):
+                self.unknown(token.text)
+        if before.kind == token.kind == "number":
+            self.fail("an operator is missing", " Write a number without spaces, and * for a product.")
+        self.fail("an operator is missing", self.product("*"))
+
+    def unit(self, text: str, before: _Token) -> None:
+        """Explain a number that is followed by its unit."""
+        if before.kind == "number" and _UNIT.fullmatch(text):
+            hint = " Leave it out, and give the number in the units of the rest of the case."
+            self.fail("a formula has no units, but one stands", hint)
+
+    def product(self, insert: str, skip: int = 0) -> str:
+        """Advise the formula with a text in the place of `skip` characters here, if that makes it sound."""
+        start, lead = self.next.column - 1, " For a product, write "
+        mended = self.text[:start].rstrip() + insert + self.text[start + skip :]
+        if len(mended) <= _LONGEST_ADVICE:
+            try:
+                _Parser(mended, self.variables, self.parameters).parse()
+                return f"{lead}{mended}."
+            except InputError as error:
+                if (later := str(error).find(lead)) >= 0:
+                    return str(error)[later:]
+        return " For a product, put * between the factors."
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.variables, *self.parameters, *CONSTANTS, *FUNCTIONS]
 
     def stray(self) -> NoReturn:
         text = self.next.text
@@ -166,10 +201,11 @@ class _Parser:
         if name in ("np", "numpy", "math"):
             hint = f" Leave out '{name}.'."
         elif len(name) > 1 and all(letter in self.variables for letter in name):
-            hint = f" For a product, write {'*'.join(name)}."
+            hint = self.product("*".join(name), skip=len(name))
         else:
-            hint = suggestion(name, [*self.variables, *CONSTANTS, *FUNCTIONS])
-        known = f" It may use {', '.join(self.variables)}, pi, e and functions such as sin, sqrt and where."
+            hint = suggestion(name, self.names)
+        names = ", ".join([*self.variables, *self.parameters, "pi"])
+        known = f" It may use {names}, e and functions such as sin, sqrt and where."
         self.fail(f"unknown name {quoted(name)}", hint or known)
 
     def fail(self, what: str, hint: str = "") -> NoReturn:

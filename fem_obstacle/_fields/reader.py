@@ -1,8 +1,7 @@
 """From what the user wrote to a field."""
 
 import numbers
-import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,37 +14,58 @@ from .._basics.text import quoted
 from .._mesh import find_groups
 from .._mesh.scikit.space import Space
 from .field import Field, Values
+from .files import FILE_KEYS, HeightMap, Table, from_file, read_file
 from .formula import Formula
 from .kinds import Constant, FromFormula, FromFunction, Nodal, PerCell, PerRegion
 from .rules import Faults, about
-from .samples import interpolant
-from .table import Table, read_table
+from .saved import Saved, from_saved, read_saved
 
 FieldLike: TypeAlias = float | str | Callable[[Floats], Any] | Mapping[str, Any] | ArrayLike
 
-_FORMS = 'a number, a formula, { regions = {…} }, { data = "name" } or { file = "samples.csv" }'
-_KEYS = ("regions", "data", "file", "column")
+Parameters: TypeAlias = Mapping[str, float] | None
+
+_FORMS = (
+    'a number, a formula, { regions = {…} }, { data = "name" }, { file = "samples.csv" }'
+    ' or { result = "folder", field = "name" }'
+)
+TABLE_KEYS = ("regions", "data", "result", "field", *FILE_KEYS)
 
 
-def as_field(value: object, name: str, space: Space) -> Field:
+def as_field(value: object, name: str, space: Space, parameters: Parameters = None) -> Field:
     """Read any form of field. `name` is its key in the case file, and begins every message."""
-    return Field(name, space, _values(private_copy(value, name), name, space))
+    return Field(
+        name, space, _values(private_copy(value, name, parameters=parameters), name, space, parameters)
+    )
 
 
-def private_copy(value: object, name: str, folder: Path = Path(), *, in_region: bool = False) -> Any:
+def private_copy(
+    value: object, name: str, folder: Path = Path(), parameters: Parameters = None, *, in_region: bool = False
+) -> Any:
     """Return a field's description, checked as far as no mesh is needed, in a form that cannot change.
 
-    Arrays are copied, and samples are read into memory from a path relative to `folder`.
+    Arrays are copied, and files and results are read into memory from a path relative to `folder`.
     """
     with about(name):
         if value is None:
             raise InputError(f"is missing. Give {_FORMS}.")
         if isinstance(value, str):
-            Formula(value)
+            Formula(value, parameters=parameters)
             return value
         if isinstance(value, Mapping):
-            return _copy_table(value, name, folder, in_region)
+            return _copy_table(value, name, folder, parameters, in_region)
         return value if callable(value) else _copy_numbers(value)
+
+
+def files_of(copies: object) -> Iterator[Path]:
+    """The files that were read for private copies, however they are nested."""
+    match copies:
+        case Table() | HeightMap():
+            yield copies.path
+        case Saved():
+            yield from copies.files
+        case Mapping() | tuple():
+            for entry in copies.values() if isinstance(copies, Mapping) else copies:
+                yield from files_of(entry)
 
 
 def _copy_numbers(value: object) -> float | Floats:
@@ -64,24 +84,27 @@ def _copy_numbers(value: object) -> float | Floats:
     return array if array.ndim else float(array)
 
 
-def _copy_table(value: Mapping[Any, Any], name: str, folder: Path, in_region: bool) -> dict[str, Any]:
+def _copy_table(
+    value: Mapping[Any, Any], name: str, folder: Path, parameters: Parameters, in_region: bool
+) -> dict[str, Any]:
     table = {str(key).casefold(): entry for key, entry in value.items()}
     match table:
         case {"regions": Mapping() as regions, **rest} if not rest and not in_region:
             faults, copies = Faults(), {}
             for key, part in regions.items():
                 with faults.collect():
-                    copies[key] = private_copy(part, _region_key(name, key), folder, in_region=True)
+                    copies[key] = private_copy(
+                        part, _region_key(name, key), folder, parameters, in_region=True
+                    )
             faults.raise_any()
             return {"regions": copies}
         case {"data": str(), **rest} if not rest:
             return table
-        case {"file": file, **rest} if set(rest) <= {"column"} and isinstance(rest.get("column", ""), str):
-            if isinstance(file, Table):
-                return table
-            if isinstance(file, str | os.PathLike):
-                return {**table, "file": read_table(folder / file)}
-    near = "".join(suggestion(key, _KEYS) for key in table if key not in _KEYS)
+        case {"file": _} if set(table) <= set(FILE_KEYS):
+            return read_file(table, name, folder)
+        case {"result": result, **rest} if set(rest) <= {"field"}:
+            return {**table, "result": read_saved(result, rest.get("field"), folder)}
+    near = "".join(suggestion(key, TABLE_KEYS) for key in table if key not in TABLE_KEYS)
     raise InputError(f"must be {_FORMS}, not {quoted(value)}.{near}")
 
 
@@ -89,19 +112,21 @@ def _region_key(name: str, key: object) -> str:
     return f"{name}.regions.{key if str(key).isalnum() else quoted(key)}"
 
 
-def _values(value: Any, name: str, space: Space) -> Values:
+def _values(value: Any, name: str, space: Space, parameters: Parameters) -> Values:
     with about(name):
         match value:
             case float():
                 return Constant(value)
             case str():
-                return _from_formula(Formula(value), space)
+                return _from_formula(Formula(value, parameters=parameters), space)
             case {"regions": regions}:
-                return _from_regions(regions, name, space)
+                return _from_regions(regions, name, space, parameters)
             case {"data": data}:
                 return _from_data(data, space)
-            case {"file": table}:
-                return interpolant(table, value.get("column"), space.domain, name)
+            case {"file": _}:
+                return from_file(value, space.domain, name)
+            case {"result": saved}:
+                return from_saved(saved, space.domain)
             case np.ndarray():
                 return _from_nodal(value, space)
         return FromFunction(space.domain, value, name)
@@ -143,13 +168,13 @@ def _from_data(name: str, space: Space) -> Values:
     return _from_nodal(values.ravel(), space) if at_points else PerCell(values.ravel())
 
 
-def _from_regions(regions: Mapping[Any, Any], name: str, space: Space) -> Values:
+def _from_regions(regions: Mapping[Any, Any], name: str, space: Space, parameters: Parameters) -> Values:
     domain, keys, faults = space.domain, list(regions), Faults()
     parts: list[Values] = []
     part_of_cell = np.full(domain.cells.shape[1], -1)
     for number, key in enumerate(keys):
         with faults.collect():
-            parts.append(_values(regions[key], _region_key(name, key), space))
+            parts.append(_values(regions[key], _region_key(name, key), space, parameters))
         with faults.collect(), about(name):
             cells = find_groups(domain.regions, key, "region")
             for other in (keys[earlier] for earlier in np.unique(part_of_cell[cells]) if earlier >= 0):

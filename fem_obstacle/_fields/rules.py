@@ -81,6 +81,17 @@ def _no_flag(value: object) -> object:
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_no_flag)]
 Whole = Annotated[int, BeforeValidator(_no_flag)]
 
+Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
+
+
+def _nested(bounds: Any) -> Any:
+    return [bounds] if isinstance(bounds, list | tuple) and bounds and np.isscalar(bounds[0]) else bounds
+
+
+BOUNDS = Rule(
+    Annotated[list[Pair], Field(min_length=1, max_length=3), BeforeValidator(_nested)],
+    "one to three pairs of bounds, as in [[0, 1], [0, 1]]",
+)
 FLAG = Rule(bool, "true or false")
 POSITIVE = Rule(Annotated[Number, Field(gt=0)], "a positive number")
 FRACTION = Rule(Annotated[Number, Field(gt=0, le=1)], "a number above 0 and at most 1")

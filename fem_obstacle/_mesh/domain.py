@@ -1,7 +1,7 @@
 """A simplex mesh with its groups and data, as plain arrays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -80,6 +80,20 @@ class Domain:
             return points
         origin = self.frame.origin.reshape(3, *[1] * (points.ndim - 1))
         return origin + np.tensordot(self.frame.axes, points, axes=1)
+
+    def plane_coordinates(self, x: Floats) -> Floats:
+        """The inverse of `user_coordinates`, for shape (coordinates, count). It projects on the plane."""
+        x = np.pad(x, ((0, 3 - len(x)), (0, 0)))
+        return x[: self.dim] if self.frame is None else self.frame.axes.T @ (x - self.frame.origin[:, None])
+
+    def scaled(self, factor: float) -> "Domain":
+        """With all of the user's coordinates multiplied. For meshes of files, which have no `grid`."""
+        return replace(
+            self,
+            points=factor * self.points,
+            frame=self.frame and Frame(factor * self.frame.origin, self.frame.axes),
+            midpoints=None if self.midpoints is None else factor * self.midpoints,
+        )
 
     def place(self, point: Floats) -> str:
         """A point of shape (dim,), as the user would write it."""

@@ -88,5 +88,11 @@ def figures(result: Result) -> list[tuple[str, str]]:
         rows += [("lower bound", f"{result.lower_bound:.9g}"), ("gap", f"{result.gap:.3g} of the cost")]
     if costs := result.start_costs:
         rows.append(("starts", f"{len(costs)}, with costs from {min(costs):.9g} to {max(costs):.9g}"))
-    rows.append(("contact", f"{np.count_nonzero(result.contact):,} of {len(result.contact):,} nodes"))
+    for side in ("lower", "upper"):
+        force, area = getattr(result, f"force_{side}"), getattr(result, f"area_{side}")
+        if force is not None:
+            pushes = f"pushes with a total force of {force:.5g}, on a contact area of {area:.4g}"
+            rows.append((f"{side} obstacle", pushes if area else "does not push"))
+    touching = np.count_nonzero(result.contact)
+    rows.append(("contact", f"{touching:,} of the {result.unknowns:,} unknowns touch an obstacle"))
     return rows + [("note", note) for note in result.notes]

@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._fields.table import Table
-from .._problem import TABLES, Problem
+from .._fields.files import HeightMap, Table
+from .._fields.saved import Saved
+from .._problem import Problem
+from .._results.record import Result
 from .._settings import Adapt, Method
+from .._stating import OPEN_TABLES, TABLES
 
 
 def describe(problem: Problem, method: Method, adapt: Adapt | None = None) -> dict[str, Any]:
@@ -19,6 +22,7 @@ def describe(problem: Problem, method: Method, adapt: Adapt | None = None) -> di
         table: {name: getattr(problem, name) for name in names if hasattr(problem, name)}
         for table, names in TABLES.items()
     }
+    tables |= {name: getattr(problem, name) for name in OPEN_TABLES}
     if domain.grid is None:
         size = f"{domain.points.shape[1]} vertices, {domain.cells.shape[1]} cells"
         tables["mesh"]["description"] = f"<{domain.dim}D mesh: {size}>"
@@ -35,8 +39,10 @@ def described(value: Any) -> Any:
             return {str(key): described(entry) for key, entry in value.items()}
         case list() | tuple():
             return [described(entry) for entry in value]
-        case Table():
+        case Table() | HeightMap() | Saved() if value.path is not None:
             return str(value.path)
+        case Saved() | Result():
+            return "<solution>"
         case np.ndarray():
             return f"<array of {value.size} values>"
         case np.generic():

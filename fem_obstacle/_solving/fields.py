@@ -4,12 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from .._discrete import Discretisation, interpolate
-from .._methods import (
-    Outcome,
-)
-from .._methods.system import Control, Point
+from .._basics.arrays import Floats, Mask
+from .._discrete import SIGNS, Carrier, Discretisation, interpolate
+from .._methods import Outcome
+from .._methods.system import Control, Given, Point
 from .._solution import Solution
+
+# Where an obstacle touches without pushing, the solver's error shows as a small force. So a pressure counts
+# for the area only above this share of the mean. Given obstacles are solved to many more digits.
+_NEGLIGIBLE = {Control: 1e-3, Given: 1e-7}
 
 
 def start_point(start: Solution, discretisation: Discretisation) -> Point:
@@ -19,19 +22,15 @@ def start_point(start: Solution, discretisation: Discretisation) -> Point:
         state if o is None else np.where(np.isfinite(o), o, state) for o in (start.lower, start.upper)
     )
     values = interpolate(start._space, np.array([state, *obstacles]), discretisation.space, "start")
-    state, lower, upper = values[:, discretisation.free]
+    state, lower, upper = (values - discretisation.lift)[:, discretisation.free]
     present = (system.has_lower, system.has_upper) if isinstance(system, Control) else (False, False)
     return Point(state.copy(), lower * present[0], upper * present[1])
 
 
 def nodal_fields(discretisation: Discretisation, outcome: Outcome) -> dict[str, Any]:
-    """The fields of a solution, on all nodes."""
+    """The fields of a solution on all nodes, and the figures that come from them."""
     system, whole, (state, lower, upper) = discretisation.system, discretisation.on_all_nodes, outcome.point
-    fields: dict[str, Any] = {
-        **discretisation.data,
-        "state": whole(state, discretisation.boundary_values),
-        "contact_force": whole(outcome.force / system.W),
-    }
+    fields: dict[str, Any] = {**discretisation.data, "state": whole(state) + discretisation.lift}
     if isinstance(system, Control):
         assert outcome.adjoint is not None and outcome.multiplier is not None
         fields |= {
@@ -43,10 +42,46 @@ def nodal_fields(discretisation: Discretisation, outcome: Outcome) -> dict[str, 
             ("upper", upper, system.has_upper),
         ):
             if present:
-                fields |= {name: whole(obstacle), f"laplacian_{name}": whole(system.laplacian(obstacle))}
+                fields[name] = whole(obstacle) + discretisation.lift
+                fields[f"laplacian_{name}"] = whole(system.laplacian(obstacle))
         lower, upper = system.walls(lower, upper)
+    sides = [side for side in SIGNS if side in fields]
     # Where an obstacle touches without pushing, the last digits must not decide.
     slack = 1e-9 * np.abs(state).max()
-    below, above = state <= lower + slack, state >= upper - slack
-    contact = np.where(lower + slack >= upper, 2, above.astype(np.int32) - below)
-    return fields | {"contact": whole(contact.astype(np.int32))}
+    below, above = whole(state <= lower + slack), whole(state >= upper - slack)
+    pinched = whole(lower + slack >= upper)
+    below, above = below | pinched, above | pinched
+    contact = _contact(discretisation, {"lower": below, "upper": above}, sides)
+    return fields | {"contact": contact} | _forces(discretisation, whole(outcome.force), sides)
+
+
+def _contact(discretisation: Discretisation, touching: dict[str, Mask], sides: list[str]) -> Any:
+    """−1 on the lower obstacle, 1 on the upper, 2 on both."""
+    for side in sides:
+        touching[side] = discretisation.cells.without_holes(touching[side])
+        if side in discretisation.thin:
+            facets, on_facets = discretisation.thin[side]
+            touching[side] |= facets.without_holes(touching[side]) & on_facets
+    below, above = touching["lower"], touching["upper"]
+    return np.where(below & above, 2, above.astype(np.int32) - below).astype(np.int32)
+
+
+def _forces(discretisation: Discretisation, moments: Floats, sides: list[str]) -> dict[str, Any]:
+    cells, on_facets = discretisation.cells, {}
+    for side, (facets, nodes) in discretisation.thin.items():
+        own = moments * (nodes & (SIGNS[side] * moments > 0))
+        on_facets[side], moments = (facets, facets.pressure(own)), moments - own
+    on_cells = cells.pressure(moments)
+    figures: dict[str, Any] = {"contact_force": sum((p for _, p in on_facets.values()), on_cells)}
+    for side in sides:
+        parts: list[tuple[Carrier, Floats]] = [
+            (cells, on_cells),
+            *([on_facets[side]] if side in on_facets else []),
+        ]
+        pushes = [
+            carrier.push(SIGNS[side] * p, _NEGLIGIBLE[type(discretisation.system)]) for carrier, p in parts
+        ]
+        figures[f"force_{side}"] = sum(push.force for push in pushes)
+        # A length and an area cannot be added, and beside an area a length has measure zero.
+        figures[f"area_{side}"] = next((push.area for push in pushes if push.area), 0.0)
+    return figures

@@ -41,8 +41,8 @@ def read(tmp_path):
 def test_every_setting_in_force(read):
     assert read()._settings == {
         "mesh": {"box": [[0, 1], [0, 2]], "n": 3, "refine": 0, "degree": 1, "lumped": True, "scheme": "fe"},
-        "equation": {"source": "2×x", "diffusion": 1, "reaction": 0, "dirichlet": None},
-        "control": {"target": 1, "nu": 0.1, "regularization": "H2", "sides": "both"},
+        "equation": {"source": "2×x", "diffusion": 1, "reaction": 0, "dirichlet": None, "boundary_value": 0},
+        "control": {"target": 1, "weight": 1, "nu": 0.1, "regularization": "H2", "sides": "both"},
         "solver": {
             "method": "gauss-seidel",
             "delta": "h^2",
@@ -119,7 +119,7 @@ def test_all_faults_are_listed_at_once(read, mesh):
         ("[0, 2]", "[2, 0]", "mesh.box"),
         ("[solver]", "[obstacles]\n[solver]", "has both"),
         ("[control]", "[obstacle]", "has neither"),
-        ("[control]", "boundary_value = 1\n[control]", r"applies to \[obstacles\] only"),
+        ("[control]", "flux = 1\n[control]", r"belongs in \[boundary.NAME\]"),
         ('"gauss-seidel"', '"exact"\ndelta = 1', "solver.delta: does not apply to the method 'exact'"),
         ('"gauss-seidel"', '"gauss-siedel"', "Did you mean 'gauss-seidel'"),
         ("target = 1", "target = 2024-01-01", "control.target: must be a number"),
@@ -164,9 +164,9 @@ def test_delta_chooses_gauss_seidel(read):
 
 
 def test_any_value_at_any_key_gives_a_case_or_an_input_error(read):
-    from fem_obstacle._case.reader import _KEYS
+    from fem_obstacle._case.keys import KEYS
 
-    keys = [f"{table}.{key}" for table, names in _KEYS.items() for key in names]
+    keys = [f"{table}.{key}" for table, names in KEYS.items() for key in names]
     values = ["", "0", "2", "-1", "nan", "-inf", "1e308", "9" * 400, "true", "x", "''", "[]", "[[]]", "{}"]
     values += [
         "[1, 'a']",

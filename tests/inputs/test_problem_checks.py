@@ -80,8 +80,8 @@ def test_replace_and_pickle_need_no_input_files(tmp_path):
     copy = replace(pickle.loads(pickle.dumps(problem)), mesh=problem._space.domain, degree=2)
     np.testing.assert_allclose(copy._field("target").at_nodes(), copy._space.nodes[0], atol=1e-9)
     assert [[entry.constant for entry in row] for row in copy._diffusion] == [[1, 0], [0, 1]]
-    assert copy._dirichlet_facets.shape == (2, 4)
-    assert (copy._space.nodes[0, copy._dirichlet_facets] == 0).all()
+    assert copy._boundary.fixed_facets.shape == (2, 4)
+    assert (copy._space.nodes[0, copy._boundary.fixed_facets] == 0).all()
 
 
 def test_a_problem_built_in_python_is_described_in_strict_json():

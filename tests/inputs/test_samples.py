@@ -71,7 +71,8 @@ def test_tables_as_people_save_them(read, name):
     ("content", "message"),
     [
         ("", "no rows of numbers"),
-        (b"PK\x03\x04\x00\x00binary data", "not a text file"),
+        (b"PK\x03\x04\x00\x00binary data", "cannot be read as a workbook"),
+        (b"\x7fELF\x00\x00binary data", "not a text file"),
         (CLEAN + "0.5,0.5,n/a", "line 7: column 3 holds 'n/a'"),
         (CLEAN + "0.5,0.5,", "line 7: column 3 is empty"),
         (CLEAN + "#N/A,0.5,1", "line 7"),

@@ -11,7 +11,7 @@ from ..domain import EDGES, Domain
 
 _MESHES = {1: skfem.MeshLine1, 2: skfem.MeshTri1, 3: skfem.MeshTet1}
 _CURVED_MESHES = {2: skfem.MeshTri2, 3: skfem.MeshTet2}
-_ELEMENTS = {
+ELEMENTS = {
     (1, 1): skfem.ElementLineP1,
     (1, 2): skfem.ElementLineP2,
     (2, 1): skfem.ElementTriP1,
@@ -34,7 +34,7 @@ class Space:
 
     @property
     def element(self) -> skfem.Element:
-        return _ELEMENTS[self.domain.dim, self.degree]()
+        return ELEMENTS[self.domain.dim, self.degree]()
 
     @property
     def curved(self) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from os import PathLike
 
 import numpy as np
@@ -9,6 +10,9 @@ import skfem
 from numpy.typing import ArrayLike
 
 from ..._basics.arrays import Floats, Indices
+from ..._basics.errors import InputError
+from ..._basics.signature import plain_signature
+from ..checking.arguments import LARGEST, SMALLEST, shown
 from ..domain import Domain, Group
 from ..groups import union
 from ..making.box import box_domain
@@ -33,7 +37,10 @@ class Origin:
     subdomains: Mapping[str, Indices]
 
 
-def read_mesh(path: str | PathLike[str], *, size: float | None = None, name: str | None = None) -> skfem.Mesh:
+@plain_signature
+def read_mesh(
+    path: str | PathLike[str], *, size: float | None = None, name: str | None = None, scale: float = 1
+) -> skfem.Mesh:
     """Read a mesh file, or mesh a geometry with Gmsh.
 
     Parameters
@@ -41,9 +48,11 @@ def read_mesh(path: str | PathLike[str], *, size: float | None = None, name: str
     path
         A mesh file, or a `.geo`, `.step` or `.brep` geometry. A `.geo` file is a script that Gmsh runs.
     size
-        The length of the edges, for a geometry only.
+        The length of the edges, in the units of the file, for a geometry only.
     name
         Which mesh to take from a file that holds several.
+    scale
+        A factor for the coordinates, such as 1e-3 from millimetres to metres.
 
     Returns
     -------
@@ -56,10 +65,25 @@ def read_mesh(path: str | PathLike[str], *, size: float | None = None, name: str
     ------
     InputError
         If the file cannot be read, or the mesh cannot be solved on.
+
+    Examples
+    --------
+    >>> import fem_obstacle as fo
+    >>> sorted(fo.read_mesh("meshes/lshape.msh").boundaries)
+    ['notch', 'outer']
     """
-    return _as_mesh(read_domain(path, size=size, name=name)[0])
+    return as_mesh(scaled(read_domain(path, size=size, name=name)[0], scale))
 
 
+def scaled(domain: Domain, factor: object) -> Domain:
+    if isinstance(factor, bool) or not isinstance(factor, Real) or not float(factor) > 0:
+        raise InputError(f"scale must be a positive number, not {shown(factor)}.")
+    if not SMALLEST < float(factor) * float(np.abs(domain.points).max()) < LARGEST:
+        raise InputError(f"scale = {shown(factor)} takes the coordinates out of range. Use other units.")
+    return domain if factor == 1 else domain.scaled(float(factor))
+
+
+@plain_signature
 def box_mesh(bounds: ArrayLike | Sequence[Sequence[float]], n: int | Sequence[int]) -> skfem.Mesh:
     """Mesh a box so that the vertices are those of a finite-difference grid.
 
@@ -77,15 +101,16 @@ def box_mesh(bounds: ArrayLike | Sequence[Sequence[float]], n: int | Sequence[in
 
     Examples
     --------
-    >>> box_mesh([[0, 1], [0, 2]], n=3).p.shape
+    >>> import fem_obstacle as fo
+    >>> fo.box_mesh([[0, 1], [0, 2]], n=3).p.shape
     (2, 25)
-    >>> box_mesh([[0, 1], [0, 2]], n=[3, 7]).p.shape
+    >>> fo.box_mesh([[0, 1], [0, 2]], n=[3, 7]).p.shape
     (2, 45)
     """
-    return _as_mesh(box_domain(bounds, n))
+    return as_mesh(box_domain(bounds, n))
 
 
-def _as_mesh(domain: Domain) -> skfem.Mesh:
+def as_mesh(domain: Domain) -> skfem.Mesh:
     facets = mesh_facets(domain.cells) if domain.boundaries else np.empty(0, dtype=int)
     boundaries = {
         label: np.sort(find_columns(members, facets)).astype(np.int32)

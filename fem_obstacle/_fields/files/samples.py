@@ -1,6 +1,5 @@
 """A field from scattered measurements: linear between the samples, and the nearest value beyond them."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,15 +7,13 @@ import numpy as np
 from scipy.spatial import KDTree, QhullError
 from threadpoolctl import threadpool_limits
 
-from .._basics.arrays import Floats
-from .._basics.errors import InputError, InputWarning, suggestion
-from .._basics.text import quoted
-from .._mesh import cell_measures
-from .._mesh.domain import Domain
-from .kinds import Pointwise
-from .table import Table, axis_of
-
-_MUCH = 0.1  # of the mesh outside the samples
+from ..._basics.arrays import Floats
+from ..._basics.errors import InputError, suggestion
+from ..._basics.text import quoted
+from ..._mesh.domain import Domain
+from ..kinds import Pointwise
+from .doubts import looks_missing, warn, warn_of_coverage, warn_of_no_data, warn_of_units
+from .table import Table, axis_of, is_missing
 
 
 @dataclass(eq=False)
@@ -59,11 +56,24 @@ class FromSamples(Pointwise):
         return values
 
 
-def interpolant(table: Table, column: str | None, domain: Domain, name: str) -> FromSamples:
+def interpolant(
+    table: Table, column: str | None, scale: float | list[float], domain: Domain, name: str
+) -> FromSamples:
     axes, value_column = _columns(table, column, domain.dim, name)
-    projection, points = _project({axis: table.column(c) for axis, c in axes.items()}, domain, table)
+    used = [*axes.values(), value_column]
+    columns = _present(table, used)
+    warn_of_no_data(columns[-1], table.path, name)
+    if table.header and not isinstance(scale, list):
+        units = table.units or [""] * len(table.header)
+        titles = [
+            f"{title} {unit}".strip() * (c in used)
+            for c, (title, unit) in enumerate(zip(table.header, units, strict=True))
+        ]
+        warn_of_units(titles, table.path, name)
+    *coordinates, values = columns * _factors(scale, table)[used, None]
+    projection, points = _project(dict(zip(axes, coordinates, strict=True)), domain, table)
     points, place = np.unique(points.T, axis=0, return_inverse=True)
-    values = np.bincount(place.ravel(), table.column(value_column)) / np.bincount(place.ravel())
+    values = np.bincount(place.ravel(), values) / np.bincount(place.ravel())
     extent = ("a length", "an area", "a volume")[domain.dim - 1]
     too_few = InputError(
         f"the samples in {quoted(table.path)} do not span {extent}. Give more of them, spread over the mesh."
@@ -76,8 +86,34 @@ def interpolant(table: Table, column: str | None, domain: Domain, name: str) -> 
         raise too_few from None
     # The first evaluation factorises a tiny matrix for each simplex, which threads slow down many times.
     with threadpool_limits(1, user_api="blas"):
-        _warn_of_coverage(samples, table, name)
+        width = np.ptp(points, axis=0).max()
+        warn_of_coverage(
+            domain, lambda x: np.isnan(samples.between(samples.local(x))), width, table.path, name
+        )
     return samples
+
+
+def _present(table: Table, used: list[int]) -> Floats:
+    """The columns, coordinates first, without the rows that lack a value or a place."""
+    columns = np.array([table.column(c) for c in used])
+    marked = is_missing(columns, table.missing)
+    marked[:-1] &= looks_missing(columns[:-1])  # missing = 0 says nothing against the place x = 0
+    kept = ~(marked | np.isnan(columns)).any(axis=0)
+    if not kept.any():
+        raise InputError(
+            f"all values in {quoted(table.path)} are missing. Check missing, or give another file."
+        )
+    return columns[:, kept]
+
+
+def _factors(scale: float | list[float], table: Table) -> Floats:
+    width = len(table.values)
+    if isinstance(scale, list) and len(scale) != width:
+        raise InputError(
+            f"scale has {len(scale)} factors, and {quoted(table.path)} has {width} columns."
+            " Give one factor, or one for each column in the order of the file."
+        )
+    return np.broadcast_to(np.asarray(scale, dtype=float), width)
 
 
 def _columns(table: Table, column: str | None, dim: int, name: str) -> tuple[dict[int, int], int]:
@@ -94,17 +130,14 @@ def _columns(table: Table, column: str | None, dim: int, name: str) -> tuple[dic
         if header:
             order = ", ".join([*"xyz"[:dim], "value"])
             if not chosen:
-                message = (
-                    f"{name}: the columns of {path} are read as {order}. Name them so, if that is meant."
-                )
-                warnings.warn(message, InputWarning, stacklevel=2)
+                warn(name, f"the columns of {path} are read as {order}. Name them so, if that is meant.")
         return dict(enumerate(c for c in range(width) if c != value)), value
     if len(axes) == width == dim + 1:  # a height, as in x, y, z over a plane
         chosen = [axes.pop(max(axes))]
     if len(axes) < dim or len(dict(named)) < len(named):
         raise InputError(
             f"{path} has {width} columns, and needs one each for {', '.join('xyz'[:dim])} and the value,"
-            f" named so in a header. {has}"
+            f" named so in a header. {has}" + " If it is a height map, give its extent." * (not header)
         )
     others = chosen or [c for c in range(width) if c not in axes.values()]
     # Neither remarks, nor the index without a name that pandas writes.
@@ -135,19 +168,3 @@ def _project(coordinates: dict[int, Floats], domain: Domain, table: Table) -> tu
             " Keep those that lie on it, or remove the extra coordinate."
         )
     return projection[:, : domain.dim if domain.frame is None else 3], points
-
-
-def _warn_of_coverage(samples: FromSamples, table: Table, name: str) -> None:
-    domain = samples.domain
-    chosen = slice(None, None, 1 + domain.cells.shape[1] // 20_000)
-    centres = samples.local(domain.user_coordinates(domain.points[:, domain.cells[:, chosen]].mean(axis=1)))
-    share = np.average(np.isnan(samples.between(centres)), weights=abs(cell_measures(domain)[chosen]))
-    ratio = np.ptp(samples.points, axis=0).max() / np.ptp(domain.points, axis=1).max()
-    path = quoted(table.path)
-    if share > _MUCH:
-        found = f"{share:.0%} of the mesh lies outside the samples in {path}, and takes the nearest value"
-    elif ratio > 20:
-        found = f"the samples in {path} extend {ratio:.0f} times as far as the mesh"
-    else:
-        return
-    warnings.warn(f"{name}: {found}. Check that both have the same units.", InputWarning, stacklevel=2)

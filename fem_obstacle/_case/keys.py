@@ -1,0 +1,96 @@
+"""The tables and keys that a case file may have."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields
+from typing import Any
+
+from .._basics.errors import suggestion
+from .._basics.text import quoted
+from .._fields.parameters import names_in
+from .._fields.reader import TABLE_KEYS
+from .._fields.rules import Faults
+from .._settings import DAMPED, Adapt
+from .._stating import OPEN_TABLES, RULES, TABLES
+from .._stating.boundary import check_tables
+from . import mesh, solver
+from .document import override
+
+KEYS = {
+    **TABLES,
+    "mesh": (*mesh.RULES, *TABLES["mesh"]),
+    **dict.fromkeys(OPEN_TABLES, ()),
+    "solver": solver.KEYS,
+    "adapt": tuple(f.name for f in fields(Adapt)),
+}
+_FIELDS = {name for names in TABLES.values() for name in names if name not in RULES}
+
+
+def known_tables(document: Mapping[str, Any], faults: Faults) -> dict[str, dict[str, Any]]:
+    """Return the tables and keys that exist, and report the rest."""
+    tables: dict[str, dict[str, Any]] = {}
+    for name, table in document.items():
+        if name not in KEYS:
+            listed = f" The tables are {', '.join(f'[{known}]' for known in KEYS)}."
+            hint = _home(name) or suggestion(name, KEYS) or listed
+            faults.add(f"{_shown(name)}: unknown {'table' if isinstance(table, dict) else 'key'}.{hint}")
+        elif not isinstance(table, dict):
+            faults.add(
+                f"{name}: must be a table, with its keys under the line [{name}], not {quoted(table)}."
+            )
+        elif name in OPEN_TABLES:
+            tables[name] = table
+        else:
+            keys = dict.fromkeys(KEYS[name])
+            tables[name] = {key: value for key, value in table.items() if key in keys}
+            for key in (key for key in table if key not in keys):
+                hint = _home(key) or suggestion(key, keys) or f" The keys of [{name}] are {', '.join(keys)}."
+                faults.add(f"{name}.{_shown(key)}: unknown key.{hint}")
+    return tables
+
+
+def check_keys(document: Mapping[str, Any], keys: Iterable[str]) -> None:
+    """Refuse dotted keys, as in --vary, that would set nothing in this document."""
+    faults = Faults()
+    for key in keys:
+        alone: dict[str, Any] = {}
+        override(alone, key, 0)
+        with faults.collect():
+            check_tables(known_tables(alone, faults).get("boundary"))
+        table, name, *rest = key.split(".")
+        if table == "parameters":
+            check_parameter(name, document, document, faults)
+        elif table == "boundary":
+            name, *rest = rest or [""]
+        inner = TABLE_KEYS if table == "boundary" or name in _FIELDS else DAMPED if name == "omega" else ()
+        if rest and rest[0].casefold() not in inner:
+            faults.add(f"{key}: {name} has no key {quoted(rest[0])}.{suggestion(rest[0], inner)}")
+    faults.raise_any()
+
+
+def check_parameter(
+    name: str, written: Mapping[str, Any], changed: Mapping[str, Any], faults: Faults
+) -> None:
+    """A parameter that the command line sets, but the file lacks and no formula uses, is mistyped."""
+    table = written.get("parameters")
+    known = list(table) if isinstance(table, dict) else []
+    if name not in known and not any(name in names_in(text) for text in _texts(changed)):
+        hint = suggestion(name, known) or f" It has {', '.join(known) or 'none'}."
+        faults.add(f"parameters.{_shown(name)}: the case has no such parameter.{hint}")
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list):
+        for entry in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts(entry)
+
+
+def _shown(key: str) -> str:
+    return key if key.isidentifier() and len(key) < 80 else quoted(key)
+
+
+def _home(key: str) -> str:
+    homes = [name for name, keys in KEYS.items() if key in keys]
+    homes += ["boundary.NAME"] * (key in ("flux", "robin"))
+    return f" It belongs in {' or '.join(f'[{name}]' for name in homes)}." if homes else ""

@@ -1,0 +1,43 @@
+"""What the conditions on the boundary add to the matrices, and the values that they fix."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._basics.arrays import Floats, Indices, Mask, Sparse
+from .._problem import Problem
+from .._stating import Condition
+from .coefficients import check_range, not_negative
+from .facets import Facets
+
+
+def fixed_values(
+    conditions: Sequence[Condition], nodes: Sequence[Indices], size: int, at_nodes: Callable[..., Floats]
+) -> tuple[Mask, Floats]:
+    """The nodes that the conditions fix, and the values there. Where several meet, their mean."""
+    count, total = np.zeros(size, dtype=np.int32), np.zeros(size)
+    for condition, own in zip(conditions, nodes, strict=True):
+        values = at_nodes(condition.field, nodes=own)
+        check_range({condition.field.name: values})
+        count[own] += 1
+        total[own] += values
+    fixed = count > 0
+    total[fixed] /= count[fixed]
+    return fixed, total
+
+
+def natural_terms(problem: Problem) -> tuple[Sparse | None, Floats | float]:
+    """The Robin terms' share of K, if there is any, and the fluxes' share of F."""
+    springs: Sparse | None = None
+    loads: Floats | float = 0.0
+    for kind, field, corners in problem._boundary.of_kind("flux", "robin"):
+        facets = Facets(problem._space, corners, problem.lumped)
+        values = field.at(facets.sites)
+        check_range({field.name: values})
+        if kind == "flux":
+            loads = loads + facets.load(values)
+        elif values.any():
+            why = "With a negative one the membrane may have no equilibrium."
+            mass = facets.mass(not_negative(field, values, facets.sites, why))
+            springs = mass if springs is None else springs + mass
+    return springs, loads

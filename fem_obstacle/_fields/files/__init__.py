@@ -1,0 +1,7 @@
+"""Fields from users' files: tables of samples, workbooks and height maps."""
+
+from .heights import HeightMap
+from .reader import FILE_KEYS, from_file, read_file
+from .table import Table
+
+__all__ = ["FILE_KEYS", "HeightMap", "Table", "from_file", "read_file"]

@@ -1,0 +1,76 @@
+"""The arguments of a problem on its mesh: fields, groups and the grid."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._basics.errors import InputError
+from .._fields import Field, Sites, as_field, parameter_values
+from .._fields.rules import Faults, about
+from .._mesh import Domain, check_size, points_along
+from .._mesh.scikit.space import Space
+from .arguments import RULES, each_field
+from .boundary import bind_boundary
+
+Diffusion: TypeAlias = Field | tuple[tuple[Field, ...], ...]
+
+
+def bind_to_mesh(arguments: Mapping[str, Any], domain: Domain, faults: Faults) -> dict[str, Any]:
+    """Return the private attributes of a problem, made from those of its arguments that are sound."""
+    degree = arguments.get("degree", 1)
+    with about("mesh"):
+        check_size(domain.cells.shape[1], domain.dim, degree, f"degree = {degree} on this mesh")
+    space, parameters = Space(domain, degree), parameter_values(arguments.get("parameters"), Faults())
+
+    def read(value: Any, key: str) -> Field:
+        field = as_field(value, key, space, parameters)
+        # Boundary data need not be defined inside.
+        return field if key.startswith(("boundary.", "equation.boundary_value")) else _tried(field)
+
+    fields: dict[str, Any] = {}
+    for name, value in arguments.items():
+        with faults.collect():
+            if name == "n":
+                _check_grid(value, arguments.get("scheme"), domain)
+            elif name == "diffusion":
+                _check_shape(value, domain.dim)
+            if name not in (*RULES, "parameters") and value is not None:
+                fields[name] = each_field(name, value, read)
+    tables, value = fields.pop("boundary", {}), fields.pop("boundary_value", None)
+    bound = {"_space": space, "_diffusion": fields.pop("diffusion", None), "_fields": fields}
+    with faults.collect():
+        given_obstacles = "nu" not in arguments and "target" not in arguments
+        bound["_boundary"] = bind_boundary(domain, arguments.get("dirichlet"), value, tables, given_obstacles)
+    return bound
+
+
+def _check_grid(n: int | tuple[int, ...] | None, scheme: str | None, domain: Domain) -> None:
+    if n is None:
+        if domain.grid is None and scheme == "fd":
+            raise InputError(
+                'mesh.n: is missing. Scheme "fd" needs the number of interior grid points a side.'
+            )
+        return
+    if domain.grid is None and scheme == "fe":
+        raise InputError('mesh.n: applies to a box, or to scheme = "fd". Leave it out, or use refine.')
+    with about("mesh.n"):
+        n = points_along(n, domain.dim)
+    if domain.grid is not None and n != domain.grid.n:
+        raise InputError(f"mesh.n: is {n}, but the box has n = {domain.grid.n}. Leave n out.")
+
+
+def _check_shape(diffusion: Any, dim: int) -> None:
+    if isinstance(diffusion, tuple) and (len(diffusion) != dim or any(len(row) != dim for row in diffusion)):
+        raise InputError(
+            f"equation.diffusion: a matrix on a {dim}D mesh must have {dim} rows of {dim} fields."
+        )
+
+
+def _tried(given: Field) -> Field:
+    """Evaluate a field in some cells, so that most undefined values are listed with the other errors."""
+    domain = given.space.domain
+    cells = np.arange(0, domain.cells.shape[1], 1 + domain.cells.shape[1] // 2000)
+    barycentric = np.full((domain.dim + 1, 1, 1), 1 / (domain.dim + 1))
+    given.at(Sites(domain.points[:, domain.cells[:, cells]].mean(axis=1)[..., None], cells, barycentric))
+    return given

@@ -1,0 +1,148 @@
+"""The conditions on the boundary: which facets are fixed, loaded, or held by an obstacle."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._basics.arrays import Indices
+from .._basics.errors import InputError, suggestion
+from .._basics.text import quoted
+from .._fields import Field
+from .._fields.rules import Faults, about
+from .._mesh import Domain, boundary_facets, find_groups
+from .._mesh.groups import union
+from .._mesh.topology import find_columns
+
+KEYS = ("value", "flux", "robin", "lower", "upper")
+# What other tools call them.
+_KNOWN_AS = {"dirichlet": "value", "boundary_value": "value", "neumann": "flux", "source": "flux"}
+
+
+class Condition(NamedTuple):
+    """One field on some facets."""
+
+    kind: str  # one of KEYS
+    field: Field
+    facets: Indices  # (dim, count), in vertex numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Boundary:
+    domain: Domain
+    conditions: tuple[Condition, ...]  # those of the [boundary.NAME] tables
+    tables: Mapping[str, Indices]  # the facets of each table, by its key
+    listed: Indices | None  # the facets that `dirichlet` names; None without it
+    default_value: Field  # on the fixed facets that have no value of their own
+
+    def of_kind(self, *kinds: str) -> list[Condition]:
+        return [condition for condition in self.conditions if condition.kind in kinds]
+
+    @cached_property
+    def values(self) -> list[Condition]:
+        """All fixed facets, each with its value."""
+        own = self.of_kind("value")
+        if self.listed is None:
+            rest = _without(boundary_facets(self.domain), list(self.tables.values()))
+        else:
+            rest = _without(self.listed, [condition.facets for condition in own])
+        return [*own, Condition("value", self.default_value, rest)] if rest.size else own
+
+    @property
+    def fixed_facets(self) -> Indices:
+        return union([condition.facets for condition in self.values] or [_no_facets(self.domain)])
+
+
+def key_of(group: object) -> str:
+    """The key of a group's table, as messages show it."""
+    return f"boundary.{group if str(group).replace('_', '').isalnum() else quoted(group)}"
+
+
+def check_tables(tables: object) -> dict[str | int, dict[str, Any]] | None:
+    """Return the tables with their keys in lower case."""
+    if tables is None:
+        return None
+    if not isinstance(tables, Mapping):
+        raise InputError(
+            f'boundary: must hold a table for each group, as in {{"left": {{"flux": 2}}}}, not'
+            f" {quoted(tables)}."
+        )
+    faults, checked = Faults(), {}
+    for group, table in tables.items():
+        if not isinstance(table, Mapping):
+            name, key = ("NAME", group) if group in KEYS else (group, "value")
+            faults.add(f"{key_of(group)}: must be a table. Write {key} = … under the line [boundary.{name}].")
+            continue
+        checked[group] = {str(key).strip().casefold(): field for key, field in table.items()}
+        if len(checked[group]) < len(table):
+            faults.add(f"{key_of(group)}: has a key twice, in different letter case. Keep one.")
+        for key in (key for key in checked[group] if key not in KEYS):
+            hint = suggestion(_KNOWN_AS.get(key, key), KEYS) or f" The keys are {', '.join(KEYS)}."
+            faults.add(f"{key_of(group)}.{key if key.isidentifier() else quoted(key)}: unknown key.{hint}")
+    faults.raise_any()
+    return checked
+
+
+def bind_boundary(
+    domain: Domain,
+    dirichlet: tuple[str | int, ...] | str | int | None,
+    default_value: Field,
+    tables: Mapping[str | int, Mapping[str, Field]],
+    given_obstacles: bool,
+) -> Boundary:
+    faults, listed, facets = Faults(), [_no_facets(domain)], {}
+    conditions: list[Condition] = []
+    for group in dirichlet if isinstance(dirichlet, tuple) else [] if dirichlet is None else [dirichlet]:
+        with faults.collect(), about("equation.dirichlet"):
+            listed.append(find_groups(domain.boundaries, group, "boundary"))
+    for group, table in tables.items():
+        with faults.collect(), about(key := key_of(group)):
+            facets[key] = find_groups(domain.boundaries, group, "boundary")
+            conditions += [Condition(kind, field, facets[key]) for kind, field in table.items()]
+    boundary = Boundary(
+        domain, tuple(conditions), facets, None if dirichlet is None else union(listed), default_value
+    )
+    _check_overlaps(boundary, faults)
+    for condition in [] if given_obstacles else boundary.of_kind("lower", "upper"):
+        faults.add(
+            f"{condition.field.name}: gives an obstacle, but [control] finds the obstacles itself."
+            " Leave it out, or use [obstacles]."
+        )
+    faults.raise_any()
+    return boundary
+
+
+def _check_overlaps(boundary: Boundary, faults: Faults) -> None:
+    """Obstacles may share facets, since the tighter one holds. Anything else would have to be guessed."""
+    for condition in boundary.conditions:
+        if condition.kind != "value" and _share(condition.facets, boundary.listed):
+            faults.add(
+                f"{condition.field.name}: equation.dirichlet fixes this group, or a part of it, and a fixed"
+                f" boundary takes no {condition.kind}. Remove one of the two."
+            )
+    for pair in combinations(boundary.conditions, 2):
+        first, second = sorted(pair, key=lambda condition: condition.kind == "value")
+        if second.kind == "value" and first.kind != "value":
+            fault = f"{second.field.name} fixes this group, or a part of it, and a fixed boundary takes no"
+            fault += f" {first.kind}. Remove one of the two."
+        elif first.kind == second.kind and first.kind not in ("lower", "upper"):
+            fault = f"{second.field.name} covers some of the same facets. Give each facet one {first.kind}."
+        else:
+            continue
+        if _share(first.facets, second.facets):
+            faults.add(f"{first.field.name}: {fault}")
+
+
+def _share(facets: Indices, others: Indices | None) -> bool:
+    return others is not None and bool((find_columns(facets, others) >= 0).any())
+
+
+def _without(facets: Indices, others: list[Indices]) -> Indices:
+    return facets[:, find_columns(facets, np.hstack(others)) < 0] if others else facets
+
+
+def _no_facets(domain: Domain) -> Indices:
+    return np.empty((domain.dim, 0), dtype=domain.cells.dtype)
