@@ -17,6 +17,13 @@ class SolveFailed(ArithmeticError):
     """An inner solve did not reach its tolerance."""
 
 
+class BoxStep(NamedTuple):
+    x: Floats
+    descent: Floats  # r − Ax; the next step overwrites it
+    error: float  # of the point that the step left, in the norm of A; infinite where the step does not tell
+    length: float
+
+
 class Operator(Protocol):
     """A symmetric positive definite A, with a way to solve with it."""
 
@@ -28,23 +35,8 @@ class Operator(Protocol):
     def precondition(self, r: Floats, held: Mask) -> Floats:
         """Return cheaply, linear and symmetric in r, about the solution that is zero where `held`."""
 
-    def propose(
-        self, x: Floats, descent: Floats, lo: Floats, hi: Floats, careful: bool
-    ) -> tuple[Floats, bool]:
-        """Return a feasible point nearer the minimiser, and whether the distance to it measures the error.
-
-        `descent` is r − Ax. When `careful`, the point must have a lower energy than x, whatever that costs.
-        """
-
-    def harden(self) -> None:
-        """Progress is slow: from now on use a surer way to solve, if there is one."""
-
-
-class BoxStep(NamedTuple):
-    x: Floats
-    descent: Floats  # r − Ax; the next step overwrites it
-    error: float  # of the point that the step left, in the norm of A; infinite where the step does not tell
-    length: float
+    def steps(self, r: Floats, lo: Floats, hi: Floats, x: Floats) -> Iterator[BoxStep]:
+        """`bounded_steps` from a feasible x."""
 
 
 def bounded_steps(A: Operator, r: Floats, lo: Floats, hi: Floats, start: Floats) -> Iterator[BoxStep]:
@@ -53,28 +45,8 @@ def bounded_steps(A: Operator, r: Floats, lo: Floats, hi: Floats, start: Floats)
     Bounds may be infinite or equal. No step raises the energy, so the active sets cannot cycle, whether
     or not A is an M-matrix.
     """
-    x = np.minimum(np.maximum(start, lo), hi)
-    descent, careful = r - A @ x, False
-    for count in itertools.count():
-        if count == PATIENCE:
-            A.harden()
-        trial, telling = A.propose(x, descent, lo, hi, careful)
-        if trial is x:
-            yield BoxStep(x, descent, 0.0, 0.0)
-            continue
-        step = trial - x
-        push = A @ step
-        slope, curvature = float(descent @ step), float(step @ push)
-        if (
-            careful or slope >= 0.5 * curvature
-        ):  # a whole step keeps the nodes that reached a bound exactly on it
-            x, length = trial, 1.0
-            descent -= push
-        else:
-            length, careful = max(slope, 0.0) / curvature, True
-            x = np.minimum(np.maximum(x + length * step, lo), hi)
-            descent -= length * push
-        yield BoxStep(x, descent, math.sqrt(max(curvature, 0.0)) if telling else math.inf, length)
+    x = np.maximum(start, lo)
+    return A.steps(r, lo, hi, np.minimum(x, hi, out=x))
 
 
 def solve_bounded(

@@ -1,10 +1,13 @@
 """Steps for `solve_bounded` from exact solves on the faces of the box."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 
 from .._basics.arrays import Floats, Mask
+from .bounded import BoxStep
 
 _EXCURSIONS = 100
 
@@ -33,12 +36,21 @@ class FaceSolver(ABC):
     def precondition(self, r: Floats, held: Mask) -> Floats:
         return self.solve_free(r, held)
 
-    def harden(self) -> None:  # noqa: B027
-        """Exact solves are the surest there are."""
+    def steps(self, r: Floats, lo: Floats, hi: Floats, x: Floats) -> Iterator[BoxStep]:
+        descent = r - self @ x
+        while True:
+            trial, telling = self._propose(x, descent, lo, hi)
+            if trial is x:
+                yield BoxStep(x, descent, 0.0, 0.0)
+                continue
+            step = trial - x
+            push = self @ step
+            x = trial
+            descent -= push
+            yield BoxStep(x, descent, math.sqrt(max(float(step @ push), 0.0)) if telling else math.inf, 1.0)
 
-    def propose(
-        self, x: Floats, descent: Floats, lo: Floats, hi: Floats, careful: bool
-    ) -> tuple[Floats, bool]:
+    def _propose(self, x: Floats, descent: Floats, lo: Floats, hi: Floats) -> tuple[Floats, bool]:
+        """A feasible point of lower energy, and whether the distance to it measures the error."""
         held = _pressing(x, descent, lo, hi)
         if self._reached is not None and self._reached[0] is x and not (self._reached[1] > held).any():
             return x, True  # no bound that was held lets go: x is the minimiser

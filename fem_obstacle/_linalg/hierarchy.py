@@ -11,7 +11,8 @@ from .._basics.arrays import Indices, Sparse
 from .direct import Factorised
 
 if TYPE_CHECKING:
-    from .multigrid import Multigrid, Transfer
+    from .galerkin import Transfer
+    from .multigrid import Multigrid
 
 DIRECT_LIMIT = 2500  # unknowns up to which factorisation wins, and Numba stays unloaded
 
@@ -30,11 +31,8 @@ class Hierarchy:
     def direct(self) -> bool:
         return self.matrix.shape[0] <= DIRECT_LIMIT
 
-    def operator(self, matrix: Sparse, sweeps: int = 1) -> "Factorised | Multigrid":
-        """A solver for `matrix`, which must be rough where the hierarchy's own matrix is.
-
-        A second of the smoothing `sweeps` on coarse levels pays where many digits are wanted.
-        """
+    def operator(self, matrix: Sparse) -> "Factorised | Multigrid":
+        """A solver for `matrix`, which must be rough where the hierarchy's own matrix is."""
         if self.direct:
             return Factorised(matrix)
         from .multigrid import Multigrid
@@ -45,7 +43,7 @@ class Hierarchy:
             if matrix is self.matrix and not level.direct:
                 known.append(level.coarser.matrix)
             level = level.coarser
-        return Multigrid(matrix, transfers, known, sweeps)
+        return Multigrid(matrix, transfers, known)
 
     @cached_property
     def prolongation(self) -> Sparse | None:
@@ -81,7 +79,7 @@ class Hierarchy:
 
     @cached_property
     def _transfer(self) -> "Transfer":
-        from .multigrid import Transfer
+        from .galerkin import Transfer
 
         return Transfer(self.prolongation)
 

@@ -1,211 +1,153 @@
-"""The compiled loops of multigrid. A matrix is the tuple (indptr, indices, data) of its CSR arrays."""
+"""The compiled loops of a multigrid cycle.
 
-import logging
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+A matrix A is symmetric, its rows are sorted, and each has its diagonal entry. So a row falls into the
+unknowns before and after its own, and a sweep also yields a product with A, from the entries that it has just
+read. A `box` is (x, lo, hi), and keeps lo ≤ x + step ≤ hi; without one, the `held` unknowns stay zero.
 
-import numba
+The loops count by hand in unsigned integers: rows are too short to gain from the compiler's unrolling.
+"""
+
 import numpy as np
-from numba.core import event
 
-from .._basics.arrays import Floats, Indices, Mask
+from .._basics.arrays import Floats, Mask
+from .compiled import Csr, kernel
 
-Csr = tuple[Indices, Indices, Floats]
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-class _Notice(event.Listener):
-    """Says, once, that the kernels were not found in Numba's cache."""
-
-    given = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.given and started.data["dispatcher"].py_func.__module__ == __name__:
-            self.given = True
-            logging.getLogger("fem_obstacle").info(
-                "Compiling the multigrid kernels; this takes a few seconds."
-            )
-
-    def on_end(self, ended: Any) -> None:
-        """Nothing is left to say."""
+Box = tuple[Floats, Floats, Floats]
+_ONE = np.uint64(1)
 
 
-event.register("numba:compile", _Notice())
-
-
-def _kernel(function: Function) -> Function:
-    # Not all of fastmath: bounds may be infinite, and the order of the sums is chosen.
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder to cache in: a read-only install without a home
-        return cast(Function, numba.njit(**options)(function))
-
-
-@_kernel
-def multiply(A: Csr, x: Floats, out: Floats) -> None:
+@kernel
+def multiply(A: Csr, x: Floats, r: Floats | None, out: Floats) -> None:
+    """Ax, or r − Ax."""
     indptr, indices, data = A
-    for i in range(out.size):
-        total = 0.0
-        for k in range(indptr[i], indptr[i + 1]):
+    for i in range(np.uint64(out.size)):
+        total, k, last = 0.0, np.uint64(indptr[i]), np.uint64(indptr[i + _ONE])
+        while k < last:
             total += data[k] * x[indices[k]]
+            k += _ONE
+        out[i] = total if r is None else r[i] - total
+
+
+@kernel
+def presmooth(A: Csr, r: Floats, box: Box | None, held: Mask, step: Floats, residual: Floats) -> None:
+    """A forward Gauss–Seidel sweep on A step = r from zero, and its residual in the rows that are not held.
+
+    With a box, the unknowns that it leaves on a bound become the held ones.
+    """
+    indptr, indices, data = A
+    for i in range(np.uint64(r.size)):
+        total, first = r[i], np.uint64(indptr[i])
+        k = first
+        while indices[k] < i:
+            total -= data[k] * step[indices[k]]
+            k += _ONE
+        value = total * (1.0 / data[k])  # the division need not wait for the sum
+        if box is not None:
+            low, high = box[1][i] - box[0][i], box[2][i] - box[0][i]
+            held[i] = (value <= low) | (value >= high)
+            value = min(max(value, low), high)
+        elif held[i] or data[k] <= 0.0:  # a coarse row vanishes where all its fine ones are held
+            value = 0.0
+        step[i], residual[i] = value, 0.0
+        while first < k:
+            residual[indices[first]] -= data[first] * value
+            first += _ONE
+
+
+@kernel
+def postsmooth(
+    A: Csr, r: Floats, box: Box | None, held: Mask, step: Floats, push: Floats | None
+) -> tuple[float, float]:
+    """A backward Gauss–Seidel sweep on A step = r. With `push` = A step it returns r·step and step·push."""
+    indptr, indices, data = A
+    slope = curvature = 0.0
+    i = np.uint64(r.size)
+    while i:
+        last = np.uint64(indptr[i]) - _ONE
+        i -= _ONE
+        before, middle = r[i], np.uint64(indptr[i])
+        while indices[middle] < i:
+            before -= data[middle] * step[indices[middle]]
+            middle += _ONE
+        diagonal, total, k = data[middle], before, last
+        while k > middle:  # the neighbour that has just changed comes last, to shorten the wait for it
+            total -= data[k] * step[indices[k]]
+            k -= _ONE
+        value = total * (1.0 / diagonal)
+        if box is not None:
+            value = min(max(value, box[1][i] - box[0][i]), box[2][i] - box[0][i])
+        elif held[i] or diagonal <= 0.0:
+            value = 0.0
+        step[i] = value
+        if push is not None:
+            after = 0.0
+            while last > middle:
+                after += data[last] * step[indices[last]]
+                push[indices[last]] += data[last] * value
+                last -= _ONE
+            push[i] = diagonal * value + after
+            slope += r[i] * value
+            curvature += value * (diagonal * value + 2.0 * after)
+    return slope, curvature
+
+
+@kernel
+def restrict(R: Csr, held: Mask, fine: Floats, out: Floats) -> None:
+    indptr, indices, data = R
+    for i in range(np.uint64(out.size)):
+        total, k, last = 0.0, np.uint64(indptr[i]), np.uint64(indptr[i + _ONE])
+        while k < last:
+            if not held[indices[k]]:
+                total += data[k] * fine[indices[k]]
+            k += _ONE
         out[i] = total
 
 
-@numba.njit(inline="always")
-def _defect(A: Csr, r: Floats, x: Floats, i: np.uint64, forward: bool) -> float:
-    """Row i of r − Ax. The neighbour that a sweep has just changed is summed late, to shorten the wait."""
-    indptr, indices, data = A
-    one = np.uint64(1)
-    total, first, last = r[i], np.uint64(indptr[i]), np.uint64(indptr[i + one])
-    if forward:
-        while last > first:
-            last -= one
-            total -= data[last] * x[indices[last]]
-    else:
-        while first < last:
-            total -= data[first] * x[indices[first]]
-            first += one
-    return total
+@kernel
+def add_prolonged(P: Csr, coarse: Floats, box: Box | None, held: Mask, step: Floats) -> None:
+    indptr, indices, data = P
+    for i in range(np.uint64(step.size)):
+        if not held[i]:
+            value, k, last = step[i], np.uint64(indptr[i]), np.uint64(indptr[i + _ONE])
+            while k < last:
+                value += data[k] * coarse[indices[k]]
+                k += _ONE
+            if box is not None:
+                value = min(max(value, box[1][i] - box[0][i]), box[2][i] - box[0][i])
+            step[i] = value
 
 
-@_kernel
-def relax(A: Csr, inverse: Floats, r: Floats, x: Floats, forward: bool) -> None:
-    """One Gauss–Seidel sweep. `inverse` is the reciprocal diagonal, zero for a row that is to be left."""
-    for count in range(x.size):
-        i = np.uint64(count if forward else x.size - 1 - count)
-        x[i] += inverse[i] * _defect(A, r, x, i, forward)
-
-
-@_kernel
-def relax_within(
-    A: Csr, inverse: Floats, r: Floats, x: Floats, lo: Floats, hi: Floats, step: Floats, forward: bool
-) -> None:
-    """One projected Gauss–Seidel sweep on A step = r, which keeps lo ≤ x + step ≤ hi."""
-    for count in range(x.size):
-        i = np.uint64(count if forward else x.size - 1 - count)
-        low, high = lo[i] - x[i], hi[i] - x[i]
-        step[i] = (
-            low
-            if low >= high
-            else min(max(step[i] + inverse[i] * _defect(A, r, step, i, forward), low), high)
-        )
-
-
-@_kernel
-def mark_held(x: Floats, lo: Floats, hi: Floats, step: Floats, held: Mask, changed: Mask) -> int:
-    """Hold the nodes that `step` puts on a bound, flag those whose state changes, and count them."""
-    count = 0
-    for i in range(x.size):
-        now = (step[i] <= lo[i] - x[i]) | (step[i] >= hi[i] - x[i])
-        changed[i] = now != held[i]
-        count += changed[i]
-        held[i] = now
-    return count
-
-
-@_kernel
-def advance(x: Floats, lo: Floats, hi: Floats, step: Floats, out: Floats) -> None:
+@kernel
+def advance(box: Box, step: Floats, out: Floats) -> None:
     """x + step, exactly on a bound where the step reaches it."""
+    x, lo, hi = box
     for i in range(x.size):
         inside = min(max(x[i] + step[i], lo[i]), hi[i])
         out[i] = lo[i] if step[i] <= lo[i] - x[i] else hi[i] if step[i] >= hi[i] - x[i] else inside
 
 
-@_kernel
-def restrict_residual(A: Csr, P: Csr, held: Mask, r: Floats, x: Floats, out: Floats) -> None:
-    """Pᵀ(r − Ax), without the held rows."""
-    out[:] = 0.0
-    for i in range(x.size):
-        if not held[i]:
-            total = _defect(A, r, x, np.uint64(i), False)
-            for k in range(P[0][i], P[0][i + 1]):
-                out[P[1][k]] += P[2][k] * total
+@kernel
+def combine(
+    A: Csr, box: Box, alpha: float, step: Floats, push: Floats, beta: float, move: Floats, pull: Floats
+) -> None:
+    """Make `move` α step + β move, but within the box and on the bounds that `step` reaches.
 
-
-@_kernel
-def add_prolonged(P: Csr, held: Mask, coarse: Floats, x: Floats) -> None:
-    indptr, indices, data = P
+    `push` and `pull` are the products of A with `step` and `move`, and stay so.
+    """
+    indptr, indices, data = A
+    x, lo, hi = box
     for i in range(x.size):
-        if not held[i]:
-            total = x[i]
+        pull[i] = alpha * push[i] + beta * pull[i]
+    for i in range(x.size):
+        low, high, wanted = lo[i] - x[i], hi[i] - x[i], alpha * step[i] + beta * move[i]
+        move[i] = min(max(wanted, low), high) if low < step[i] < high else step[i]
+        if move[i] != wanted:
             for k in range(indptr[i], indptr[i + 1]):
-                total += data[k] * coarse[indices[k]]
-            x[i] = total
+                pull[indices[k]] += data[k] * (move[i] - wanted)
 
 
-@_kernel
-def project(x: Floats, lo: Floats, hi: Floats, step: Floats) -> None:
+@kernel
+def update(scale: float, x: Floats, weight: float, y: Floats) -> None:
+    """y = scale · x + weight · y, in place."""
     for i in range(x.size):
-        step[i] = min(max(step[i], lo[i] - x[i]), hi[i] - x[i])
-
-
-@_kernel
-def reach(A: Csr, P: Csr, changed: Mask, spread: bool, out: Mask) -> None:
-    """Flag the rows of PᵀAP that depend on the changed rows of A; with `spread`, on those columns too."""
-    out[:] = False
-    for i in range(changed.size):
-        if changed[i]:
-            for m in range(P[0][i], P[0][i + 1]):
-                out[P[1][m]] = True
-            if spread:
-                for k in range(A[0][i], A[0][i + 1]):
-                    j = np.int64(A[1][k])
-                    for m in range(P[0][j], P[0][j + 1]):
-                        out[P[1][m]] = True
-
-
-@_kernel
-def galerkin(A: Csr, P: Csr, R: Csr, held: Mask, rows: Mask, C: Csr, inverse: Floats, work: Floats) -> None:
-    """Recompute the flagged rows of C = RAP, without A's held rows and columns. `work` is and stays zero."""
-    for row in range(rows.size):
-        if not rows[row]:
-            continue
-        for m in range(R[0][row], R[0][row + 1]):
-            i = np.int64(R[1][m])
-            if held[i]:
-                continue
-            for k in range(A[0][i], A[0][i + 1]):
-                j = np.int64(A[1][k])
-                if not held[j]:
-                    value = R[2][m] * A[2][k]
-                    for n in range(P[0][j], P[0][j + 1]):
-                        work[P[1][n]] += value * P[2][n]
-        inverse[row] = 1.0 / work[row] if work[row] > 0.0 else 0.0
-        for k in range(C[0][row], C[0][row + 1]):
-            C[2][k] = work[C[1][k]]
-            work[C[1][k]] = 0.0
-
-
-@_kernel
-def galerkin_pattern(A: Csr, P: Csr, R: Csr) -> tuple[Indices, Indices]:
-    """The indptr and the sorted indices of RAP."""
-    size = R[0].size - 1
-    indptr, indices = np.zeros(size + 1, dtype=np.uint32), np.empty(12 * size, dtype=np.uint32)
-    reached_fine, reached = np.full(A[0].size, -1, dtype=np.int32), np.full(size, -1, dtype=np.int32)
-    found = np.empty(size, dtype=np.uint32)
-    for row in range(size):
-        count = 0
-        for m in range(R[0][row], R[0][row + 1]):
-            i = np.int64(R[1][m])
-            for k in range(A[0][i], A[0][i + 1]):
-                j = np.int64(A[1][k])
-                if reached_fine[j] == row:
-                    continue
-                reached_fine[j] = row
-                for n in range(P[0][j], P[0][j + 1]):
-                    column = P[1][n]
-                    if reached[column] != row:
-                        reached[column], place = row, count
-                        while place > 0 and found[place - 1] > column:
-                            found[place] = found[place - 1]
-                            place -= 1
-                        found[place] = column
-                        count += 1
-        first = np.int64(indptr[row])
-        while first + count > indices.size:
-            indices = np.concatenate((indices, indices))
-        for n in range(count):
-            indices[first + n] = found[n]
-        indptr[row + 1] = first + count
-    return indptr, indices[: indptr[size]].copy()
+        y[i] = scale * x[i] + weight * y[i]

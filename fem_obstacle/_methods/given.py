@@ -37,9 +37,7 @@ class InequalityLoop(_GivenLoop):
     def steps(self, system: Given, stage: Stage) -> Steps:
         zero, lower, upper = np.zeros(system.size), system.lower, system.upper
         first = zero if stage.start is None else stage.start.state
-        for step in bounded_steps(
-            system.hierarchy.operator(system.K, sweeps=2), system.F, lower, upper, first
-        ):
+        for step in bounded_steps(system.hierarchy.operator(system.K), system.F, lower, upper, first):
             state = step.x
             size = state @ system.F - state @ step.descent
             residual = min(relative(step.error**2, size), 1.0)  # 1 for a step that does not tell the error

@@ -11,7 +11,7 @@ from solver_cases import DATA, crooked, paper, unit_box
 import fem_obstacle as fo
 from fem_obstacle._discrete import discretise
 from fem_obstacle._linalg import hierarchy, solve_bounded
-from fem_obstacle._linalg.multigrid import Multigrid
+from fem_obstacle._linalg.cycle import Cycle
 
 CONTRAST = "where(abs(x - 0.45) < 0.2, 100, 1)"
 MESHES = {
@@ -25,8 +25,8 @@ MESHES = {
 def both_paths(monkeypatch, solve):
     direct = solve()
     monkeypatch.setattr(hierarchy, "DIRECT_LIMIT", 0)
-    cycles, cycle = [], Multigrid._correct
-    monkeypatch.setattr(Multigrid, "_correct", lambda *arguments: cycles.append(cycle(*arguments)))
+    cycles, cycle = [], Cycle._correct
+    monkeypatch.setattr(Cycle, "_correct", lambda *arguments: cycles.append(cycle(*arguments)))
     fast = solve()
     assert cycles
     return direct, fast

@@ -1,0 +1,102 @@
+"""A V-cycle on the Galerkin hierarchy of a matrix without its held rows and columns."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._basics.arrays import Floats, Mask
+from . import kernels
+from .compiled import Csr
+from .galerkin import Transfer
+from .kernels import Box
+
+_COARSEST_CYCLES = 8  # of smoothing alone; the last level has one unknown, or a dominant diagonal
+# Holding unknowns slows a V-cycle with every level. Visiting these depths twice mends that at little cost.
+_TWICE = (2, 4)
+
+
+class Direction(NamedTuple):
+    step: Floats
+    push: Floats  # A step
+    slope: float  # r·step
+    curvature: float  # step·push
+
+
+class Cycle:
+    def __init__(self, matrix: Csr, transfers: Sequence[Transfer], known: Sequence[Csr] = ()) -> None:
+        """`known` are the first coarse matrices with nothing held, where they have been made already."""
+        self.matrix, self._transfers = matrix, transfers
+        self._coarse, self._borrowed = list(known), len(known)
+        self._held = np.zeros(matrix[0].size - 1, dtype=bool)
+        self._none_held = np.zeros(transfers[0].size if transfers else 0, dtype=bool)
+
+    def linear(self, r: Floats, held: Mask) -> Direction:
+        """About the solution that is zero where `held`: linear and symmetric in r."""
+        step, spare = np.empty(r.size), np.empty(r.size)
+        kernels.presmooth(self.matrix, r, None, held, step, spare)
+        self._hold(held)
+        self._correct(0, spare, None, held, step)
+        return Direction(step, spare, *kernels.postsmooth(self.matrix, r, None, held, step, spare))
+
+    def bounded(self, r: Floats, box: Box, careful: bool) -> tuple[Direction, float]:
+        """Projected Gauss–Seidel, a correction on the nodes that it leaves free, and projected Gauss–Seidel.
+
+        Projection can spoil the correction. When `careful`, a line search keeps at least the gain of the
+        smoothing; the share of the correction that it takes is returned too.
+        """
+        step, spare, held = np.empty(r.size), np.empty(r.size), np.empty(r.size, dtype=bool)
+        kernels.presmooth(self.matrix, r, box, held, step, spare)
+        self._hold(held)
+        smoothed = step.copy() if careful else step
+        self._correct(0, spare, box, held, step)
+        share = 1.0
+        if careful:
+            correction = step - smoothed
+            slope = float(spare @ correction)
+            kernels.multiply(self.matrix, correction, None, spare)
+            curvature = float(correction @ spare)
+            if slope < curvature and curvature > 0:
+                share = max(slope, 0.0) / curvature
+                step = smoothed + share * correction
+        return Direction(step, spare, *kernels.postsmooth(self.matrix, r, box, held, step, spare)), share
+
+    def _hold(self, held: Mask) -> None:
+        """Bring the coarse matrices up to date: only the rows that a change of the held unknowns reaches."""
+        changed = held != self._held
+        if any_changed := changed.any():
+            self._held = held.copy()
+            for depth in range(self._borrowed):
+                indptr, indices, data = self._coarse[depth]
+                self._coarse[depth] = indptr, indices, data.copy()
+            self._borrowed = 0
+        fine = self.matrix
+        for depth, transfer in enumerate(self._transfers):
+            if depth == len(self._coarse):
+                self._coarse.append(transfer.coarse(fine, held))
+            elif any_changed:
+                changed = transfer.mend(fine, held, changed, depth == 0, self._coarse[depth])
+            fine, held = self._coarse[depth], self._none_held[: transfer.size]
+
+    def _correct(self, depth: int, residual: Floats, box: Box | None, held: Mask, step: Floats) -> None:
+        """Add to `step` the correction from the levels below `depth`."""
+        if depth == len(self._transfers):
+            return
+        transfer = self._transfers[depth]
+        r = np.empty(transfer.size)
+        kernels.restrict(transfer.R, held, residual, r)
+        x = self._coarse_cycle(depth + 1, r)
+        last = depth + 1 == len(self._transfers) and r.size > 1
+        for _ in range(1, _COARSEST_CYCLES if last else 2 if depth + 1 in _TWICE else 1):
+            rest = np.empty(r.size)
+            kernels.multiply(self._coarse[depth], x, r, rest)
+            x += self._coarse_cycle(depth + 1, rest)
+        kernels.add_prolonged(transfer.P, x, box, held, step)
+
+    def _coarse_cycle(self, depth: int, r: Floats) -> Floats:
+        A, held = self._coarse[depth - 1], self._none_held[: r.size]
+        x, residual = np.empty(r.size), np.empty(r.size)
+        kernels.presmooth(A, r, None, held, x, residual)
+        self._correct(depth, residual, None, held, x)
+        kernels.postsmooth(A, r, None, held, x, None)
+        return x

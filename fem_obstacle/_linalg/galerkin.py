@@ -1,0 +1,138 @@
+"""The coarse matrices PᵀAP, made once and mended where the held unknowns change."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._basics.arrays import Floats, Indices, Mask, Sparse
+from .compiled import Csr, as_arrays, as_matrix, kernel
+
+
+class Transfer:
+    """The prolongation P between two levels, and the patterns of PᵀAP for the patterns of A met so far."""
+
+    def __init__(self, prolongation: Sparse) -> None:
+        self.P, self.R = as_arrays(prolongation), as_arrays(sp.csr_array(prolongation.T))
+        self.size = int(prolongation.shape[1])
+        self._patterns: list[tuple[tuple[Indices, Indices], tuple[Indices, Indices]]] = []
+
+    def restrict(self, matrix: Sparse) -> Sparse:
+        return as_matrix(self.coarse(as_arrays(matrix), np.zeros(matrix.shape[0], dtype=bool)))
+
+    def coarse(self, A: Csr, held: Mask) -> Csr:
+        """PᵀAP without the held rows and columns of A, but with an entry wherever they could give one."""
+        indptr, indices = self._pattern_for(A)
+        C = indptr, indices, np.empty(indices.size)
+        self._compute(A, held, np.ones(self.size, dtype=bool), C)
+        return C
+
+    def mend(self, A: Csr, held: Mask, changed: Mask, columns: bool, C: Csr) -> Mask:
+        """Recompute and flag the rows of C that depend on the changed rows of A, or on its `columns` too."""
+        rows = np.zeros(self.size, dtype=bool)
+        _reach(A, self.P, changed, columns, rows)
+        self._compute(A, held, rows, C)
+        return rows
+
+    def _compute(self, A: Csr, held: Mask, rows: Mask, C: Csr) -> None:
+        # Only the pages that are touched cost time or memory.
+        work = np.zeros(held.size), np.zeros(self.size), np.empty(A[1].size + 1, dtype=np.uint32)
+        _product(A, self.P, self.R, held, rows, C, work)
+
+    def _pattern_for(self, A: Csr) -> tuple[Indices, Indices]:
+        for fine, coarse in self._patterns:
+            if all(_same(a, b) for a, b in zip(fine, A[:2], strict=True)):
+                return coarse
+        coarse = _pattern(A, self.P, self.R)
+        self._patterns.append((A[:2], coarse))
+        return coarse
+
+
+def _same(a: Indices, b: Indices) -> bool:
+    return a.size == b.size and (a.ctypes.data == b.ctypes.data or np.array_equal(a, b))
+
+
+@kernel
+def _reach(A: Csr, P: Csr, changed: Mask, spread: bool, out: Mask) -> None:
+    """Flag the rows of PᵀAP that depend on the changed rows of A; with `spread`, on those columns too."""
+    for i in range(changed.size):
+        if changed[i]:
+            for m in range(P[0][i], P[0][i + 1]):
+                out[P[1][m]] = True
+            if spread:
+                for k in range(A[0][i], A[0][i + 1]):
+                    j = np.int64(A[1][k])
+                    for m in range(P[0][j], P[0][j + 1]):
+                        out[P[1][m]] = True
+
+
+@kernel
+def _product(
+    A: Csr, P: Csr, R: Csr, held: Mask, rows: Mask, C: Csr, work: tuple[Floats, Floats, Indices]
+) -> None:
+    """Recompute the flagged rows of C = RAP, without A's held rows and columns.
+
+    `work` has a fine and a coarse vector, which are and stay zero, and room for the columns of a row of RA.
+    """
+    fine, coarse, columns = work
+    one = np.uint64(1)
+    for row in range(rows.size):
+        if not rows[row]:
+            continue
+        count = np.uint64(0)
+        for m in range(R[0][row], R[0][row + 1]):
+            i, weight = R[1][m], R[2][m]
+            if held[i]:
+                continue
+            k, last = np.uint64(A[0][i]), np.uint64(A[0][i + one])
+            while k < last:
+                j = A[1][k]
+                columns[count] = j
+                count += np.uint64(fine[j] == 0.0)  # a column that is listed twice adds zero the second time
+                fine[j] += weight * A[2][k]
+                k += one
+        for place in range(count):
+            j = columns[place]
+            value, fine[j] = fine[j], 0.0
+            if not held[j]:
+                k, last = np.uint64(P[0][j]), np.uint64(P[0][j + one])
+                while k < last:
+                    coarse[P[1][k]] += value * P[2][k]
+                    k += one
+        k, last = np.uint64(C[0][row]), np.uint64(C[0][row + 1])
+        while k < last:
+            C[2][k] = coarse[C[1][k]]
+            coarse[C[1][k]] = 0.0
+            k += one
+
+
+@kernel
+def _pattern(A: Csr, P: Csr, R: Csr) -> tuple[Indices, Indices]:
+    """The indptr and the sorted indices of RAP."""
+    size = R[0].size - 1
+    indptr, indices = np.zeros(size + 1, dtype=np.uint32), np.empty(12 * size, dtype=np.uint32)
+    reached_fine, reached = np.full(A[0].size, -1, dtype=np.int32), np.full(size, -1, dtype=np.int32)
+    found = np.empty(size, dtype=np.uint32)
+    for row in range(size):
+        count = 0
+        for m in range(R[0][row], R[0][row + 1]):
+            i = np.int64(R[1][m])
+            for k in range(A[0][i], A[0][i + 1]):
+                j = np.int64(A[1][k])
+                if reached_fine[j] == row:
+                    continue
+                reached_fine[j] = row
+                for n in range(P[0][j], P[0][j + 1]):
+                    column = P[1][n]
+                    if reached[column] != row:
+                        reached[column], place = row, count
+                        while place > 0 and found[place - 1] > column:
+                            found[place] = found[place - 1]
+                            place -= 1
+                        found[place] = column
+                        count += 1
+        first = np.int64(indptr[row])
+        while first + count > indices.size:
+            indices = np.concatenate((indices, indices))
+        for n in range(count):
+            indices[first + n] = found[n]
+        indptr[row + 1] = first + count
+    return indptr, indices[: indptr[size]].copy()
