@@ -8,7 +8,7 @@ from ._basics.iteration import Iteration
 from ._problem import Problem
 from ._settings import Adapt, Exact, Method
 from ._solution import NotConverged, Solution
-from ._solving import single
+from ._solving import adaptive, single
 from ._solving.single import Observer
 
 
@@ -83,5 +83,5 @@ def run(
     `executor`, several starts run on its workers, unobserved.
     """
     if adapt is not None:
-        raise InputError("adapt: refinement is not available yet.")
+        return adaptive.run(problem, method, adapt, start=start, observer=observer, executor=executor)
     return single.run(problem, method, start=start, observer=observer, executor=executor)

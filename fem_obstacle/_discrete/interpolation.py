@@ -1,11 +1,19 @@
 """Functions of one space at the nodes of another."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
-from .._basics.arrays import Floats
+from .._basics.arrays import Floats, Indices
 from .._basics.errors import InputError
+from .._fields import Sites
+from .._fields.kinds import Nodal
 from .._mesh import locate
+from .._mesh.curved import node_coordinates
+from .._mesh.refining.refinement import Refinement
 from .._mesh.scikit.space import Space
+from .._problem import Problem
 
 
 def interpolate(source: Space, values: Floats, target: Space, name: str) -> Floats:
@@ -25,4 +33,38 @@ def interpolate(source: Space, values: Floats, target: Space, name: str) -> Floa
     cells, barycentric, inside = locate(source.domain, points, curved=source.curved)
     if not inside.any():
         raise InputError(f"{name}: its mesh does not overlap this one. Use a solution on the same geometry.")
-    return (values[..., source.cell_nodes[:, cells]] * source.shape_functions(barycentric)).sum(axis=-2)
+    return evaluate(source, values, cells, barycentric)
+
+
+def evaluate(space: Space, values: Floats, cells: Indices, barycentric: Floats) -> Floats:
+    """Functions with `values` of shape (…, nodes), at one point in each of `cells`."""
+    return np.einsum(
+        "...im,im->...m", values[..., space.cell_nodes[:, cells]], space.shape_functions(barycentric)
+    )
+
+
+def nodes_within(space: Space, refinements: Sequence[Refinement]) -> tuple[Indices, Floats]:
+    """Where the nodes lie in the mesh from which `refinements`, one after another, led to their own."""
+    entries = np.empty(space.size, dtype=np.int64)
+    entries[space.cell_nodes.ravel()] = np.arange(space.cell_nodes.size)
+    local, cells = np.divmod(entries, space.cell_nodes.shape[1])
+    barycentric = node_coordinates(space.domain.dim)[:, local]
+    for refinement in reversed(refinements):
+        cells, barycentric = refinement.upward(cells, barycentric)
+    return cells, barycentric
+
+
+def refined(problem: Problem, refinements: Sequence[Refinement], **changes: Any) -> Problem:
+    """The same problem on the last mesh of `refinements`. An array of values stays the same function."""
+    own, domain = problem._space, refinements[-1].fine
+
+    def carry(values: object) -> object:
+        if not isinstance(values, np.ndarray):
+            return values
+        degree = 1 if values.size == own.domain.points.shape[1] else 2
+        target = Space(domain, degree)
+        cells, barycentric = nodes_within(target, refinements)
+        sites = Sites(target.nodes[..., None], cells, barycentric[..., None])
+        return Nodal(own if degree == own.degree else Space(own.domain, 1), values).at(sites)[:, 0]
+
+    return problem._restated(domain, carry, **changes)

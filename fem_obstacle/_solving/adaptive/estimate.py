@@ -1,0 +1,130 @@
+"""The error of a solution, from what the mesh before the last halving could not hold of it."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._basics.arrays import Floats, Indices
+from ..._mesh.curved import node_coordinates
+from ..._mesh.refining.refinement import Refinement
+from ..._mesh.scikit.space import Space
+from ..._problem import ControlProblem, Problem
+from ..._solution import Solution
+from .norms import Cells
+from .unseen import unseen_errors
+
+# The share of the squared error that is left when all edges are halved, by degree. For P2 it would be 1/16,
+# were it not for the jump of the second derivatives at the free boundary.
+_LEFT = {1: 1 / 4, 2: 1 / 8}
+# Shares at a vertex from which it counts as singular, and beyond which they are not believed.
+_SINGULAR, _MOST_LEFT = 0.3, 0.85
+# A state whose slope is this small against its size is constant, and its error is round-off.
+_FLAT = 1e-6
+_CELLS_PER_BATCH = 16_000
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Errors are relative to the norm of the fields."""
+
+    squares: Floats  # of the error in each cell
+    singular: Floats  # for each coarse vertex: the share of `squares` around it that a halving leaves, or 0
+    cost: float  # what such an error does to the cost or the energy, in its units
+    change: float  # the distance to the start
+
+    @property
+    def error(self) -> float:
+        return math.sqrt(self.squares.sum())
+
+
+class _Squares:
+    """Squared norms of one kind of field in each cell: of itself, and of what interpolation misses."""
+
+    def __init__(self, count: int) -> None:
+        self.own, self.missed = np.zeros((2, count))
+        self.change = 0.0
+
+    def add(
+        self,
+        cells: Cells,
+        norm: Callable[[Floats], Floats],
+        field: Floats,
+        start: Floats | None,
+        missed: Floats,
+    ) -> None:
+        values = field[cells.nodes]
+        self.own[cells.numbers] += norm(values)
+        self.missed[cells.numbers] += norm((missed @ values.reshape(len(missed), -1)).reshape(values.shape))
+        if start is not None:
+            self.change += float(norm(values - start[cells.nodes]).sum())
+
+
+def estimate(problem: Problem, halving: Refinement, solution: Solution, start: Solution | None) -> Estimate:
+    """`solution` solves `problem`, whose mesh `halving` made. `start` lies on that mesh too."""
+    count, control = halving.parents.size, isinstance(problem, ControlProblem)
+    bending = isinstance(problem, ControlProblem) and problem.regularization == "H2"
+    names = ("laplacian_lower", "laplacian_upper") if bending else ("lower", "upper") if control else ()
+    sought = [name for name in names if getattr(solution, name) is not None]
+    state, obstacles, widths = _Squares(count), _Squares(count), np.empty(count)
+    slope = size = softest = 0.0
+    for numbers, missed in _batches(problem._space, halving):
+        cells = Cells(problem, numbers)
+        widths[numbers] = cells.widths
+        state.add(cells, cells.energy, solution.state, start.state if start and control else None, missed)
+        for name in sought:
+            norm = cells.mass if bending else cells.gradient
+            obstacles.add(cells, norm, getattr(solution, name), getattr(start, name, None), missed)
+        softest += float(cells.measures @ cells.diffusion)
+        if control:
+            slope += float(cells.gradient(solution.state[cells.nodes]).sum())
+            size += float(cells.mass(solution.state[cells.nodes]).sum())
+
+    extent = float(np.ptp(halving.coarse.points, axis=1).max())
+    energy = max(state.own.sum(), softest * (_FLAT * np.abs(solution.state).max() / extent) ** 2)
+    # The state counts for as much as an obstacle of its shape would, whatever the units.
+    weight = 1.0
+    if control and slope and energy:
+        weight = slope / energy * (slope / size if bending else 1.0)
+
+    singular = _singular(halving, state.own if bending else weight * state.own + obstacles.own)
+    left = np.maximum(singular[halving.coarse.cells].max(axis=0), _LEFT[problem.degree])[halving.parents]
+    of_state, of_obstacles = (
+        np.maximum(left / (1 - left) * squares.missed, unseen)
+        for squares, unseen in zip((state, obstacles), unseen_errors(problem, solution, widths), strict=True)
+    )
+    squares = weight * of_state + of_obstacles
+    total = float(squares.sum())
+    whole = max(weight * energy + obstacles.own.sum(), total, np.finfo(float).tiny)
+    cost = total * (problem.nu / 3 if isinstance(problem, ControlProblem) else 1 / 2)
+    change = math.sqrt((weight * state.change + obstacles.change) / whole)
+    return Estimate(squares / whole, singular, cost, change)
+
+
+def _batches(space: Space, halving: Refinement) -> Iterator[tuple[Indices, Floats]]:
+    """The children of some cells that were cut alike, and the matrix of v − Iv on all their nodes."""
+    dim, count = space.domain.dim, halving.coarse.cells.shape[1]
+    children, nodes = 2**dim, node_coordinates(dim)[:, : len(space.cell_nodes)]
+    for first in range(0, halving.layouts.shape[2], children):
+        layouts = halving.layouts[:, :, first : first + children]
+        places = np.einsum("ijk,jn->ink", layouts, nodes).reshape(dim + 1, -1)
+        kept = (places[:, :, None] == nodes[:, None, :]).all(axis=0).argmax(axis=0)
+        missed = np.eye(places.shape[1])
+        missed[:, kept] -= space.shape_functions(places).T
+        alike, length = np.flatnonzero(halving.kinds[:count] == first), _CELLS_PER_BATCH // children
+        for begin in range(0, alike.size, length):
+            yield (count * np.arange(children)[:, None] + alike[begin : begin + length]).ravel(), missed
+
+
+def _singular(halving: Refinement, energies: Floats) -> Floats:
+    """Where a field goes as r^α, a halving leaves 4^-α of the squared error.
+
+    It also leaves 4^-α · 2^(2 - dim) of the field's own energy in the cells at the vertex, which tells α.
+    """
+    corners, dim = halving.coarse.cells, halving.coarse.dim
+    energies = energies.reshape(2**dim, -1)
+    near = np.bincount(corners.ravel(), energies[: dim + 1].ravel())  # child k holds corner k
+    around = np.bincount(corners.ravel(), np.tile(energies.sum(axis=0), dim + 1))
+    left = 2.0 ** (dim - 2) * near / np.maximum(around, np.finfo(float).tiny)
+    return np.where(left > _SINGULAR, np.minimum(left, _MOST_LEFT), 0.0)
