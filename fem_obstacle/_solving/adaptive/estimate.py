@@ -19,10 +19,14 @@ from .unseen import unseen_errors
 # were it not for the jump of the second derivatives at the free boundary.
 _LEFT = {1: 1 / 4, 2: 1 / 8}
 # Shares at a vertex from which it counts as singular, and beyond which they are not believed.
-_SINGULAR, _MOST_LEFT = 0.3, 0.85
+_SINGULAR, _MOST_LEFT = 0.35, 0.85
+# Of the energy around a singular vertex, P2 misses 2 % at a re-entrant right angle. A steep rise that is smooth
+# may have the same share, but far less of it is missed.
+_ROUGH = 0.01
 # A state whose slope is this small against its size is constant, and its error is round-off.
 _FLAT = 1e-6
 _CELLS_PER_BATCH = 16_000
+_TINY = float(np.finfo(float).tiny)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +59,11 @@ class _Squares:
         missed: Floats,
     ) -> None:
         values = field[cells.nodes]
-        self.own[cells.numbers] += norm(values)
-        self.missed[cells.numbers] += norm((missed @ values.reshape(len(missed), -1)).reshape(values.shape))
+        own, rest = norm(values), norm((missed @ values.reshape(len(missed), -1)).reshape(values.shape))
+        # Across a jump of the diffusion, interpolation can miss more than a constant would. No solver does.
+        whole, lost = (one.reshape(len(missed) // len(values), -1).sum(axis=0) for one in (own, rest))
+        self.own[cells.numbers] += own
+        self.missed[cells.numbers] += rest * np.resize(np.minimum(whole, lost) / (lost + _TINY), rest.size)
         if start is not None:
             self.change += float(norm(values - start[cells.nodes]).sum())
 
@@ -88,7 +95,9 @@ def estimate(problem: Problem, halving: Refinement, solution: Solution, start: S
     if control and slope and energy:
         weight = slope / energy * (slope / size if bending else 1.0)
 
-    singular = _singular(halving, state.own if bending else weight * state.own + obstacles.own)
+    share = 0.0 if bending else 1.0  # the Laplacians have no energy that would tell a singularity
+    own, missed = weight * state.own + share * obstacles.own, weight * state.missed + share * obstacles.missed
+    singular = _singular(halving, own, missed)
     left = np.maximum(singular[halving.coarse.cells].max(axis=0), _LEFT[problem.degree])[halving.parents]
     of_state, of_obstacles = (
         np.maximum(left / (1 - left) * squares.missed, unseen)
@@ -96,7 +105,7 @@ def estimate(problem: Problem, halving: Refinement, solution: Solution, start: S
     )
     squares = weight * of_state + of_obstacles
     total = float(squares.sum())
-    whole = max(weight * energy + obstacles.own.sum(), total, np.finfo(float).tiny)
+    whole = max(weight * energy + obstacles.own.sum(), total, _TINY)
     cost = total * (problem.nu / 3 if isinstance(problem, ControlProblem) else 1 / 2)
     change = math.sqrt((weight * state.change + obstacles.change) / whole)
     return Estimate(squares / whole, singular, cost, change)
@@ -117,14 +126,17 @@ def _batches(space: Space, halving: Refinement) -> Iterator[tuple[Indices, Float
             yield (count * np.arange(children)[:, None] + alike[begin : begin + length]).ravel(), missed
 
 
-def _singular(halving: Refinement, energies: Floats) -> Floats:
+def _singular(halving: Refinement, energies: Floats, missed: Floats) -> Floats:
     """Where a field goes as r^α, a halving leaves 4^-α of the squared error.
 
     It also leaves 4^-α · 2^(2 - dim) of the field's own energy in the cells at the vertex, which tells α.
     """
     corners, dim = halving.coarse.cells, halving.coarse.dim
-    energies = energies.reshape(2**dim, -1)
-    near = np.bincount(corners.ravel(), energies[: dim + 1].ravel())  # child k holds corner k
-    around = np.bincount(corners.ravel(), np.tile(energies.sum(axis=0), dim + 1))
-    left = 2.0 ** (dim - 2) * near / np.maximum(around, np.finfo(float).tiny)
-    return np.where(left > _SINGULAR, np.minimum(left, _MOST_LEFT), 0.0)
+
+    def around(squares: Floats) -> Floats:
+        return np.bincount(corners.ravel(), np.tile(squares.reshape(2**dim, -1).sum(axis=0), dim + 1)) * 1.0
+
+    near = np.bincount(corners.ravel(), energies[: corners.size])  # child k holds corner k
+    whole = np.maximum(around(energies), _TINY)
+    left = 2.0 ** (dim - 2) * near / whole
+    return np.where((left > _SINGULAR) & (around(missed) > _ROUGH * whole), np.minimum(left, _MOST_LEFT), 0.0)

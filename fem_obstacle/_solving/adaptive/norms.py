@@ -51,6 +51,16 @@ class Cells:
     def reaction(self) -> Floats:
         return reaction_at(self._problem, self._centres)[:, 0]
 
+    @property
+    def wave(self) -> Floats:
+        """What the elements miss acts like a wave as long as their nodes are apart. This is its −Δ."""
+        return (2 * np.pi * self._space.degree / self.widths) ** 2
+
+    @property
+    def resistance(self) -> Floats:
+        """The load that bends the membrane into that wave, with a height of 1."""
+        return self.diffusion * self.wave + self.reaction
+
     def mass(self, values: Floats) -> Floats:
         """∫v²."""
         return self.measures * (values * (_mass(self._dim, self._space.degree) @ values)).sum(axis=-2)

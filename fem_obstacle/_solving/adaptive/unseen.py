@@ -1,4 +1,4 @@
-"""The error from what the data do between the nodes, such as a narrow peak that both meshes miss."""
+"""The error from what both meshes miss between their nodes: a narrow peak in the data, or a free boundary."""
 
 import math
 from collections.abc import Iterator
@@ -15,12 +15,15 @@ from .norms import Cells
 # However coarse the mesh, the data are sampled as finely as on a grid with so many points a side.
 _PROBES_ACROSS = {1: 4000, 2: 300, 3: 50}
 _POINTS_PER_BATCH = 100_000
+# A kink at a random place in a quadratic cell leaves force² h³/420, or 0.38 force² h / wave.
+# The cells on either side share that.
+_AT_FRONT = 0.19
 _INSET = 1e-3  # keeps the samples off the cell's boundary, where the data may jump
 
 
 def unseen_errors(problem: Problem, solution: Solution, widths: Floats) -> tuple[Floats, Floats]:
     """For each cell, the squared error of the state and of the obstacles that are sought, in their norms."""
-    of_state, of_obstacles = np.zeros((2, widths.size))
+    of_state, of_obstacles = _at_front(problem, solution), np.zeros(widths.size)
     varying = {
         name: field
         for name in ("source", "lower", "upper", "target", "weight")
@@ -40,6 +43,24 @@ def unseen_errors(problem: Problem, solution: Solution, widths: Floats) -> tuple
     return of_state, of_obstacles
 
 
+def _at_front(problem: Problem, solution: Solution) -> Floats:
+    """The free boundary may lie anywhere in the cells at the edge of the contact set, and leave no trace.
+
+    The curvature jumps there by the force within the contact set. That at its edge may be a line's.
+    """
+    nodes, touching = problem._space.cell_nodes, solution.contact != 0
+    inside, front = touching[nodes].all(axis=0), np.zeros(touching.size, dtype=bool)
+    front[nodes[:, ~inside]] = True
+    front &= touching
+    errors, numbers = np.zeros(inside.size), np.flatnonzero(front[nodes].any(axis=0))
+    if numbers.size:
+        cells, within = Cells(problem, numbers), np.abs(solution.contact_force) * (touching & ~front)
+        jump = np.zeros(touching.size)
+        np.maximum.at(jump, cells.nodes, within[cells.nodes].max(axis=0, keepdims=True))
+        errors[numbers] = _AT_FRONT * cells.measures * jump[cells.nodes].max(axis=0) ** 2 / cells.resistance
+    return errors
+
+
 class _Probe:
     """The data and the state on a lattice of points in some cells."""
 
@@ -48,14 +69,12 @@ class _Probe:
         lattice, self._fit = _lattice(space.domain.dim, order, space.degree)
         self._sites: Sites = self._cells.sites(lattice)
         self._state = solution.state[self._cells.nodes].T @ space.shape_functions(lattice)
-        # What the elements miss acts like a wave that is as long as their nodes are apart.
-        self._wave = (2 * np.pi * space.degree / self._cells.widths) ** 2
 
     def load(self, source: Field) -> Floats:
         """No load moves a state that is pinched between its obstacles."""
         cells = self._cells
         loose = (self._solution.contact[cells.nodes] != 2).any(axis=0)
-        return loose * self._rough(source.at(self._sites)) / (cells.diffusion * self._wave + cells.reaction)
+        return loose * self._rough(source.at(self._sites)) / cells.resistance
 
     def obstacle(self, obstacle: Field, sign: int, at_nodes: Floats) -> Floats:
         """The energy of lifting the state over the obstacle, but for what a penalty lets it sink in."""
@@ -70,7 +89,7 @@ class _Probe:
         assert target is not None
         weight = np.ones((1, 1)) if given is None else given.at(self._sites)
         count = 2 if problem.sides == "both" else 1
-        stiffness = self._wave ** (1 if problem.regularization == "H1" else 2)
+        stiffness = self._cells.wave ** (1 if problem.regularization == "H1" else 2)
         pull = self._rough(weight * (target.at(self._sites) - self._state))
         return count * stiffness * pull / (count * problem.nu * stiffness + weight.mean(axis=1)) ** 2
 
