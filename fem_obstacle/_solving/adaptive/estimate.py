@@ -59,13 +59,17 @@ class _Squares:
         missed: Floats,
     ) -> None:
         values = field[cells.nodes]
-        own, rest = norm(values), norm((missed @ values.reshape(len(missed), -1)).reshape(values.shape))
-        # Across a jump of the diffusion, interpolation can miss more than a constant would. No solver does.
-        whole, lost = (one.reshape(len(missed) // len(values), -1).sum(axis=0) for one in (own, rest))
-        self.own[cells.numbers] += own
-        self.missed[cells.numbers] += rest * np.resize(np.minimum(whole, lost) / (lost + _TINY), rest.size)
+        self.own[cells.numbers] += norm(values)
+        self.missed[cells.numbers] += norm((missed @ values.reshape(len(missed), -1)).reshape(values.shape))
         if start is not None:
             self.change += float(norm(values - start[cells.nodes]).sum())
+
+    def errors(self, left: Floats) -> Floats:
+        """`left` is for each coarse cell the share of the squared error that its halving has left."""
+        own, missed = (squares.reshape(-1, left.size) for squares in (self.own, self.missed))
+        # Across a jump of the diffusion, interpolation can miss more than a constant would. No solver does.
+        most = own.sum(axis=0) / np.maximum(missed.sum(axis=0), 1e-3 * own.sum(axis=0) + _TINY)
+        return (np.minimum(left / (1 - left), most) * missed).ravel()
 
 
 def estimate(problem: Problem, halving: Refinement, solution: Solution, start: Solution | None) -> Estimate:
@@ -98,9 +102,9 @@ def estimate(problem: Problem, halving: Refinement, solution: Solution, start: S
     share = 0.0 if bending else 1.0  # the Laplacians have no energy that would tell a singularity
     own, missed = weight * state.own + share * obstacles.own, weight * state.missed + share * obstacles.missed
     singular = _singular(halving, own, missed)
-    left = np.maximum(singular[halving.coarse.cells].max(axis=0), _LEFT[problem.degree])[halving.parents]
+    left = np.maximum(singular[halving.coarse.cells].max(axis=0), _LEFT[problem.degree])
     of_state, of_obstacles = (
-        np.maximum(left / (1 - left) * squares.missed, unseen)
+        np.maximum(squares.errors(left), unseen)
         for squares, unseen in zip((state, obstacles), unseen_errors(problem, solution, widths), strict=True)
     )
     squares = weight * of_state + of_obstacles

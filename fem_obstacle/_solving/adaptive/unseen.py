@@ -16,8 +16,8 @@ from .norms import Cells
 _PROBES_ACROSS = {1: 4000, 2: 300, 3: 50}
 _POINTS_PER_BATCH = 100_000
 # A kink at a random place in a quadratic cell leaves force² h³/420, or 0.38 force² h / wave.
-# The cells on either side share that.
-_AT_FRONT = 0.19
+# Interpolation sees that as a rule, so this is only a floor: half the error, shared by the cells on either side.
+_AT_FRONT = 0.38 / 8
 _INSET = 1e-3  # keeps the samples off the cell's boundary, where the data may jump
 
 
@@ -71,10 +71,15 @@ class _Probe:
         self._state = solution.state[self._cells.nodes].T @ space.shape_functions(lattice)
 
     def load(self, source: Field) -> Floats:
-        """No load moves a state that is pinched between its obstacles."""
-        cells = self._cells
-        loose = (self._solution.contact[cells.nodes] != 2).any(axis=0)
-        return loose * self._rough(source.at(self._sites)) / cells.resistance
+        """Where the state lies on an obstacle, only what overcomes the contact force can move it."""
+        cells, rest = self._cells, self._rest(source.at(self._sites))
+        contact = self._solution.contact[cells.nodes]
+        on_lower, on_upper = (((contact == side) | (contact == 2)).all(axis=0)[:, None] for side in (-1, 1))
+        if on_lower.any() or on_upper.any():
+            force = np.abs(self._solution.contact_force[cells.nodes]).mean(axis=0)[:, None]
+            up, down = (rest - force * on_lower).clip(min=0), (rest + force * on_upper).clip(max=0)
+            rest = up * ~on_upper + down * ~on_lower
+        return self._spread(rest) / cells.resistance
 
     def obstacle(self, obstacle: Field, sign: int, at_nodes: Floats) -> Floats:
         """The energy of lifting the state over the obstacle, but for what a penalty lets it sink in."""
@@ -90,13 +95,16 @@ class _Probe:
         weight = np.ones((1, 1)) if given is None else given.at(self._sites)
         count = 2 if problem.sides == "both" else 1
         stiffness = self._cells.wave ** (1 if problem.regularization == "H1" else 2)
-        pull = self._rough(weight * (target.at(self._sites) - self._state))
+        pull = self._spread(self._rest(weight * (target.at(self._sites) - self._state)))
         return count * stiffness * pull / (count * problem.nu * stiffness + weight.mean(axis=1)) ** 2
 
-    def _rough(self, samples: Floats) -> Floats:
-        """∫r² for the rest r that a polynomial fit leaves, spread evenly: a peak counts by its mass."""
-        rest = samples - (samples @ self._fit) @ self._fit.T
-        return self._cells.measures * np.abs(rest).mean(axis=1) ** 2
+    def _rest(self, samples: Floats) -> Floats:
+        """What a polynomial fit in each cell leaves."""
+        return samples - (samples @ self._fit) @ self._fit.T
+
+    def _spread(self, samples: Floats) -> Floats:
+        """∫v², had v the same size all over the cell: a peak counts by its mass, and not by its height."""
+        return self._cells.measures * np.abs(samples).mean(axis=1) ** 2
 
 
 def _batches(problem: Problem, widths: Floats) -> Iterator[tuple[Indices, int]]:
