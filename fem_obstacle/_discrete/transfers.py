@@ -50,10 +50,7 @@ def _halving(size: int, ends: Indices) -> tuple[Sparse, Indices]:
     indptr = np.concatenate([np.arange(size), size + 2 * np.arange(edges + 1)]).astype(np.int32)
     indices = np.concatenate([np.arange(size), ends.T.ravel()]).astype(np.int32)
     weights = np.concatenate([np.ones(size), np.full(2 * edges, 0.5)])
-    P = sp.csr_array((weights, indices, indptr), shape=(size + edges,) * 2)
-    while P.indices.max() >= size:  # bisection also halves edges whose ends are new themselves
-        P = P @ P
-    return sp.csr_array((P.data, P.indices, P.indptr), shape=(size + edges, size)), np.arange(size)
+    return sp.csr_array((weights, indices, indptr), shape=(size + edges, size)), np.arange(size)
 
 
 def _between_grids(grid: Grid) -> Iterator[tuple[Sparse, Indices]]:

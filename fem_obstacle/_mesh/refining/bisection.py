@@ -1,7 +1,7 @@
 """Local refinement by bisection of the longest edge (Rivara), the same in every dimension.
 
-scikit-fem's `refined(cells)` does not serve. It does not tell from which cell and edge the new ones come,
-which the multigrid levels, the start of each step and the file's data all need. It drops the boundary groups
+scikit-fem's `refined(cells)` does not serve. It does not tell where the new cells lie in the old ones,
+which the start of each step and the file's data need. It drops the boundary groups
 and straightens curved cells. On tetrahedra it also reseeds NumPy's global random numbers, and takes three
 times as long for the same shapes.
 """
@@ -26,7 +26,8 @@ def bisect(domain: Domain, depths: Indices, around: Indices | None = None) -> Re
     """Halve cell c `depths[c]` times over, and its neighbours as often as leaves no hanging vertex.
 
     The cells at vertex v are halved `around[v]` times at least, which grades the mesh towards it.
-    Groups, data, the frame and curved geometry are kept.
+    Groups, data, the frame and curved geometry are kept. The multigrid levels are not: on graded meshes
+    those of the bisections took up to five times as many cycles as algebraic ones.
     """
     work = _Bisection(domain)
     around = np.zeros(domain.points.shape[1], dtype=int) if around is None else around
@@ -109,7 +110,6 @@ class _Bisection:
             self.cells[:, order],
             tuple(replace(group, members=self._split(group.members)) for group in domain.boundaries),
             point_data=point_data,
-            parents=(*domain.parents, np.hstack(self._ends)),
         )
         return Refinement(domain, fine, self.parents[order], self._layouts, order).completed()
 

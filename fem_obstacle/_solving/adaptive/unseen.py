@@ -53,11 +53,22 @@ def _at_front(problem: Problem, solution: Solution) -> Floats:
     front[nodes[:, ~inside]] = True
     front &= touching
     errors, numbers = np.zeros(inside.size), np.flatnonzero(front[nodes].any(axis=0))
-    if numbers.size:
-        cells, within = Cells(problem, numbers), np.abs(solution.contact_force) * (touching & ~front)
-        jump = np.zeros(touching.size)
-        np.maximum.at(jump, cells.nodes, within[cells.nodes].max(axis=0, keepdims=True))
-        errors[numbers] = _AT_FRONT * cells.measures * jump[cells.nodes].max(axis=0) ** 2 / cells.resistance
+    if numbers.size == 0:
+        return errors
+    cells = Cells(problem, numbers)
+
+    def nearby(values: Floats) -> Floats:
+        """The largest in each cell and in those that share a node with it."""
+        at_nodes = np.zeros(touching.size)
+        np.maximum.at(at_nodes, cells.nodes.ravel(), np.tile(values.max(axis=0), len(cells.nodes)))
+        return at_nodes[cells.nodes].max(axis=0)
+
+    force = (np.abs(solution.contact_force) * (touching & ~front))[cells.nodes]
+    walls = [wall[cells.nodes] for wall in (solution.lower, solution.upper) if wall is not None]
+    clearance = np.abs(np.array(walls) - solution.state[cells.nodes]).min(axis=0)
+    # Where the state hardly leaves the obstacle, it is the load that jumps.
+    jump = np.minimum(nearby(force), nearby(clearance * cells.resistance / problem.degree**2))
+    errors[numbers] = _AT_FRONT * cells.measures * jump**2 / cells.resistance
     return errors
 
 
