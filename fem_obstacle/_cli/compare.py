@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .._solution import Solution
     from .._studies.compare import Comparison
 
-_ROW = "{:<6}  {:>5}  {:>9}  {:>7}  {:>16}  {:>11}  {:>10}  {:>5}  {}"
+_ROW = "{:<8}  {:>5}  {:>9}  {:>7}  {:>16}  {:>11}  {:>10}  {:>5}  {}"
 
 
 def compare(
@@ -28,7 +28,7 @@ def compare(
     settings: SetOption = None,
     as_json: JsonOption = False,
 ) -> Status:
-    """Set finite differences beside P1 and P2 elements under refinement."""
+    """Set finite differences beside P1, P2 and adaptive P2 elements."""
     from .._case import load_case, parse_setting, parse_value
     from .._fields.rules import Faults, about
     from .._results import check_folder
@@ -37,17 +37,20 @@ def compare(
 
     folder = out or Path(f"{path.stem}-compare")
     faults = Faults()
+    inputs: tuple[Path, ...] = ()
     with faults.collect():
         case = load_case(path, {key: parse_value(value) for key, value in map(parse_setting, settings or ())})
+        inputs = case._inputs
     with faults.collect(), about("--out"):
-        check_folder(folder, study.FILES)
+        check_folder(folder, study.FILES, inputs)
     faults.raise_any()
 
     ladder = study.build_ladder(case, path.parent, levels)
 
     def progress(scheme: str, level: int, solution: "Solution") -> None:
         size = f"{solution.unknowns:,} unknowns, {solution.iterations} iterations"
-        terminal.inform(f"level {level} of {len(ladder.meshes)}, {scheme}: {size}")
+        place = f"level {level} of {len(ladder.meshes)}" if scheme in ladder.schemes else f"step {level}"
+        terminal.inform(f"{place}, {scheme}: {size}")
 
     comparison = study.compare(ladder, progress)
     publish(folder, study.contents(comparison))
@@ -73,7 +76,9 @@ def _show(comparison: "Comparison") -> None:
         errors = shown(row.distance, ".2e"), shown(row.difference, ".2e"), shown(row.order, ".2f")
         terminal.say(_ROW.format(*work, *errors, "" if row.converged else "NOT CONVERGED").rstrip())
     terminal.say("")
-    terminal.say("The distance is to the finest P2 state, and the difference to the level before.")
+    terminal.say(
+        f"The distance is to the last {comparison.reference} state, and the difference to the level before."
+    )
     if comparison.lumped_difference is not None:
         terminal.say(
             f"Finite differences and lumped P1 differ by at most {comparison.lumped_difference:.2g}."

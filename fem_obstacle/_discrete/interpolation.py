@@ -9,7 +9,7 @@ from .._basics.arrays import Floats, Indices
 from .._basics.errors import InputError
 from .._fields import Sites
 from .._fields.kinds import Nodal
-from .._mesh import locate
+from .._mesh import Domain, locate
 from .._mesh.curved import node_coordinates
 from .._mesh.refining.refinement import Refinement
 from .._mesh.scikit.space import Space
@@ -54,17 +54,24 @@ def nodes_within(space: Space, refinements: Sequence[Refinement]) -> tuple[Indic
     return cells, barycentric
 
 
-def refined(problem: Problem, refinements: Sequence[Refinement], **changes: Any) -> Problem:
-    """The same problem on the last mesh of `refinements`. An array of values stays the same function."""
-    own, domain = problem._space, refinements[-1].fine
+def restated(
+    problem: Problem, domain: Domain, refinements: Sequence[Refinement] = (), **changes: Any
+) -> Problem:
+    """The same problem on another mesh of its geometry. Arrays of values are interpolated.
+
+    If `refinements` lead from its own mesh to `domain`, nothing is searched, and each stays the same function.
+    """
+    own = problem._space
 
     def carry(values: object) -> object:
         if not isinstance(values, np.ndarray):
             return values
-        degree = 1 if values.size == own.domain.points.shape[1] else 2
-        target = Space(domain, degree)
-        cells, barycentric = nodes_within(target, refinements)
-        sites = Sites(target.nodes[..., None], cells, barycentric[..., None])
-        return Nodal(own if degree == own.degree else Space(own.domain, 1), values).at(sites)[:, 0]
+        source = Space(own.domain, 1) if values.size == own.domain.points.shape[1] else own
+        target = Space(domain, min(source.degree, changes.get("degree", own.degree)))
+        if refinements:
+            cells, barycentric = nodes_within(target, refinements)
+        else:
+            cells, barycentric, _ = locate(own.domain, target.nodes, curved=own.curved)
+        return Nodal(source, values).at(Sites(target.nodes[..., None], cells, barycentric[..., None]))[:, 0]
 
     return problem._restated(domain, carry, **changes)

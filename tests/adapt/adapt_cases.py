@@ -178,7 +178,9 @@ def string(degree):
     def gradient(x):
         return 10 * np.sign(x - 0.5) * np.maximum(np.abs(x - 0.5) - 0.5 + np.sqrt(0.1), 0)
 
-    return Known(fo.ObstacleProblem(fo.box_mesh([[0, 1]], 2), source=-10, lower=-0.5, degree=degree), gradient)
+    return Known(
+        fo.ObstacleProblem(fo.box_mesh([[0, 1]], 2), source=-10, lower=-0.5, degree=degree), gradient
+    )
 
 
 def control(**changes):

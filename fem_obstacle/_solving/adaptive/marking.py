@@ -34,7 +34,10 @@ class Marking:
         self._room: Floats = (domain.dim * np.floor(halvings)).clip(min=0)
         # The error in the cells that are too small to be halved, and where it is largest.
         stuck = self._squares * (self._room == 0)
-        self.stuck, self.worst_stuck = math.sqrt(stuck.sum()), domain.points[:, domain.cells[0, stuck.argmax()]]
+        self.stuck, self.worst_stuck = (
+            math.sqrt(stuck.sum()),
+            domain.points[:, domain.cells[0, stuck.argmax()]],
+        )
 
     def growth(self, tol: float, room: float) -> float:
         """The factor for this step, of equal ones that lead to `tol`, or to `room` times the cells."""

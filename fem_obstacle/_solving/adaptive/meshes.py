@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._basics.errors import InputError
-from ..._discrete.interpolation import evaluate, nodes_within, refined
+from ..._discrete.interpolation import evaluate, nodes_within, restated
 from ..._mesh import boundary_facets, check_size
 from ..._mesh.refining.bisection import bisect
 from ..._mesh.refining.refinement import Refinement
@@ -43,7 +43,7 @@ class Meshes:
         domain, cause = original._space.domain, "adapt: the first step halves every edge of the mesh, which"
         check_size(domain.cells.shape[1] * 2**domain.dim, domain.dim, original.degree, cause)
         halving = halve(domain)
-        problem = refined(original, [halving])
+        problem = restated(original, halving.fine, [halving])
         if problem._space.size > max_unknowns and (inner := _inner_nodes(problem._space)) > max_unknowns:
             raise InputError(
                 f"{cause} gives at least {inner:,} unknowns, but max_unknowns is {max_unknowns:,}. "
@@ -72,7 +72,7 @@ class Meshes:
             except InputError:
                 raise Limit(OUT_OF_MEMORY) from None
             bisections, halving = (*self.bisections, bisection), halve(bisection.fine)
-            problem = refined(self.original, [*bisections, halving])
+            problem = restated(self.original, halving.fine, [*bisections, halving])
             grown = problem._space.size / nodes
             inflation = max((grown - 1) / (growth - 1), 1.0)
             if 1 < grown <= room:

@@ -52,14 +52,18 @@ def run(
     start: Solution | None = None,
     observer: single.Observer | None = None,
     executor: Executor | None = None,
+    on_step: Callable[[Solution], None] = lambda solution: None,
 ) -> Solution:
-    """As `single.run`. The best iterate of an unfinished run is its last whole step."""
+    """As `single.run`. The best iterate of an unfinished run is its last whole step.
+
+    `on_step` gets the solution of each step, which has converged if its solve has.
+    """
     check_method(problem, method)
     check_adapt(problem, method, adapt)
     steps = _Steps(problem, method, adapt, observer, executor)
     try:
         with one_blas_thread():
-            return steps.go(start)
+            return steps.go(start, on_step)
     except KeyboardInterrupt:
         if steps.last is None:
             raise
@@ -90,12 +94,17 @@ class _Steps:
         self._steps: tuple[_Step, ...] = ()
         self.last: Solution | None = None
 
-    def go(self, start: Solution | None) -> Solution:
+    def go(self, start: Solution | None, on_step: Callable[[Solution], None]) -> Solution:
         meshes = Meshes.first(self._problem, self._adapt.max_unknowns)
         while True:
             solution, found = self._step(meshes, start)
+            on_step(self.result(solution.converged, solution.stop_reason))
             following = self._following(meshes, solution, found)
-            if isinstance(following, Solution) and solution.converged and getattr(self._method, "bound", False):
+            if (
+                isinstance(following, Solution)
+                and solution.converged
+                and getattr(self._method, "bound", False)
+            ):
                 # Only now is the mesh known to be the last. The bound may lead to a better optimum on it.
                 solution, found = self._step(meshes, start, again=solution)
                 following = self._following(meshes, solution, found)

@@ -12,23 +12,24 @@ from ..._basics.errors import InputError
 from ..._linalg import DIRECT_LIMIT
 from ..._mesh import box_domain
 from ..._problem import ObstacleProblem
-from ..._settings import Exact
+from ..._settings import Adapt, AsPrinted, Exact
 from ..._solution import Solution
 from ..._solve import run
+from ..._solving import adaptive
 from .distance import Quadrature
-from .ladder import LUMPED, SCHEMES, Ladder
+from .ladder import ADAPTIVE, LUMPED, SCHEMES, Ladder
 
 _ROUND_OFF = 1e-10  # relative to the state
 
 
 class Row(NamedTuple):
     scheme: str
-    level: int  # counted from 1
+    level: int  # counted from 1; for the adaptive scheme, the step
     unknowns: int
-    seconds: float  # of assembly and solve
+    seconds: float  # of assembly and solve; for the adaptive scheme, of all steps so far
     iterations: int
     cost: float  # J; the energy where the obstacles are given
-    distance: float | None  # to the state of the finest P2 rung, which itself has none
+    distance: float | None  # to the state of the reference, which itself has none
     difference: float | None  # to the state of the same scheme, one level coarser
     order: float | None
     converged: bool
@@ -41,6 +42,7 @@ class Comparison:
     objective: str  # what the rows' `cost` is: "cost" or "energy"
     converged: bool
     rows: tuple[Row, ...]
+    reference: str  # the scheme whose last solution the distances are to
     lumped_difference: float | None  # between finite differences and lumped P1, on a box
     notes: tuple[str, ...]
 
@@ -67,8 +69,12 @@ def compare(ladder: Ladder, progress: Callable[[str, int, Solution], None]) -> C
             else:
                 progress(scheme, level, solved[scheme][level])
 
-    finest = solved["P2"][len(ladder.meshes)]
-    rule = Quadrature(finest._space)
+    solved[ADAPTIVE] = _adaptive(ladder, solved["P2"], progress)
+
+    # The uniform mesh carries the rule: where the adaptive one is coarse, it would miss the others' errors.
+    rule = Quadrature(solved["P2"][len(ladder.meshes)]._space)
+    best = ADAPTIVE if _agree(solved["P2"], solved[ADAPTIVE], notes) else "P2"
+    finest = solved[best][len(solved[best])]
     reference = rule.sample(finest._space, finest.state)
     rows = [
         row for scheme in SCHEMES for row in _rows(scheme, solved.get(scheme, {}), rule, finest, reference)
@@ -84,9 +90,41 @@ def compare(ladder: Ladder, progress: Callable[[str, int, Solution], None]) -> C
         objective="energy" if finest.cost is None else "cost",
         converged=not failures,
         rows=tuple(rows),
+        reference=best,
         lumped_difference=_largest_difference(solved["fd"], solved[LUMPED]) if LUMPED in solved else None,
-        notes=(*notes, *_cautions(rows, finest), *failures),
+        notes=(*notes, *_cautions(rows, best, finest), *failures),
     )
+
+
+def _adaptive(
+    ladder: Ladder, uniform: Mapping[int, Solution], progress: Callable[[str, int, Solution], None]
+) -> dict[int, Solution]:
+    """P2 from the coarsest mesh, to the size of the finest. Its first step has the size of the second."""
+    steps: dict[int, Solution] = {}
+
+    def keep(solution: Solution) -> None:
+        steps[len(steps) + 1] = solution
+        progress(ADAPTIVE, len(steps), solution)
+
+    if len(uniform) > 1 and not isinstance(ladder.method, AsPrinted):
+        most = max(uniform[len(uniform)].unknowns, 2 * uniform[2].unknowns)
+        adapt = Adapt(tol=100 * _ROUND_OFF, max_unknowns=most)
+        adaptive.run(ladder.rung("P2", 0), ladder.method, adapt, on_step=keep)
+    return steps
+
+
+def _agree(uniform: Mapping[int, Solution], adapted: Mapping[int, Solution], notes: list[str]) -> bool:
+    """Whether the adaptive steps have converged on what the uniform levels tend to."""
+    if not adapted or not (last := adapted[len(adapted)]).converged:
+        return False
+    finest, coarser = uniform[len(uniform)].cost, uniform[len(uniform) - 1].cost
+    if last.cost is None or finest is None or coarser is None:  # given obstacles leave only one solution
+        return True
+    assert last.cost_error is not None
+    if last.cost - finest <= 3 * (abs(finest - coarser) + last.cost_error):
+        return True
+    notes.append("The adaptive steps have followed a local optimum that costs more than that of P2.")
+    return False
 
 
 def _rows(
@@ -100,7 +138,7 @@ def _rows(
         if level - 1 in solutions:
             differences[level] = rule.norm(state - coarser)
         coarser, order = state, None
-        if level in differences and level - 1 in differences:
+        if scheme != ADAPTIVE and level in differences and level - 1 in differences:
             three = [solutions[level - back] for back in range(3)]
             noise = size * max(_ROUND_OFF, *(s.residual for s in three))
             if all(s.converged for s in three) and min(differences[level - 1], differences[level]) > noise:
@@ -122,13 +160,13 @@ def _rows(
         )
 
 
-def _cautions(rows: list[Row], finest: Solution) -> Iterator[str]:
-    """What would mislead a reader of the table. Its last row is the reference."""
-    doubt = rows[-1].difference or 0.0
+def _cautions(rows: list[Row], best: str, finest: Solution) -> Iterator[str]:
+    """What would mislead a reader of the table."""
+    doubt = next(row for row in rows if row.distance is None).difference or 0.0
     if not finest.converged:
         yield "The distances are to a state that has not converged."
-    elif any(row.distance < doubt for row in rows if row.distance and row.scheme != "P2"):
-        yield f"The last P2 difference is {doubt:.2g}, so smaller distances may be the reference's error."
+    elif any(row.distance < doubt for row in rows if row.distance and row.scheme != best):
+        yield f"The last {best} difference is {doubt:.2g}, so smaller distances may be the reference's error."
     if finest.cost is not None and any(row.order < 1 for row in rows if row.order and row.scheme != "fd"):
         yield "Where elements show an order below 1, the levels may have found different local optima."
 

@@ -11,9 +11,8 @@ from .ladder import SCHEMES
 
 FILES = _TABLE, _PLOT = "compare.csv", "compare.png"
 
-_DISTANCE = "$L^2$ distance to the finest P2 state"
-_MARKERS = dict(zip(SCHEMES, "so^", strict=True))
-_COLOURS = dict(zip(SCHEMES, (style.UPPER, style.LOWER, style.TARGET), strict=True))
+_MARKERS = dict(zip(SCHEMES, "so^D", strict=True))
+_COLOURS = dict(zip(SCHEMES, (style.UPPER, style.LOWER, style.TARGET, style.STATE), strict=True))
 
 
 def contents(comparison: Comparison) -> dict[str, bytes]:
@@ -21,7 +20,7 @@ def contents(comparison: Comparison) -> dict[str, bytes]:
 
 
 def _plot(comparison: Comparison) -> bytes:
-    rows = comparison.rows
+    rows, distance = comparison.rows, f"$L^2$ distance to the last {comparison.reference} state"
     with style.figure(11, 3.9) as figure:
         accuracy, work, cost = figure.subplots(1, 3)
         key = []
@@ -34,8 +33,8 @@ def _plot(comparison: Comparison) -> bytes:
             order = "" if own[-1].order is None else f", last observed order {own[-1].order:.2f}"
             key[-1].set_label(SCHEMES[scheme] + order)
         scale = "log" if any(row.distance for row in rows) else "linear"
-        accuracy.set(xscale=scale, yscale=scale, xlabel="unknowns", ylabel=_DISTANCE)
-        work.set(xscale=scale, yscale=scale, xlabel="seconds to assemble and solve", ylabel=_DISTANCE)
+        accuracy.set(xscale=scale, yscale=scale, xlabel="unknowns", ylabel=distance)
+        work.set(xscale=scale, yscale=scale, xlabel="seconds to assemble and solve", ylabel=distance)
         cost.set(xscale="log", xlabel="unknowns", ylabel=comparison.objective)
         cost.ticklabel_format(axis="y", useOffset=False)
         for axes in (accuracy, work, cost):

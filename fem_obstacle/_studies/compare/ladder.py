@@ -8,13 +8,15 @@ import numpy as np
 
 from ..._case import Case
 from ..._discrete.differences import beyond_stencils, grid_of
+from ..._discrete.interpolation import restated
 from ..._fields import formula_in_h
 from ..._mesh import Domain, cell_measures, mesh_size
 from ..._problem import Problem
 from ..._settings import Exact, Method
 from .meshes import nested_meshes
 
-SCHEMES = {"fd": "finite differences", "P1": "P1 elements", "P2": "P2 elements"}
+ADAPTIVE = "adaptive"
+SCHEMES = {"fd": "finite differences", "P1": "P1 elements", "P2": "P2 elements", ADAPTIVE: "adaptive P2"}
 LUMPED = "lumped P1"
 
 
@@ -23,14 +25,14 @@ class Ladder:
     problem: Problem
     method: Method
     meshes: list[Domain]
-    schemes: tuple[str, ...]  # all that are solved, so on a box `LUMPED` too
+    schemes: tuple[str, ...]  # all that are solved on those meshes, so on a box `LUMPED` too
     notes: tuple[str, ...]
 
     def rung(self, scheme: str, level: int) -> Problem:
         mesh, differences = self.meshes[level], scheme == "fd"
-        return replace(
+        return restated(
             self.problem,
-            mesh=mesh,
+            mesh,
             scheme="fd" if differences else "fe",
             degree=2 if scheme == "P2" else 1,
             lumped=scheme == LUMPED,
@@ -41,10 +43,10 @@ class Ladder:
 def build_ladder(case: Case, folder: Path, levels: int | None) -> Ladder:
     """`folder` is that of the case file. Without `levels`, as many as are affordable."""
     problem, method, notes = case.problem, case.method, []
-    meshes = nested_meshes(case._settings["mesh"], folder, levels)
+    meshes = nested_meshes(case, folder, levels)
     schemes = ["P1", "P2"]
     if lacking := beyond_stencils(problem):
-        notes.append(f"Finite differences cannot express {lacking[1]}, so only P1 and P2 are compared.")
+        notes.append(f"Finite differences cannot express {lacking[1]}, so only elements are compared.")
     else:
         schemes += ["fd"] if meshes[0].grid is None else ["fd", LUMPED]
 

@@ -7,18 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from ..._case import Case
 from ..._case.mesh import build_mesh
 from ..._fields.rules import about
-from ..._mesh import Domain, boundary_facets, box_domain, check_size, refine
+from ..._mesh import Domain, Grid, boundary_facets, box_domain, check_size, refine
 
 # By dimension: the cells on which P2 still solves a control problem in some seconds, and the levels wanted.
 _AFFORDABLE = {1: 1_000, 2: 25_000, 3: 25_000}
 _LEVELS = {1: 5, 2: 4, 3: 3}
 
 
-def nested_meshes(settings: Mapping[str, Any], folder: Path, levels: int | None) -> list[Domain]:
+def nested_meshes(case: Case, folder: Path, levels: int | None) -> list[Domain]:
     """Each mesh halves the edges of the one before. The first does not depend on `levels`."""
-    meshes = [_coarsest(settings, folder)]
+    grid = case.problem._space.domain.grid
+    meshes = [_coarsest(case._settings["mesh"], folder) if grid is None else _coarsest_box(grid)]
     dim, cells = meshes[0].dim, meshes[0].cells.shape[1]
     if levels is None:
         # A file's mesh cannot be coarsened, so it may overdraw the budget for the levels that an order needs.
@@ -34,13 +36,14 @@ def _fitting(cells: int, dim: int, budgets: int) -> int:
     return sum(cells * 2 ** (dim * level) <= budgets * _AFFORDABLE[dim] for level in range(_LEVELS[dim]))
 
 
-def _coarsest(settings: Mapping[str, Any], folder: Path) -> Domain:
-    if "box" in settings:
-        dim, intervals = len(settings["box"]), (settings["n"] + 1) * 2 ** settings["refine"]
-        while _fitting(math.factorial(dim) * intervals**dim, dim, 1) < _LEVELS[dim]:
-            intervals = math.ceil(intervals / 2)
-        return box_domain(settings["box"], intervals - 1)
+def _coarsest_box(grid: Grid) -> Domain:
+    dim, intervals = len(grid.bounds), [count - 1 for count in grid.shape]
+    while _fitting(math.factorial(dim) * math.prod(intervals), dim, 1) < _LEVELS[dim]:
+        intervals = [max(math.ceil(count / 2), 2) for count in intervals]
+    return box_domain(grid.bounds, [count - 1 for count in intervals])
 
+
+def _coarsest(settings: Mapping[str, Any], folder: Path) -> Domain:
     # Degree 2 keeps curved cells, so that refinement follows a curved boundary.
     mesh = build_mesh({**settings, "refine": 0}, 2, folder)
     dim = mesh.dim
