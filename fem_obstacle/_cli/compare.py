@@ -49,8 +49,7 @@ def compare(
 
     def progress(scheme: str, level: int, solution: "Solution") -> None:
         size = f"{solution.unknowns:,} unknowns, {solution.iterations} iterations"
-        place = f"level {level} of {len(ladder.meshes)}" if scheme in ladder.schemes else f"step {level}"
-        terminal.inform(f"{place}, {scheme}: {size}")
+        terminal.inform(f"level {level} of {len(ladder.meshes)}, {scheme}: {size}")
 
     comparison = study.compare(ladder, progress)
     publish(folder, study.contents(comparison))

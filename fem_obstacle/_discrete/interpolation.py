@@ -23,11 +23,9 @@ def interpolate(source: Space, values: Floats, target: Space, name: str) -> Floa
             f"{name}: belongs to a {source.domain.dim}D mesh, but this one is {target.domain.dim}D. "
             "Use a solution on the same geometry."
         )
-    points, frame = target.domain.user_coordinates(target.nodes), source.domain.frame
-    if frame is not None:
-        points = np.pad(points, ((0, 3 - len(points)), (0, 0)))
-        points = frame.axes.T @ (points - frame.origin[:, None])
-    points = points[: source.domain.dim]
+    if source is target:
+        return values
+    points = source.domain.plane_coordinates(target.domain.user_coordinates(target.nodes))
     if np.array_equal(points, source.nodes):
         return values
     cells, barycentric, inside = locate(source.domain, points, curved=source.curved)
@@ -59,7 +57,7 @@ def restated(
 ) -> Problem:
     """The same problem on another mesh of its geometry. Arrays of values are interpolated.
 
-    If `refinements` lead from its own mesh to `domain`, nothing is searched, and each stays the same function.
+    If `refinements` lead from its own mesh to `domain`, they stay the same functions.
     """
     own = problem._space
 

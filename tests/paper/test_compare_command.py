@@ -77,14 +77,17 @@ def test_distances_equal_those_to_a_known_solution():
     assert column(found, "P2", "order") == [None] * 3  # round-off has no order
 
 
-def test_the_order_is_not_spoilt_by_a_reference_that_is_little_better():
-    """The singularity of a re-entrant corner holds P2 to the order 4/3, however fine the reference."""
+def test_a_corner_holds_uniform_elements_back_and_not_adaptive_ones():
+    """The singularity of a re-entrant corner holds P2 to the order 4/3."""
     mesh = skfem.MeshTri.init_lshaped().refined(1)
     meshio.write_points_cells("l.vtu", np.pad(mesh.p.T, ((0, 0), (0, 1))), {"triangle": mesh.t.T})
     corner = "r^(2/3) * sin(2/3 * where(atan2(y, x) > 0.1, atan2(y, x) - pi/2, atan2(y, x) + 3*pi/2))"
     found = summary(f'[mesh]\nfile = "l.vtu"\n[equation]\nboundary_value = "{corner}"\n[obstacles]', 4)
     distances = column(found, "P2", "distance")
-    assert np.log2(distances[1] / distances[2]) > 1.65
+    assert found["reference"] == "adaptive" and column(found, "adaptive", "distance")[-1] is None
+    assert np.log2(distances[2] / distances[3]) == pytest.approx(4 / 3, abs=0.15)
+    assert column(found, "adaptive", "unknowns")[-1] <= column(found, "P2", "unknowns")[-1]
+    assert column(found, "adaptive", "distance")[-2] < distances[-1] / 3
     assert column(found, "P2", "order")[-1] == pytest.approx(4 / 3, abs=0.25)
 
 
@@ -124,7 +127,7 @@ def test_a_delta_in_h_keeps_its_value_on_the_cases_own_mesh():
 )
 def test_it_says_why_differences_are_left_out(equation, reason):
     found = summary(f"{SQUARE}[equation]\nsource = 9\n{equation}\n[obstacles]\nupper = 0.1", 2)
-    assert {row["scheme"] for row in found["rows"]} == {"P1", "P2"}
+    assert {row["scheme"] for row in found["rows"]} == {"P1", "P2", "adaptive"}
     assert f"cannot express {reason}" in found["notes"][0] and found["lumped_difference"] is None
 
 
@@ -143,8 +146,7 @@ def test_fields_from_regions_and_data_follow_the_refinement():
     assert column(stored, "fd", "cost")[-1] == pytest.approx(column(stored, "P2", "cost")[-1], rel=0.15)
 
 
-def test_a_polygon_is_meshed_more_coarsely_to_make_room_for_the_ladder():
-    pytest.importorskip("gmsh")
+def test_a_polygon_is_meshed_more_coarsely_to_make_room_for_the_ladder(gmsh_available):
     meshes = ladder("[mesh]\npolygon = [[0, 0], [2, 0], [0, 1]]\nsize = 0.02\n" + CONTROL).meshes
     assert len(meshes) == 4 and 5_000 < meshes[-1].cells.shape[1] <= 25_000
 
@@ -159,7 +161,7 @@ def test_the_ladder_stays_small_whatever_the_case_asks_for():
 
 def test_unconverged_rungs_are_marked_and_give_no_order():
     result = command(LINE + CONTROL, "--levels", "3", "--set", "solver.max_iterations=2", status=1)
-    assert result.stdout.count("NOT CONVERGED") == 9 and "limit of 2 iterations" in result.stdout
+    assert result.stdout.count("NOT CONVERGED") == 10 and "limit of 2 iterations" in result.stdout
     rows = csv.DictReader(Path("case-compare/compare.csv").read_text().splitlines())
     assert {(row["converged"], row["order"]) for row in rows} == {("false", "")}
 

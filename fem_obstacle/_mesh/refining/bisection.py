@@ -31,7 +31,7 @@ def bisect(domain: Domain, depths: Indices, around: Indices | None = None) -> Re
     """
     work = _Bisection(domain)
     around = np.zeros(domain.points.shape[1], dtype=int) if around is None else around
-    doubtful = np.arange(domain.cells.shape[1])
+    doubtful: Indices = np.arange(domain.cells.shape[1])
     while doubtful.size:
         corners = work.cells[:, doubtful]
         at_corners = np.append(around, 0).take(corners, mode="clip").max(axis=0)
@@ -78,7 +78,7 @@ class _Bisection:
         self._halved, self._middles = np.array([_LAST]), np.array([-1])
 
     def hanging(self, cells: Indices) -> Mask:
-        return (self._middle(_keys(edge_ends(cells))) >= 0).any(axis=0)
+        return self._middle(_keys(edge_ends(cells))).max(axis=0) >= 0
 
     def halve(self, chosen: Indices) -> Indices:
         """Returns the cells that may have to follow: the halves, and those around the newly halved edges."""

@@ -20,8 +20,8 @@ from .unseen import unseen_errors
 _LEFT = {1: 1 / 4, 2: 1 / 8}
 # Shares at a vertex from which it counts as singular, and beyond which they are not believed.
 _SINGULAR, _MOST_LEFT = 0.35, 0.85
-# Of the energy around a singular vertex, P2 misses 2 % at a re-entrant right angle. A steep rise that is smooth
-# may have the same share, but far less of it is missed.
+# Of the energy around a singular vertex, P2 misses 2 % at a re-entrant right angle. A steep rise that is
+# smooth may have the same share, but far less of it is missed.
 _ROUGH = 0.01
 # A state whose slope is this small against its size is constant, and its error is round-off.
 _FLAT = 1e-6
@@ -35,7 +35,7 @@ class Estimate:
 
     squares: Floats  # of the error in each cell
     singular: Floats  # for each coarse vertex: the share of `squares` around it that a halving leaves, or 0
-    cost: float  # what such an error does to the cost or the energy, in its units
+    cost_scale: float  # the error of the cost or the energy is about this times the squared error
     change: float  # the distance to the start
 
     @property
@@ -110,9 +110,9 @@ def estimate(problem: Problem, halving: Refinement, solution: Solution, start: S
     squares = weight * of_state + of_obstacles
     total = float(squares.sum())
     whole = max(weight * energy + obstacles.own.sum(), total, _TINY)
-    cost = total * (problem.nu / 3 if isinstance(problem, ControlProblem) else 1 / 2)
+    cost_scale = whole * (problem.nu / 3 if isinstance(problem, ControlProblem) else 1 / 2)
     change = math.sqrt((weight * state.change + obstacles.change) / whole)
-    return Estimate(squares / whole, singular, cost, change)
+    return Estimate(squares / whole, singular, cost_scale, change)
 
 
 def _batches(space: Space, halving: Refinement) -> Iterator[tuple[Indices, Floats]]:

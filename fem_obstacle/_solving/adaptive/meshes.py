@@ -1,6 +1,7 @@
 """The meshes of one step, and the way to the next."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -84,12 +85,13 @@ class Meshes:
         space = self.problem._space
         places = downward(before.halving, *nodes_within(space, [self.bisections[-1], self.halving]))
         names = ("state", *(_OF_CONTROL if isinstance(self.problem, ControlProblem) else ()))
-        fields = {
+        fields: dict[str, Any] = {"lower": None, "upper": None}
+        fields |= {
             name: evaluate(solution._space, values, *places)
             for name in names
             if (values := getattr(solution, name)) is not None
         }
-        return replace(solution, **{"_space": space, "lower": None, "upper": None, **fields})
+        return replace(solution, _space=space, **fields)
 
 
 def _inner_nodes(space: Space) -> int:

@@ -37,9 +37,14 @@ class Cells:
         return np.abs(self._determinants) ** (1 / self._dim)
 
     def sites(self, barycentric: Floats) -> Sites:
-        """The same points, (dim + 1, q), in each cell."""
-        points = self._points.swapaxes(1, 2) @ self._space.shape_functions(barycentric)
-        return Sites(points, self.numbers, barycentric[:, None])
+        return Sites(self.at(self._points, barycentric), self.numbers, barycentric)
+
+    def at(self, values: Floats, barycentric: Floats) -> Floats:
+        """Of shape (…, cells, q), at barycentric coordinates of shape (dim + 1, cells or 1, q)."""
+        shapes = self._space.shape_functions(barycentric)
+        if shapes.shape[1] == 1:
+            return values.swapaxes(-1, -2) @ shapes[:, 0]
+        return np.einsum("...nm,nmq->...mq", values, shapes)
 
     @cached_property
     def diffusion(self) -> Floats:
@@ -98,7 +103,7 @@ class Cells:
 
     @cached_property
     def _centres(self) -> Sites:
-        return self.sites(np.full((self._dim + 1, 1), 1 / (self._dim + 1)))
+        return self.sites(np.full((self._dim + 1, 1, 1), 1 / (self._dim + 1)))
 
     @cached_property
     def _kappa(self) -> Floats:

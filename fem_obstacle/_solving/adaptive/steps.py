@@ -3,30 +3,29 @@
 import logging
 import math
 import time
-import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._basics.errors import InputWarning
 from ..._basics.iteration import Iteration
+from ..._basics.remarks import muted
 from ..._fields import formula_in_h
 from ..._mesh import mesh_size
 from ..._methods import one_blas_thread
 from ..._problem import ControlProblem, Problem
-from ..._settings import Adapt, Exact, GaussSeidel, Method, check_method
+from ..._settings import Adapt, Exact, GaussSeidel, Method, check_adapt, check_method
 from ..._solution import Interrupted, Solution
 from .. import single
 from ..describe import describe
-from .checks import check_adapt
 from .estimate import Estimate, estimate
 from .meshes import OUT_OF_MEMORY, Limit, Meshes
 
-# The solver's residual may be this share of the mesh's error. It then changes the estimate and the cost, which
-# go with the squares of both, by about a hundredth.
+# The solver's residual may be this share of the mesh's error. It then changes the estimate and the cost,
+# which go with the squares of both, by about a hundredth.
 _SOLVER_SHARE, _TIGHTEST = 0.1, 1e-9
 # A solution that moves by more than so many times its estimated error was not near the one that follows.
 _JUMP = 2.0
@@ -59,7 +58,7 @@ def run(
     `on_step` gets the solution of each step, which has converged if its solve has.
     """
     check_method(problem, method)
-    check_adapt(problem, method, adapt)
+    check_adapt(adapt, problem.scheme, method)
     steps = _Steps(problem, method, adapt, observer, executor)
     try:
         with one_blas_thread():
@@ -190,9 +189,7 @@ class _Steps:
             if self._observer is not None:
                 self._observer(row._replace(iteration=done + row.iteration), so_far)
 
-        with warnings.catch_warnings():
-            if not first:  # the data are the same, and have been warned of
-                warnings.simplefilter("ignore", InputWarning)
+        with nullcontext() if first else muted():  # the data stay the same, and have been warned of
             solution = single.run(
                 problem, replace(method, **changes), start=start, observer=observe, executor=self._executor
             )
@@ -239,7 +236,7 @@ def _weigh(solution: Solution, found: Estimate, earlier: tuple[_Step, ...]) -> _
     assert cost is not None
     error = math.hypot(found.error, min(solution.residual, 1.0))
     jumped = bool(earlier) and found.change > _JUMP * max(earlier[-1].mesh_error, error)
-    cost_error = found.cost
+    cost_error = found.cost_scale * error**2
     for step in earlier[-2:]:
         # The error of the cost goes with the square of the fields' error, so each earlier cost tells it.
         left = min((error / step.mesh_error) ** 2 if step.mesh_error else 1.0, 0.75)

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics.arrays import Floats, Indices
-from ..._fields import Field, Sites
+from ..._basics.arrays import Floats, Indices, Mask
+from ..._discrete import SIGNS
+from ..._discrete.facets import Facets
+from ..._fields import Field
 from ..._problem import ControlProblem, Problem
 from ..._solution import Solution
 from .norms import Cells
@@ -16,30 +18,47 @@ from .norms import Cells
 _PROBES_ACROSS = {1: 4000, 2: 300, 3: 50}
 _POINTS_PER_BATCH = 100_000
 # A kink at a random place in a quadratic cell leaves force² h³/420, or 0.38 force² h / wave.
-# Interpolation sees that as a rule, so this is only a floor: half the error, shared by the cells on either side.
+# Interpolation sees that as a rule, so this is only a floor: half the error, shared by two cells.
 _AT_FRONT = 0.38 / 8
 _INSET = 1e-3  # keeps the samples off the cell's boundary, where the data may jump
 
 
+class _Lattice(NamedTuple):
+    points: Floats  # barycentric coordinates, (dim + 1, q)
+    fit: Floats  # on them, an orthonormal basis of the polynomials below the degree of the elements
+
+
 def unseen_errors(problem: Problem, solution: Solution, widths: Floats) -> tuple[Floats, Floats]:
     """For each cell, the squared error of the state and of the obstacles that are sought, in their norms."""
+    space, dim = problem._space, problem._space.domain.dim
     of_state, of_obstacles = _at_front(problem, solution), np.zeros(widths.size)
+    spacing = ((widths**dim).sum() / math.factorial(dim)) ** (1 / dim) / _PROBES_ACROSS[dim]
     varying = {
         name: field
         for name in ("source", "lower", "upper", "target", "weight")
         if (field := problem._field(name)) is not None and field.constant is None
     }
-    if not varying:
-        return of_state, of_obstacles
-    for numbers, order in _batches(problem, widths):
-        probe = _Probe(problem, solution, numbers, order)
+    for numbers, lattice in _batches(widths / spacing, dim, space.degree) if varying else ():
+        probe = _Probe(Cells(problem, numbers), solution, lattice)
         if "source" in varying:
             of_state[numbers] += probe.load(varying["source"])
-        for name, sign in (("lower", 1), ("upper", -1)):
-            if name in varying:
-                of_state[numbers] += probe.obstacle(varying[name], sign, getattr(solution, name))
+        for side in varying.keys() & SIGNS:
+            of_state[numbers] += probe.obstacle(varying[side], side)
         if isinstance(problem, ControlProblem) and varying.keys() & {"target", "weight"}:
             of_obstacles[numbers] = probe.misfit(problem)
+
+    boundary = problem._boundary
+    for kind, field, corners in (*boundary.values, *boundary.of_kind("flux", *SIGNS)):
+        if field.constant is not None or dim == 1:
+            continue
+        owners = Facets(space, corners).sites.cells
+        for facets, lattice in _batches(widths[owners] / spacing, dim - 1, space.degree):
+            cells = Cells(problem, owners[facets])
+            places = cells.nodes[: dim + 1, None] == corners[:, facets]
+            probe = _Probe(cells, solution, lattice, places.transpose(0, 2, 1))
+            by_kind = {"value": probe.value, "flux": probe.flux}
+            errors = by_kind[kind](field) if kind in by_kind else probe.obstacle(field, kind)
+            np.add.at(of_state, cells.numbers, errors)
     return of_state, of_obstacles
 
 
@@ -73,13 +92,15 @@ def _at_front(problem: Problem, solution: Solution) -> Floats:
 
 
 class _Probe:
-    """The data and the state on a lattice of points in some cells."""
+    """The data and the state on a lattice of points in some cells, or on one facet of each."""
 
-    def __init__(self, problem: Problem, solution: Solution, numbers: Indices, order: int) -> None:
-        space, self._cells, self._solution = problem._space, Cells(problem, numbers), solution
-        lattice, self._fit = _lattice(space.domain.dim, order, space.degree)
-        self._sites: Sites = self._cells.sites(lattice)
-        self._state = solution.state[self._cells.nodes].T @ space.shape_functions(lattice)
+    def __init__(
+        self, cells: Cells, solution: Solution, lattice: _Lattice, facets: Mask | None = None
+    ) -> None:
+        """`facets` tells which corner of its cell each corner of a facet is: (dim + 1, cells, dim)."""
+        self._cells, self._solution, self._fit = cells, solution, lattice.fit
+        self._sites = cells.sites(lattice.points[:, None] if facets is None else facets @ lattice.points)
+        self._state = cells.at(solution.state[cells.nodes], self._sites.barycentric)
 
     def load(self, source: Field) -> Floats:
         """Where the state lies on an obstacle, only what overcomes the contact force can move it."""
@@ -92,12 +113,20 @@ class _Probe:
             rest = up * ~on_upper + down * ~on_lower
         return self._spread(rest) / cells.resistance
 
-    def obstacle(self, obstacle: Field, sign: int, at_nodes: Floats) -> Floats:
-        """The energy of lifting the state over the obstacle, but for what a penalty lets it sink in."""
-        cells, state = self._cells, self._solution.state
-        sunk = (sign * (at_nodes[cells.nodes] - state[cells.nodes])).max(axis=0).clip(min=0)
-        height = ((sign * (obstacle.at(self._sites) - self._state)).max(axis=1) - sunk).clip(min=0)
-        return cells.measures * height**2 * (cells.diffusion / cells.widths**2 + cells.reaction)
+    def flux(self, flux: Field) -> Floats:
+        cells = self._cells
+        on_facet = self._spread(self._rest(flux.at(self._sites))) / cells.widths
+        return on_facet / np.sqrt(cells.diffusion * cells.resistance)
+
+    def obstacle(self, obstacle: Field, side: str) -> Floats:
+        """How far it pierces the state, but for what a penalty lets the state sink in at the nodes."""
+        nodes, sign = self._cells.nodes, SIGNS[side]
+        sunk = sign * (getattr(self._solution, side)[nodes] - self._solution.state[nodes])
+        pierced = sign * (obstacle.at(self._sites) - self._state)
+        return self._lifting((pierced.max(axis=1) - sunk.max(axis=0).clip(min=0)).clip(min=0))
+
+    def value(self, value: Field) -> Floats:
+        return self._lifting(np.abs(value.at(self._sites) - self._state).max(axis=1))
 
     def misfit(self, problem: ControlProblem) -> Floats:
         """The misfit pulls at the obstacles as at a pinched membrane: (count · νR + w) φ = w u_d."""
@@ -109,6 +138,11 @@ class _Probe:
         pull = self._spread(self._rest(weight * (target.at(self._sites) - self._state)))
         return count * stiffness * pull / (count * problem.nu * stiffness + weight.mean(axis=1)) ** 2
 
+    def _lifting(self, heights: Floats) -> Floats:
+        """About the energy of a bump of that height in each cell."""
+        cells = self._cells
+        return cells.measures * heights**2 * (cells.diffusion / cells.widths**2 + cells.reaction)
+
     def _rest(self, samples: Floats) -> Floats:
         """What a polynomial fit in each cell leaves."""
         return samples - (samples @ self._fit) @ self._fit.T
@@ -118,25 +152,21 @@ class _Probe:
         return self._cells.measures * np.abs(samples).mean(axis=1) ** 2
 
 
-def _batches(problem: Problem, widths: Floats) -> Iterator[tuple[Indices, int]]:
-    """Cells, and the number of parts into which their lattice cuts an edge."""
-    dim, degree = problem._space.domain.dim, problem._space.degree
-    spacing = ((widths**dim).sum() / math.factorial(dim)) ** (1 / dim) / _PROBES_ACROSS[dim]
+def _batches(widths: Floats, dim: int, degree: int) -> Iterator[tuple[Indices, _Lattice]]:
+    """Simplices that share a lattice. Their `widths` are in units of its spacing."""
     # Few different orders make long batches.
-    rounded = np.round(2 ** (np.ceil(2 * np.log2(widths / spacing)) / 2))
-    orders = np.maximum(rounded, degree + 1).astype(int)
+    orders = np.maximum(np.round(2 ** (np.ceil(2 * np.log2(widths)) / 2)), degree + 1).astype(int)
     for order in np.flatnonzero(np.bincount(orders)).tolist():
-        numbers = np.flatnonzero(orders == order)
-        length = max(_POINTS_PER_BATCH // math.comb(order + dim, dim), 1)
+        numbers, lattice = np.flatnonzero(orders == order), _lattice(dim, order, degree)
+        length = max(_POINTS_PER_BATCH // len(lattice.fit), 1)
         for first in range(0, numbers.size, length):
-            yield numbers[first : first + length], order
+            yield numbers[first : first + length], lattice
 
 
-@cache
-def _lattice(dim: int, order: int, degree: int) -> tuple[Floats, Floats]:
-    """Barycentric coordinates, and on them an orthonormal basis of the polynomials below `degree`."""
+def _lattice(dim: int, order: int, degree: int) -> _Lattice:
+    """It cuts each edge into `order` parts."""
     steps = np.indices((order + 1,) * dim).reshape(dim, -1)
     steps = steps[:, steps.sum(axis=0) <= order]
     points = np.vstack([order - steps.sum(axis=0), steps]) / order
     polynomials = points.T if degree == 2 else np.ones((points.shape[1], 1))
-    return (1 - _INSET) * points + _INSET / (dim + 1), np.linalg.qr(polynomials)[0]
+    return _Lattice((1 - _INSET) * points + _INSET / (dim + 1), np.linalg.qr(polynomials)[0])

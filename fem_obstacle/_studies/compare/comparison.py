@@ -69,7 +69,7 @@ def compare(ladder: Ladder, progress: Callable[[str, int, Solution], None]) -> C
             else:
                 progress(scheme, level, solved[scheme][level])
 
-    solved[ADAPTIVE] = _adaptive(ladder, solved["P2"], progress)
+    solved[ADAPTIVE] = _adaptive(ladder, solved["P2"])
 
     # The uniform mesh carries the rule: where the adaptive one is coarse, it would miss the others' errors.
     rule = Quadrature(solved["P2"][len(ladder.meshes)]._space)
@@ -96,21 +96,14 @@ def compare(ladder: Ladder, progress: Callable[[str, int, Solution], None]) -> C
     )
 
 
-def _adaptive(
-    ladder: Ladder, uniform: Mapping[int, Solution], progress: Callable[[str, int, Solution], None]
-) -> dict[int, Solution]:
+def _adaptive(ladder: Ladder, uniform: Mapping[int, Solution]) -> dict[int, Solution]:
     """P2 from the coarsest mesh, to the size of the finest. Its first step has the size of the second."""
-    steps: dict[int, Solution] = {}
-
-    def keep(solution: Solution) -> None:
-        steps[len(steps) + 1] = solution
-        progress(ADAPTIVE, len(steps), solution)
-
+    steps: list[Solution] = []
     if len(uniform) > 1 and not isinstance(ladder.method, AsPrinted):
         most = max(uniform[len(uniform)].unknowns, 2 * uniform[2].unknowns)
         adapt = Adapt(tol=100 * _ROUND_OFF, max_unknowns=most)
-        adaptive.run(ladder.rung("P2", 0), ladder.method, adapt, on_step=keep)
-    return steps
+        adaptive.run(ladder.rung("P2", 0), ladder.method, adapt, on_step=steps.append)
+    return dict(enumerate(steps, 1))
 
 
 def _agree(uniform: Mapping[int, Solution], adapted: Mapping[int, Solution], notes: list[str]) -> bool:
