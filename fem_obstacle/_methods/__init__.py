@@ -1,6 +1,5 @@
 """The methods. They see matrices only, so one loop serves P1, P2 and finite differences."""
 
-from .bound.quick import lower_bound, why_no_bound
 from .driver.attempts import Attempt, Attempts, one_blas_thread
 from .driver.loop import Loop, Outcome
 from .driver.run import Job
@@ -20,7 +19,5 @@ __all__ = [
     "Loop",
     "Outcome",
     "PenalisedLoop",
-    "lower_bound",
     "one_blas_thread",
-    "why_no_bound",
 ]

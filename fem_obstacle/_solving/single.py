@@ -10,19 +10,13 @@ from .._basics.errors import InputError
 from .._basics.iteration import Iteration
 from .._discrete import discretise
 from .._linalg import Singular, SolveFailed
-from .._methods import (
-    Attempt,
-    Attempts,
-    Job,
-    lower_bound,
-    one_blas_thread,
-    why_no_bound,
-)
-from .._methods.system import Control, Given
+from .._methods import Attempt, Attempts, Job, one_blas_thread
+from .._methods.system import Control
 from .._problem import Problem
 from .._settings import Exact, Method, check_method
 from .._solution import Interrupted, Solution
 from .describe import describe
+from .evidence import Evidence
 from .fields import nodal_fields, start_point
 from .loops import loop_for
 
@@ -53,7 +47,8 @@ def run(
         assembled = time.perf_counter()
         system, loop = discretisation.system, loop_for(method, discretisation)
         tol = loop.default_tol(system) if method.tol is None else method.tol
-        attempts = Attempts(Job[Any](loop, system, tol, method.max_iterations))
+        job = Job[Any](loop, system, tol, method.max_iterations)
+        attempts = Attempts(job)
         case = describe(problem, method)
         case["solver"]["tol"] = tol
 
@@ -83,34 +78,24 @@ def run(
                 observer(iteration, snapshot)
 
         point = None if start is None else start_point(start, discretisation)
+        evidence = None
         try:
             best = attempts.make(point, getattr(method, "starts", 1), observe, executor)
             _log.debug("Stopped: %s", best.stop_reason)
-            return solution(best, **_evidence(method, system, best, attempts.done))
+            evidence = Evidence(best, attempts.done)
+            if isinstance(method, Exact) and method.bound and isinstance(system, Control):
+                evidence.seek_bound(job)
+            return solution(evidence.best, **evidence.figures())
         except (Singular, SolveFailed) as failure:  # not even the best iterate can be completed
             raise InputError(
                 f"solver: {failure}, so the problem is too badly conditioned for double precision. "
                 "Make delta, nu or the contrast of the coefficients less extreme."
             ) from None
         except KeyboardInterrupt:
+            if evidence is not None:
+                if isinstance(method, Exact) and method.bound:
+                    evidence.notes.append("The search for a lower bound was interrupted.")
+                raise Interrupted(solution(evidence.best, **evidence.figures())) from None
             if (unfinished := attempts.so_far(best=True)) is None:
                 raise
             raise Interrupted(solution(unfinished)) from None
-
-
-def _evidence(
-    method: Method, system: Control | Given, best: Attempt, attempts: list[Attempt]
-) -> dict[str, Any]:
-    """What is known of how near the global optimum the best attempt is."""
-    found: dict[str, Any] = {"notes": ()}
-    if len(attempts) > 1:
-        found["start_costs"] = tuple(attempt.cost for attempt in attempts)
-        if failed := sum(not attempt.converged for attempt in attempts):
-            found["notes"] += (f"{failed} of the {len(attempts)} starts did not converge.",)
-    if isinstance(method, Exact) and method.bound and isinstance(system, Control):
-        if reason := why_no_bound(system):
-            found["notes"] += (reason,)
-        else:
-            bound = found["lower_bound"] = lower_bound(system, best.outcome.point)
-            found["gap"] = 1 - bound / best.cost if best.cost else 0.0
-    return found

@@ -88,10 +88,3 @@ def test_no_feasible_pair_costs_less_than_the_bound_even_after_an_unfinished_run
     for spread in np.logspace(-5, 0, 30):
         pair = np.sort(model.obstacles(best) + spread * rng.normal(size=(2, model.system.size)), axis=0)
         assert bound <= model.cost(*pair)
-
-
-@pytest.mark.parametrize(("more", "word"), [({"regularization": "H2"}, "H1"), ({"reaction": 1}, "reaction")])
-def test_outside_the_proof_there_is_no_bound_and_a_reason(more, word):
-    solution = fo.solve(paper("1d", 10, **more), fo.Exact(bound=True))
-    assert solution.lower_bound is None and solution.gap is None
-    assert word in solution.notes[0]

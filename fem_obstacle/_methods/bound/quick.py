@@ -1,4 +1,4 @@
-"""A proven lower bound on the global optimum of the discrete problem. docs/methods.md has the proof."""
+"""The bound with one multiplier g for each obstacle. It needs no factorisation, so it suits any mesh."""
 
 import math
 from typing import NamedTuple
@@ -10,6 +10,11 @@ from ..._basics.arrays import Floats
 from ..._linalg import solve_bounded
 from ..exact.splitting import Splitting
 from ..system import Control, Point
+from .elimination import EPSILON
+from .lagrangian import signs
+
+# With a weight the misfit may not be strictly convex, and g must stay this share below its limit.
+_ROOM = 1e-3
 
 
 class _Side(NamedTuple):
@@ -20,15 +25,12 @@ class _Side(NamedTuple):
     eta: Floats  # ≥ 0: the multiplier of gap ≥ 0
 
 
-def why_no_bound(control: Control) -> str | None:
-    if control.regularization == "H2":
-        return 'No lower bound: the proof holds for regularization = "H1" only.'
-    if control.has_reaction:
-        return "No lower bound: the proof does not cover a reaction term."
-    return None
+def quick_bound_holds(control: Control) -> bool:
+    """Its proof needs K ≤ stiffest · R, which a reaction or a Robin term breaks, and solves with R = L."""
+    return control.regularization == "H1" and not control.has_reaction
 
 
-def lower_bound(control: Control, best: Point) -> float:
+def quick_bound(control: Control, best: Point) -> float:
     """No pair of obstacles costs less. `best` only serves as a start: the bound holds whatever it is."""
     search = _Search(control.normalised, best)
     return max(search.two_sides() if control.count == 2 else search.one_side(), 0.0)
@@ -37,7 +39,7 @@ def lower_bound(control: Control, best: Point) -> float:
 class _Search:
     def __init__(self, control: Control, best: Point) -> None:
         self._control, self._best = control, best
-        self._signs = [1] * control.has_lower + [-1] * control.has_upper
+        self._signs = signs(control)
         self._y = best.state
         self._gaps: dict[int, Floats] = {1: best.state - best.lower, -1: best.upper - best.state}
         self._solvers = {sign: control.operator(regulariser=1) for sign in (1, 0, -1)}
@@ -45,6 +47,8 @@ class _Search:
         self._tol = 1e-9 if control.hierarchy.direct else 1e-6  # on the bound, against the cost
         self._metric = control.operator(tracking=1, regulariser=control.count * control.nu)
         self._highest = -math.inf
+        self._sizes_of_K, self._sizes_of_L = abs(control.K), abs(control.L)
+        self._rounding = EPSILON * (np.diff(control.K.indptr).max() + math.log2(control.size) + 20)
 
     def two_sides(self) -> float:
         """The bound is concave in the two weights: search them together, then their ratio."""
@@ -59,7 +63,7 @@ class _Search:
     def one_side(self) -> float:
         """μ has one sign, so the exact penalty is itself convex, and the splitting finds its multipliers."""
         control, (sign,) = self._control, self._signs
-        g = 2 / control.stiffest
+        g = 2 / control.stiffest * (1 if control.Q is control.M else 1 - _ROOM)
         splitting = Splitting(control, self._best, warm=True)
         for _ in range(50):
             for _ in range(20):
@@ -100,22 +104,26 @@ class _Search:
         """A bound from any multipliers of the right sign, and what it loses because y is not their minimiser.
 
         With the obstacles minimised out, the Lagrangian is a quadratic in y whose Hessian is at least
-        M + ν Σ g(2 − gΛ) K, where K ≤ ΛL. Its value and slope at one y therefore bound it from below.
+        Q + ν Σ g(2 − gΛ) K, where K ≤ ΛL. Its value and slope at one y therefore bound it from below.
         """
         control, y, nu = self._control, self._y, self._control.nu
-        force = control.K @ y - control.F
-        value = control.tracking(y) - zeta @ force
+        force, forces = control.K @ y - control.F, self._sizes_of_K @ abs(y) + abs(control.F)
+        value = y @ (0.5 * (control.Q @ y) - control.b) + control.c0 - zeta @ force
+        terms = control.c0 + abs(y) @ (abs(control.Q) @ abs(y) + abs(control.b)) + abs(zeta) @ forces
         slope = control.Q @ y - control.b - control.K @ zeta
         for sign, g, eta in sides:
             load = g * force - sign * eta
             obstacle = self._solvers[0].solve(load, tol=1e-12)
-            value += nu * (load @ y - 0.5 * load @ obstacle)
+            value += nu * (load @ (y - obstacle) + 0.5 * obstacle @ (control.L @ obstacle))
+            terms += nu * (g * forces + eta) @ (abs(y) + abs(obstacle))
+            terms += nu * abs(obstacle) @ (self._sizes_of_L @ abs(obstacle))
             slope += nu * (load + g * (control.K @ (y - obstacle)))
         stiffness = nu * sum(g * max(2 - g * control.stiffest, 0.0) for _, g, _ in sides)
-        if stiffness > 0:
-            shortfall = 0.5 * slope @ control.operator(tracking=1, stiffness=stiffness).solve(slope)
-        else:
+        if control.Q is control.M and stiffness == 0:
             shortfall = 0.5 * slope @ control.function(slope)
-        bound = float(value - shortfall - 1e-12 * (control.c0 + abs(value)))  # the last term is for round-off
+        else:
+            shortfall = 0.5 * slope @ control.operator(tracking=1, stiffness=stiffness).solve(slope)
+        # Twice the shortfall covers the error of its solve.
+        bound = float(value - 2 * shortfall - self._rounding * terms)
         self._highest = max(self._highest, bound)
         return bound, float(shortfall)

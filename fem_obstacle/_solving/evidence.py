@@ -1,0 +1,98 @@
+"""What is known of how near the global optimum a solution is: the other starts, and the lower bound."""
+
+import logging
+from typing import Any
+
+from .._linalg import Singular, SolveFailed
+from .._methods import Attempt, Attempts, Job
+from .._methods.bound import NoBound, quick_bound, quick_bound_holds, tight_bound
+from .._methods.inequality import exact_state
+from .._methods.system import Control, Point
+
+_CLOSE_ENOUGH = 1e-4  # a gap of the quick bound that the tight one is not asked to improve
+_COST_ERROR = 40  # of a converged run, in squares of the tolerance: a smaller gain is no better optimum
+_ROUND_OFF = 1e-9  # of a cost, with the solves that lead to it
+_FEASIBLE = 1e-6  # the share of the cost by which that of the obstacles' true state may differ
+
+_log = logging.getLogger("fem_obstacle")
+
+
+class Evidence:
+    """It can be asked for its `figures` at any time, after an interrupt too."""
+
+    def __init__(self, best: Attempt, attempts: list[Attempt]) -> None:
+        self.best = best
+        self.notes: list[str] = []
+        self._start_costs = tuple(attempt.cost for attempt in attempts) if len(attempts) > 1 else None
+        self._bound: float | None = None
+        self._feasible = False
+        if self._start_costs and (failed := sum(not attempt.converged for attempt in attempts)):
+            self.notes.append(f"{failed} of the {len(attempts)} starts did not converge.")
+
+    def figures(self) -> dict[str, Any]:
+        """By their names in a solution."""
+        found: dict[str, Any] = {"start_costs": self._start_costs, "notes": tuple(self.notes)}
+        bound, cost = self._bound, self.best.cost
+        if bound is None:
+            return found
+        if not self._feasible:
+            found["notes"] += ("No gap: the state is not that of the obstacles, so their cost is not known.",)
+            return found | {"lower_bound": bound}
+        if bound > cost * (1 + _FEASIBLE):
+            found["notes"] += (
+                "No lower bound: it came out above the cost, which is a fault of this program.",
+            )
+            return found
+        bound = min(bound, cost)
+        return found | {"lower_bound": bound, "gap": 1 - bound / cost if cost else 0.0}
+
+    def seek_bound(self, job: Job[Control]) -> None:
+        """Try the quick bound, then the tight one, then the start that it suggests."""
+        control = job.system
+        try:
+            self._feasible = _is_feasible(control, self.best)
+            if self.best.cost == 0:
+                self._bound = 0.0
+            elif quick_bound_holds(control):
+                _log.info("bound: trying the quick one")
+                self._bound = quick_bound(control, self.best.outcome.point)
+            if self._within(_CLOSE_ENOUGH):
+                return
+            bound, start = tight_bound(control, self.best.outcome.point)
+        except (NoBound, Singular, SolveFailed, MemoryError) as failure:
+            why = "there is not enough memory" if isinstance(failure, MemoryError) else failure
+            what = "No lower bound" if self._bound is None else "This is only the quick lower bound"
+            self.notes.append(f"{what}: {why}. A coarser mesh may get the tight one.")
+            return
+        self._bound = max(bound, self._bound or 0.0)
+        noise = max(_COST_ERROR * job.tol**2, _ROUND_OFF)
+        if not self._within(noise):
+            self._solve_again(job, start, noise)
+
+    def _within(self, gap: float) -> bool:
+        return self._feasible and self._bound is not None and self._bound >= (1 - gap) * self.best.cost
+
+    def _solve_again(self, job: Job[Control], start: Point, noise: float) -> None:
+        _log.info("bound: solving again, from the start that it suggests")
+        try:
+            again = Attempts(job).make(start, 1, lambda iteration: None, None)
+            feasible = _is_feasible(job.system, again)
+        except (Singular, SolveFailed, MemoryError):
+            return  # the first solution and the bound stand
+        first = self.best
+        if feasible and again.converged >= first.converged and again.cost < first.cost * (1 - noise):
+            self.best, self._feasible = again, True
+            self.notes.append(
+                f"The bound suggested a better start, which lowered the cost from {first.cost:.9g} "
+                f"by {100 * (1 - again.cost / first.cost):.2g} %."
+            )
+
+
+def _is_feasible(control: Control, attempt: Attempt) -> bool:
+    """Whether the attempt's cost is that of its obstacles, with the state that they really give."""
+    state, lower, upper = attempt.outcome.point
+    floor, ceiling = control.walls(lower, upper)
+    if not (floor <= ceiling).all():
+        return False
+    cost = control.cost(exact_state(control, floor, ceiling, state, 1e-9), lower, upper)
+    return abs(cost - attempt.cost) <= _FEASIBLE * max(cost, _ROUND_OFF * control.c0)
