@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from .._basics.arrays import Floats
 from .._basics.errors import InputError, InputWarning
 from .._basics.text import quoted
 from .._mesh import cell_measures
+from .disk import changing, scratch
 from .folder import HISTORY, SOLUTION, SUMMARY
 from .grid import vtk_grid
 from .probe import nodal_values
@@ -41,13 +41,14 @@ def export(result: Result, path: Path, field: str | None) -> list[Path]:
     try:
         _check_places(result, paths)
         path.parent.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(prefix=".fem-obstacle-", dir=path.parent) as staging:
-            write(result, Path(staging, path.name), field)
+        with scratch(path.parent) as staging:
+            write(result, staging / path.name, field)
             for each in paths:
-                with Path(staging, each.name).open("rb+") as file:
+                with (staging / each.name).open("rb+") as file:
                     os.fsync(file.fileno())  # a full disk may show only now
             for each in paths:
-                Path(staging, each.name).replace(each)
+                with changing(each):
+                    (staging / each.name).replace(each)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
         raise InputError(f"cannot write {quoted(path)}: {cause}. Choose another place.") from None

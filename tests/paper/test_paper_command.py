@@ -2,8 +2,10 @@
 
 import base64
 import csv
+import re
 from dataclasses import replace
 from html.parser import HTMLParser
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -82,10 +84,27 @@ def test_the_studies_with_their_tables_figures_and_report(tmp_path):
 
     page = Page((tmp_path / "report.html").read_text("utf-8"))
     links = [value for _, found in page.tags for name, value in found.items() if name in ("src", "href")]
-    assert all(link.startswith("data:image/png;base64,") for link in links)
-    assert [base64.b64decode(link.split(",")[1]) for link in links] == [p.read_bytes() for p in figures]
+    inner = [link[1:] for link in links if link.startswith("#")]
+    assert {f"study-{number}" for number in range(1, 9)} < set(inner) <= {a.get("id") for _, a in page.tags}
+    pictures, formulas = (
+        [base64.b64decode(link.split(",")[1]) for link in links if link.startswith(f"data:image/{kind};")]
+        for kind in ("png", "svg+xml")
+    )
+    assert len(inner) + len(pictures) + len(formulas) == len(links)  # so nothing comes from a network
+    assert pictures == [path.read_bytes() for path in figures]
+    assert len(formulas) == 5 and all(b"<path" in formula for formula in formulas)
     assert sum(tag == "tr" for tag, _ in page.tags) == 8 * 17
     assert "0.2763542" in page.text and "were not available" in page.text
+
+
+def test_the_manual_names_the_places_of_the_equations():
+    root = Path(__file__).parents[2]
+    places = re.findall(r"\| `(_\S+\.py)` \| (.*) \|", (root / "docs" / "paper.md").read_text("utf-8"))
+    assert len(places) > 10
+    for file, functions in places:
+        source = (root / "fem_obstacle" / file).read_text("utf-8")
+        for name in re.findall(r"\w+", functions):
+            assert re.search(rf"(class|def) {name}\b", source), (file, name)
 
 
 def test_the_figures_are_numbered_as_in_the_paper():

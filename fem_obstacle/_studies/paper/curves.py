@@ -48,8 +48,8 @@ def _obstacles(axes: Axes, solution: Solution) -> list[Artist]:
     x = np.linspace(0, 1, lower.size)
     # Dashes, since the two coincide over much of the interval.
     return [
-        *axes.plot(x, lower, color=style.LOWER, label="lower obstacle φ"),
-        *axes.plot(x, upper, color=style.UPPER, linestyle=(0, (3, 2)), label="upper obstacle ψ"),
+        *axes.plot(x, lower, color=style.LOWER, label=style.LABELS["lower"]),
+        *axes.plot(x, upper, color=style.UPPER, linestyle=(0, (3, 2)), label=style.LABELS["upper"]),
     ]
 
 
@@ -65,7 +65,7 @@ def _state(axes: Axes, solution: Solution) -> list[Artist]:
         patch.set(alpha=0.35, linewidth=0)
     # Broad, so that it shows under an obstacle that it follows.
     return [
-        *axes.plot(x, values, color=style.STATE, linewidth=2.4, label="state $y$"),
+        *axes.plot(x, values, color=style.STATE, linewidth=2.4, label=style.LABELS["state"]),
         *_obstacles(axes, solution),
         *key,
     ]

@@ -13,7 +13,7 @@ from .studies import Study
 
 SIZE = 9.0, 6.2
 _MARGINS = {"left": 0.09, "right": 0.98, "bottom": 0.13, "top": 0.89, "wspace": 0.33, "hspace": 0.08}
-_QUANTITIES = {"change": r"change $\epsilon_n$", "cost": "cost $J_n$"}
+_QUANTITIES = {"change": r"change $\varepsilon_n$", "cost": "cost $J_n$"}
 _LOOKS: dict[str, dict[str, Any]] = {"fd": {"linewidth": 1.1}, "fe": {"linestyle": ":"}}
 
 

@@ -16,12 +16,7 @@ from .studies import Study
 
 SIZE = 11.8, 9.6
 _MARGINS = {"left": 0.08, "right": 0.92, "bottom": 0.085, "top": 0.925, "wspace": 0.6, "hspace": 0.2}
-_NAMES = {
-    "lower": "lower obstacle φ",
-    "upper": "upper obstacle ψ",
-    "state": "state",
-    "contact": "contact region",
-}
+_NAMES = {**style.LABELS, "contact": "contact region"}
 _CODES = (-1, 0, 1, 2)
 
 

@@ -7,8 +7,9 @@ from itertools import groupby
 from typing import Any
 
 from ..._version import __version__
+from . import formulas
 from .runs import LOOPS, SCHEMES, Results, table, tally
-from .studies import SOURCES, STUDIES, SYMBOLS, TARGETS, Study
+from .studies import SOURCES, STUDIES, SYMBOLS, Study
 
 CAPTIONS = {
     "obstacles": "The obstacles",
@@ -21,16 +22,40 @@ _INTRODUCTION = (
     "These are the eight studies of R. Ghanem and B. Zireg, “Bilateral obstacle optimal control problem”. "
     "The paper's own tables, figures and starting values were not available, so the studies are rerun and "
     "not matched digit by digit. The data and the fixed parameters are the paper's; the four values of each "
-    "varied parameter are this package's choice.",
-    *(f"In {dim}D the load is f = {SOURCES[dim]} and the target is z = {TARGETS[dim]}." for dim in SOURCES),
-    "The printed loop starts from zero and stops when J changes by at most 1e-8. The repaired loop starts "
-    "from coinciding obstacles and stops on the residual. The P1 elements have a consistent mass matrix, on "
-    "the grid of the finite differences.",
-    "εₙ is the largest change of the state or of φ in the last iteration. The residual measures how far the "
-    "optimality conditions are from holding. The penetration is the greatest depth of the state in an "
-    "obstacle, and the crossing is the largest φ − ψ, which must be zero. Where a run has not converged, its "
-    "J need not belong to admissible obstacles and their state, and may even lie below the optimum.",
+    "varied parameter are this package's choice."
 )
+# Paragraphs in HTML, and formulas.
+_SECTIONS: dict[str, tuple[str | tuple[str, str], ...]] = {
+    "The problem": (
+        "A membrane under a load <i>f</i> is fixed at its edge, and lies between a lower obstacle φ and an "
+        "upper obstacle ψ. Its height is the state <i>u</i>. We seek the obstacles that bring it close to a "
+        "target <i>u<sub>d</sub></i> without being steep. They minimise the cost",
+        formulas.COST,
+        "The paper writes <i>y</i> for the state and <i>z</i> for the target; here <i>x</i> and <i>y</i> "
+        "are the coordinates. It enforces the obstacles by a penalty β, which is zero where the state is "
+        "clear of them and grows as 1/δ where it is not:",
+        formulas.STATE,
+        *(
+            part
+            for dim in SOURCES
+            for part in (f"On the unit {('interval', 'square')[dim - 1]}, the data are", formulas.data(dim))
+        ),
+        "The grid has <i>N</i> inner points a side, and the spacing <i>h</i>. The factor ω damps each step.",
+    ),
+    "How to read the results": (
+        "Each setting is solved four times. The <em>printed</em> loop is the paper's algorithm as it stands: "
+        "it starts from zero, and stops when <i>J</i> changes by at most 10<sup>−8</sup>. The "
+        "<em>repaired</em> loop starts from coinciding obstacles, and stops on the residual. Both run on the "
+        "paper's finite differences, and on P1 elements with a consistent mass matrix on the same grid.",
+        "The change in the last iteration is",
+        formulas.CHANGE,
+        "The <em>residual</em> measures how far the optimality conditions are from holding. The "
+        "<em>penetration</em> is the greatest depth of the state in an obstacle, and the <em>crossing</em> "
+        "is the largest φ − ψ, which must be zero. Where a run has not converged, its <i>J</i> need not "
+        "belong to admissible obstacles and their state, and may even lie below the optimum.",
+        "In the figures each panel has a scale of its own, so compare the numbers and not only the shapes.",
+    ),
+}
 _NUMBERS = {
     "iterations": ("iterations", "d"),
     "cost": ("J", ".7f"),
@@ -51,21 +76,59 @@ td:last-child { white-space: normal }
 .number { text-align: right }
 .failed { color: #c00000 }
 img { display: block; max-width: 100%; margin: 2rem 0 }
+img.formula { margin: .8rem 0 .8rem 2rem; max-width: calc(100% - 2rem) }
+h2 { margin-top: 2.5rem }
+nav li { margin: .15rem 0 }
+nav small { display: inline-block; margin-left: .5rem }
+a { color: #0060a0 }
+.wide { overflow-x: auto }
 """
 
 
 def report(results: Results, pictures: Mapping[int, bytes]) -> str:
     """`pictures` holds the PNG file of each figure, by its number."""
-    head = f'<meta charset="utf-8">{_tag("title", _TITLE)}<style>{_STYLE}</style>'
-    paragraphs = (*_INTRODUCTION, *tally(results), f"Made by fem-obstacle {__version__}.")
+    head = (
+        '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"{_tag('title', _TITLE)}<style>{_STYLE}</style>"
+    )
     lines = [f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>', _tag("h1", _TITLE)]
-    lines += (_tag("p", text) for text in paragraphs)
+    lines += [_tag("p", _INTRODUCTION), f"<p>{_tag('strong', ' '.join(tally(results)))}</p>", *_contents()]
+    for title, parts in _SECTIONS.items():
+        lines.append(f'<h2 id="{_anchor(title)}">{title}</h2>')
+        for part in parts:
+            if isinstance(part, str):
+                lines.append(f"<p>{part}</p>")
+            else:
+                lines.append(_image(formulas.svg(part[1]), "svg+xml", part[0], 'class="formula"'))
     for study in STUDIES:
-        lines += [_tag("h2", f"Study {study.number}: {study.title}"), *_table(study, results)]
+        lines.append(f'<h2 id="study-{study.number}">Study {study.number}: {escape(study.title)}</h2>')
+        lines += ['<div class="wide">', *_table(study, results), "</div>"]
         for kind, number in study.figures.items():
-            source = f"data:image/png;base64,{b64encode(pictures[number]).decode()}"
-            lines.append(f'<img alt="{escape(f"Figure {number}. {CAPTIONS[kind]}")}" src="{source}">')
-    return "\n".join([*lines, "</body></html>\n"])
+            caption = f"Figure {number}. {CAPTIONS[kind]}"
+            lines.append(_image(pictures[number], "png", caption, f'id="figure-{number}"'))
+        lines.append('<p><a href="#contents">Back to the contents</a></p>')
+    return "\n".join([*lines, _tag("p", f"Made by fem-obstacle {__version__}."), "</body></html>\n"])
+
+
+def _contents() -> Iterator[str]:
+    yield '<nav><h2 id="contents">Contents</h2><ul>'
+    for title in _SECTIONS:
+        yield f'<li><a href="#{_anchor(title)}">{title}</a></li>'
+    for study in STUDIES:
+        figures = ", ".join(f'<a href="#figure-{n}">{n} ({kind})</a>' for kind, n in study.figures.items())
+        link = f'<a href="#study-{study.number}">Study {study.number}: {escape(study.title)}</a>'
+        yield f"<li>{link} <small>Figures {figures}</small></li>"
+    yield "</ul></nav>"
+
+
+def _anchor(title: str) -> str:
+    return title.lower().replace(" ", "-")
+
+
+def _image(content: bytes, kind: str, text: str, attribute: str) -> str:
+    return (
+        f'<img {attribute} alt="{escape(text)}" src="data:image/{kind};base64,{b64encode(content).decode()}">'
+    )
 
 
 def _table(study: Study, results: Results) -> Iterator[str]:
