@@ -11,6 +11,7 @@ import skfem
 from numpy.typing import ArrayLike
 
 from ._basics.errors import InputError
+from ._basics.signature import plain_signature
 from ._mesh.locating.locate import Locator
 from ._mesh.scikit.to_scikit import as_mesh as as_mesh
 from ._results import figures, read_result, summarize, vtk_grid, write_result
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@plain_signature
 class Solution(Result):
     """What `solve` found, or `load` read: fields on a mesh, and the figures that sum them up.
 
@@ -63,6 +65,8 @@ class Solution(Result):
     >>> solution = fo.solve(fo.ObstacleProblem(string, source=-16, lower=-0.5))
     >>> solution.state.shape, float(solution.state.min())
     ((101,), -0.5)
+    >>> round(solution.force_lower, 6), round(solution.area_lower, 6)
+    (8.0, 0.5)
     """
 
     @property
@@ -94,6 +98,7 @@ class Solution(Result):
         domain = self._space.domain
         return as_mesh(domain if self._space.curved else replace(domain, midpoints=None))
 
+    @plain_signature
     def at(self, points: ArrayLike, field: str = "state") -> Any:
         """Return the value of a field at one point, or at many.
 

@@ -119,11 +119,11 @@ def _section(shown: Subject, along: int) -> tuple[Line, str, str]:
     if not shown.only_on_rim:
         line = Line(shown.section(1 - along), along, shown.cut(shown.rim, 1 - along))
         return line, f"${shown.names[along]}$", f" at {shown.place(1 - along)}"
-    where, extent = " along the boundary", np.ptp(shown.rim.points, axis=1)
+    where, extent = " along the edge", np.ptp(shown.rim.points, axis=1)
     if extent.min() <= 1e-9 * extent.max():
         along = int(extent.argmax())
         return Line(shown.rim, along), f"${shown.names[along]}$", where
-    return Line(unrolled(shown.rim), 0), "length along the part of the boundary that has an obstacle", where
+    return Line(unrolled(shown.rim), 0), "length along the edge that has an obstacle", where
 
 
 def _volume(shown: Subject, letters: Iterator[str]) -> Figure:

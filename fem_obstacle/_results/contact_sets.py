@@ -1,5 +1,6 @@
 """Where the state touches each obstacle, and the border of that set: the free boundary."""
 
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -9,8 +10,8 @@ from scipy.sparse import coo_array
 from .._basics.arrays import Floats, Indices, Mask, Sparse
 from .._basics.errors import InputError
 from .._basics.text import quoted
-from .._mesh import boundary_facets
-from .._mesh.topology import edge_ends
+from .._mesh import boundary_facets, find_groups
+from .._mesh.topology import cell_facets, distinct, edge_ends
 from .record import Result
 from .simplices import Simplices, linear_domain
 
@@ -18,14 +19,23 @@ if TYPE_CHECKING:
     import pyvista
 
 CODES = {"lower": -1, "upper": 1}  # in the field `contact`, where 2 is both
-_ROUND_OFF = 1e-9  # of the largest state, or force
+_ROUND_OFF = 1e-9  # of the largest state
+
+
+def negligible(control: bool) -> float:
+    """The share of the mean pressure below which an obstacle does not count as pushing.
+
+    Where it only touches, the solver's error shows as a small force. That error is larger in a control
+    problem.
+    """
+    return 1e-3 if control else 1e-7
 
 
 class Shares(NamedTuple):
     """A set, as functions on the nodes with values from 0 to 1. Their level ½ is its border."""
 
     cells: Floats
-    facets: Floats  # of the boundary, where an obstacle acts on those alone
+    facets: Floats  # where an obstacle acts on those alone, as on a boundary group
 
 
 class ContactSets:
@@ -41,28 +51,58 @@ class ContactSets:
         return boundary_facets(self.domain)
 
     @cached_property
-    def on_boundary_only(self) -> dict[str, Mask]:
-        """For each obstacle, the nodes at which it acts on the boundary and not on the cells behind it."""
-        return {name: self._on_boundary_only(np.isfinite(values)) for name, values in self.obstacles.items()}
+    def on_facets(self) -> dict[str, Mask]:
+        """For each obstacle, the nodes at which it acts on facets and not on the cells beside them."""
+        found = {}
+        for name, values in self.obstacles.items():
+            finite = np.isfinite(values)
+            found[name] = np.zeros_like(finite)
+            found[name][self._facets_among(finite & (self._in_groups(name) | ~self._in_cells(finite)))] = True
+        return found
 
     def obstacle_facets(self, *names: str) -> Indices:
         """The facets between such nodes."""
-        chosen = np.zeros(self.facets.shape[1], dtype=bool)
+        nodes = np.zeros_like(self._outer)
         for name in names:
-            chosen |= self.on_boundary_only[name][self.facets].all(axis=0)
-        return self.facets[:, chosen]
+            nodes |= self.on_facets[name]
+        return self._facets_among(nodes)
 
-    def _on_boundary_only(self, finite: Mask) -> Mask:
+    def _in_cells(self, finite: Mask) -> Mask:
+        """The nodes of the cells that an obstacle covers. Two sides cover a corner, which does not count."""
         if finite.all():
-            return ~finite
-        inner = finite.copy()
-        inner[self.facets] = False
+            return finite
         covered = self.domain.cells[:, finite[self.domain.cells].all(axis=0)]
+        nodes = finite & ~self._outer & np.isin(np.arange(finite.size), covered)
         for _ in range(self.domain.dim):  # a corner of the domain may be so many cells from an inner node
-            inner[covered[:, inner[covered].any(axis=0)]] = True
-        on_facets = np.zeros_like(finite)
-        on_facets[self.facets[:, finite[self.facets].all(axis=0)]] = True
-        return on_facets & ~inner
+            nodes[covered[:, nodes[covered].any(axis=0)]] = True
+        return nodes
+
+    def _in_groups(self, name: str) -> Mask:
+        """The nodes of the groups that have an obstacle of their own, which may stand on one of the domain."""
+        space, nodes = self._result._space, np.zeros_like(self._outer)
+        for group, table in (self._result.case.get("boundary") or {}).items():
+            if table.get(name) is not None:
+                with suppress(InputError):  # a finite-difference grid has lost its mesh's groups
+                    nodes[find_groups(space.domain.boundaries, group, "boundary")] = True
+        if space.degree == 2 and nodes.any():
+            middles = slice(space.domain.points.shape[1], None)
+            nodes[middles] = nodes[space.edge_ends].all(axis=0) & self._outer[middles]
+        return nodes
+
+    def _facets_among(self, nodes: Mask) -> Indices:
+        """Less those that only cut across a corner of the domain."""
+        outer = self.facets[:, nodes[self.facets].all(axis=0)]
+        if not (inside := nodes & ~self._outer).any():
+            return outer
+        inner = cell_facets(self.domain.cells[:, inside[self.domain.cells].any(axis=0)])
+        inner = inner[:, nodes[inner].all(axis=0) & inside[inner].any(axis=0)]
+        return np.hstack([outer, inner[:, distinct(inner)[0]]])
+
+    @cached_property
+    def _outer(self) -> Mask:
+        nodes = np.zeros(self.domain.points.shape[1], dtype=bool)
+        nodes[self.facets] = True
+        return nodes
 
     def touching(self, *names: str) -> Shares:
         """Where the state touches any of these obstacles."""
@@ -75,21 +115,22 @@ class ContactSets:
     def forces(self) -> tuple[Floats, Floats]:
         """The contact force in the cells, and on the facets. A fixed node takes that of its neighbours."""
         on_facets, fixed = np.zeros((2, len(self._force)), dtype=bool)
-        for name, nodes in self.on_boundary_only.items():
+        for name, nodes in self.on_facets.items():
             on_facets |= nodes & (CODES[name] * self._force < 0)
             fixed |= self._fixed(name)
-        inside = _spread(self._neighbours, self._force * ~on_facets, ~fixed, fixed)
+        inside = _spread(self._neighbours, self._force, ~(fixed | on_facets), fixed | on_facets)
         return inside, _spread(self._along(*self.obstacles), self._force * on_facets, ~fixed, fixed)
 
     def _shares(self, names: tuple[str, ...], among: Mask) -> Shares:
         marked, fixed = np.zeros((2, 2, len(among)), dtype=bool)
         force = np.zeros(len(among))
         for name in names:
-            places = np.array([~self.on_boundary_only[name], self.on_boundary_only[name]])
+            places = np.array([~self.on_facets[name], self.on_facets[name]])
             marked |= places & among & np.isin(self._result.contact, (CODES[name], 2))
             fixed |= places & self._fixed(name)
+            fixed[0] |= self.on_facets[name]  # in the cells, such a node too counts as its neighbours do
             force += (-CODES[name] * self._force).clip(min=0)
-        inside = _share(self._neighbours, marked[0], fixed[0], force)
+        inside = _share(self._neighbours, marked[0], fixed[0] & ~marked[0], force)
         return Shares(inside, _share(self._along(*names), marked[1], fixed[1], force))
 
     def _fixed(self, name: str) -> Mask:
@@ -102,7 +143,8 @@ class ContactSets:
     @cached_property
     def _force(self) -> Floats:
         force = np.nan_to_num(self._result.contact_force).clip(-1e150, 1e150)
-        return np.where(abs(force) > _ROUND_OFF * abs(force).max(), force, 0)
+        least = negligible(self._result.target is not None) * abs(force).mean()
+        return np.where(abs(force) > least, force, 0)
 
     def _along(self, *names: str) -> Sparse:
         return _neighbours(self.obstacle_facets(*names), self.domain.points.shape[1])

@@ -200,7 +200,7 @@ def test_an_obstacle_on_the_boundary_is_drawn_along_it(no_opengl):
     edges = "where(max(abs(y - 0.5), x - 0.5) > 0.499, -0.2, -inf)"
     solution = given(cube(2, 9), source=-8, lower=edges, dirichlet=["left"])
     figure = solution.plot()
-    length, state = curve(panel(figure, "obstacle along the boundary"), "state")[:-1].T
+    length, state = curve(panel(figure, "obstacle along the edge"), "state")[:-1].T
     assert length == pytest.approx(np.linspace(0, 3, 31))
     assert state[:11] == pytest.approx(solution.at([length[:11], np.zeros(11)]))
     colours = colours_at(figure, "(f)", [(0.8, 0), (0.8, 0.1)])

@@ -154,6 +154,14 @@ def test_the_free_boundary_on_a_disc_is_one_circle(degree, tmp_path):
     assert border.compute_cell_sizes()["Length"].sum() == pytest.approx(2 * np.pi * radius, rel=0.1)
 
 
+@pytest.mark.parametrize(("n", "degree"), [(15, 1), (30, 1), (15, 2)])
+def test_the_free_boundary_is_right_to_half_a_cell_and_has_no_bias(n, degree):
+    exact = "where(r > 0.55, r^2 - 0.55^2 * (1 + 2*log(max(r, 0.55)/0.55)), 0)"
+    solution = given(fo.box_mesh([[-1, 1]] * 2, n=n), source=-4, lower=0, boundary_value=exact, degree=degree)
+    cells = (np.linalg.norm(solution.free_boundary().points, axis=1) - 0.55) * (n + 1) / 2
+    assert abs(cells).max() < 0.5 and abs(cells.mean()) < 0.05
+
+
 def test_contact_that_reaches_a_fixed_side_has_no_border_along_it():
     solution = given(cube(3, 9), source=-8, lower=0, boundary_value="4*max(x - 0.52, 0)^2")
     border = solution.free_boundary()
@@ -162,19 +170,29 @@ def test_contact_that_reaches_a_fixed_side_has_no_border_along_it():
     assert border.n_cells and border.area == pytest.approx(1, rel=0.15)
 
 
+@pytest.mark.parametrize("floor", [None, -9])
 @pytest.mark.parametrize("degree", [1, 2])
-def test_an_obstacle_on_the_boundary_alone_has_a_point_for_its_border(degree):
+def test_an_obstacle_on_the_boundary_has_a_point_for_its_border(degree, floor, tmp_path):
     solution = given(
         fo.box_mesh([[-1, 1], [0, 1]], n=20),
         boundary_value=lambda x: ((x[0] + 1j * abs(x[1])) ** 1.5).real,
-        dirichlet=["left", "right", "top"],
-        lower="where(y < 1e-9, 0, -inf)",
+        boundary={"bottom": {"lower": 0}},
+        lower=floor,
         degree=degree,
     )
-    border = solution.free_boundary()
+    border = reloaded(solution, tmp_path).free_boundary()
     assert border.n_cells == border.n_verts == 1
     assert border.points[0] == pytest.approx([0, 0, 0], abs=0.1) and border.points[0, 1] == 0
-    assert solution.at([[-0.5, -0.5], [0, 0.01]], "lower").tolist() == [0, -np.inf]
+    assert floor or solution.at([[-0.5, -0.5], [0, 0.01]], "lower").tolist() == [0, -np.inf]
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_a_ridge_inside_the_domain_is_left_at_two_points(degree):
+    border = given(
+        cube(2, 15), source=-8, lower="where(abs(y - 0.5) < 1e-9, -0.3, -inf)", degree=degree
+    ).free_boundary()
+    assert border.n_cells == border.n_verts == 2
+    assert border.points.mean(axis=0) == pytest.approx([0.5, 0.5, 0], abs=1e-6)
 
 
 def test_each_obstacle_has_its_own_border_or_none():
