@@ -51,9 +51,7 @@ def subject(result: Result, *further: str) -> Subject:
     )
     mesh = Simplices(points, sets.domain.cells, inside)
     rim = Simplices(points, mesh.cells, on_rim).with_cells(sets.obstacle_facets(*sets.obstacles))
-    in_cells = any(
-        (np.isfinite(fields[name]) & ~nodes).any() for name, nodes in sets.on_facets.items()
-    )
+    in_cells = any((np.isfinite(fields[name]) & ~nodes).any() for name, nodes in sets.on_facets.items())
     return Subject(
         mesh, mesh.with_cells(sets.facets), rim, names, _focus(mesh), rim.cells.size > 0 and not in_cells
     )

@@ -78,7 +78,7 @@ class ContactSets:
         return nodes
 
     def _in_groups(self, name: str) -> Mask:
-        """The nodes of the groups that have an obstacle of their own, which may stand on one of the domain."""
+        """The nodes of the groups with an obstacle of their own, which may stand on one of the domain."""
         space, nodes = self._result._space, np.zeros_like(self._outer)
         for group, table in (self._result.case.get("boundary") or {}).items():
             if table.get(name) is not None:
