@@ -31,16 +31,17 @@ def sweep(
     """Solve a case for many settings. A second run computes only what is missing or changed."""
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
-    from .._case import load_case, parse_setting, parse_value
+    from .._case import parse_setting, parse_value
     from .._studies.sweep.points import Point, parse_variation, points_of
     from .._studies.sweep.report import CONVERGED, PLOT, TABLE
+    from .._studies.sweep.sources import CaseFile
     from .._studies.sweep.study import Sweep
     from .._studies.workers import open_workers
 
     folder = out or Path(f"{path.stem}-sweep")
     fixed = {key: parse_value(value) for key, value in map(parse_setting, settings or ())}
     points = points_of(map(parse_variation, vary))
-    study = Sweep(lambda values: load_case(path, {**fixed, **values}), points, folder)
+    study = Sweep(CaseFile(path, fixed), points, folder)
 
     columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     bar = Progress(*columns, console=terminal.stderr, transient=True, disable=not terminal.stderr.is_terminal)
@@ -53,8 +54,8 @@ def sweep(
             terminal.inform(f"{bar.tasks[0].completed:.0f}/{len(points)}  {point}: {name} {row[name]:.9g}")
 
     try:
-        with open_workers(workers, scheduler) as pool, bar:
-            study.run(pool, report)
+        with bar:
+            study.run(open_workers(workers, scheduler), report)
     except KeyboardInterrupt:
         terminal.warn("interrupted. The finished points are kept; the same command computes the rest.")
         return Status.INTERRUPTED

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 import fem_obstacle as fo
 from fem_obstacle._cli import app
 from fem_obstacle._studies import workers
-from fem_obstacle._studies.sweep import points as sweep_points
+from fem_obstacle._studies.sweep import fingerprint, task
 from fem_obstacle._studies.sweep import study as sweep
 from fem_obstacle._studies.sweep.points import parse_variation, points_of
 
@@ -37,12 +37,12 @@ class OneThread(workers.Workers):
     slots = 1
 
     def __init__(self):
+        super().__init__()
         self.solved = 0
         self.thread = ThreadPoolExecutor(1)
 
-    def _send(self, task):
-        self.solved += 1
-        return self.thread.submit(pickle.loads(task))
+    def _send(self, packed):
+        return self.thread.submit(pickle.loads(packed))
 
 
 @pytest.fixture(autouse=True)
@@ -50,7 +50,13 @@ def pool(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("rod.toml").write_text(CASE)
     pool = OneThread()
-    monkeypatch.setattr(workers, "_Local", lambda count: pool)
+
+    def run(*arguments, original=task.run, **options):
+        pool.solved += 1
+        return original(*arguments, **options)
+
+    monkeypatch.setattr(task, "run", run)
+    monkeypatch.setattr(workers, "Local", lambda count: pool)
     yield pool
     pool.thread.shutdown()
 
@@ -101,6 +107,12 @@ def test_bad_points_are_recorded_and_the_rest_go_on():
     [
         (["--vary", "control.mu=1,2"], "control.mu: unknown key"),
         (["--vary", "nu=1,2"], "TABLE.KEY"),
+        (["--vary", "control.target.fiel=a,b"], "Did you mean"),
+        (["--vary", "parameters.laod=1,2", "--set", "parameters.load=1"], "Did you mean 'load'"),
+        (["--vary", "boundary.left.flox=1,2"], "Did you mean 'flux'"),
+        (["--vary", "boundary.lefft.flux=1,2"], "Did you mean 'left'"),
+        (["--vary", "solver.omega=1,0.5", "--set", "solver.method=exact"], "does not apply"),
+        (["--vary", "control.nu=1,2", "--set", "control.target=sinn(x)"], "control.target"),
         (["--vary", "control.nu=1,,2"], "empty value"),
         (["--vary", "control.nu=0.1,1e-1"], "more than once"),
         (["--vary", "control.target=min(x,1"], "brackets"),
@@ -110,7 +122,8 @@ def test_bad_points_are_recorded_and_the_rest_go_on():
         (["--vary", "control.nu=1", "--out", "rod.toml"], "not a folder"),
     ],
 )
-def test_a_bad_sweep_is_refused_and_leaves_nothing(arguments, words):
+def test_a_bad_sweep_is_refused_and_leaves_nothing(arguments, words, pool):
+    pool._send = None  # no worker gets anything
     assert words in command(*arguments, status=2).stderr
     assert [path.name for path in Path().iterdir()] == ["rod.toml"]
 
@@ -180,11 +193,11 @@ def test_a_second_run_computes_only_what_is_missing_or_changed(pool, monkeypatch
     shutil.rmtree("out/control.nu=1")
     Path("out/control.nu=0.1/history.csv").unlink()
     assert solved(0.5, 0.1, 1) == 2
-    fo.load("out/control.nu=1").save("out/control.nu=0.5")
+    Path("out/control.nu=0.5/solution.vtu").unlink()
     assert solved(0.5, 0.1, 1) == 1
     Path("rod.toml").write_text(CASE.replace("1e-3", "2e-3"))
     assert solved(1) == 1
-    monkeypatch.setattr(sweep_points, "__version__", "99")
+    monkeypatch.setattr(fingerprint, "__version__", "99")
     assert solved(1) == 1
 
 
@@ -226,14 +239,13 @@ def test_a_problem_is_swept_and_a_function_is_never_taken_for_unchanged(pool, no
 
 
 def test_an_interrupt_keeps_the_finished_points(pool, monkeypatch, no_plot):
-    def load_case(path, values, original=sweep_points.load_case):
-        if values["control.nu"] == 3:
-            pool.thread.submit(int).result()
+    def send(packed, original=pool._send):
+        if pool.thread.submit(lambda: pool.solved).result() == 2:
             raise KeyboardInterrupt
-        return original(path, values)
+        return original(packed)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(sweep_points, "load_case", load_case)
+        patch.setattr(pool, "_send", send)
         sweep.sweep("rod.toml", {"control.nu": [1, 2, 3]}, "rod-sweep")
     assert [row["status"] for row in table()] == ["converged", "converged", "pending"]
     assert "reused  2" in command("--vary", "control.nu=1,2,3").stdout
@@ -248,3 +260,63 @@ def test_other_peoples_files_are_kept(no_plot):
     Path("rod-sweep/sweep.csv").write_text("edited")
     assert "in the way" in command("--vary", "control.nu=2", status=2).stderr
     assert Path("rod-sweep/sweep.csv").read_text() == "edited"
+
+
+def test_a_result_of_solve_in_the_folder_of_a_point_stays(no_plot):
+    (mine := fo.solve(*fo.read_case("rod.toml"))).save("rod-sweep/control.nu=1")
+    command("--vary", "control.nu=1,2", status=1)
+    assert "result of solve" in table()[0]["message"] and fo.load("rod-sweep/control.nu=1").cost == mine.cost
+
+
+def test_a_sweep_of_the_first_release_is_run_again(no_plot):
+    shutil.unpack_archive(Path(__file__).parents[1] / "files" / "folders-0.1.0.zip")
+    before = table("sweep")
+    command("--vary", "control.nu=1,0.1", "--out", "sweep")
+    assert [float(r["cost"]) for r in table("sweep")] == pytest.approx([float(r["cost"]) for r in before])
+    problem, _ = fo.read_case("rod.toml")
+    (row,) = fo.sweep(problem, {"control.target": [lambda x: x[0]]}, "sweep-of-functions")
+    assert row["status"] == "converged" and len(list(Path("sweep-of-functions").glob("*/"))) == 1
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        'control.target={result = "rod-sweep/control.nu=2", field = "state"}',
+        'control.target={result = "rod-sweep/../rod-sweep/control.nu=2/solution.vtu", field = "state"}',
+        'control.target={file = "rod-sweep/sweep.csv"}',
+    ],
+)
+def test_a_sweep_does_not_replace_its_own_input(setting, pool, no_plot, monkeypatch):
+    command("--vary", "control.nu=2")
+    monkeypatch.setattr("fem_obstacle._studies.sweep.sources.check_case", lambda *_: None)  # takes any table
+    assert "is an input" in command("--vary", "control.nu=1,2", "--set", setting, status=2).stderr
+    assert pool.solved == 1
+
+
+def test_a_fault_that_only_the_mesh_shows_is_reported_once_and_leaves_nothing():
+    result = command("--vary", "mesh.n=3,4,5", "--set", "equation.dirichlet=north", status=2)
+    assert result.stderr.count("north") == 1 and not Path("rod-sweep").exists()
+
+
+def test_a_warning_about_the_inputs_is_given_once(no_plot):
+    Path("half.csv").write_text("x,u\n0,0\n0.5,1")
+    result = command("--vary", "control.nu=1,2", "--set", "control.target={file = 'half.csv'}")
+    assert result.stderr.count("warning: control.target") == result.stderr.count("warning") == 1
+
+
+@pytest.mark.parametrize("route", ["file", "problem"])
+def test_parameters_and_boundaries_are_varied_and_decide_what_is_reused(route, pool, no_plot):
+    """A string under the load 2·load, with the slope `flux` at its right end, has that end at load + flux."""
+
+    def ends(vary, flux=1):
+        text = f"parameters.load = 1\nboundary.right.flux = {flux}\nequation.source = '2*load'\n"
+        Path("string.toml").write_text(f"{text}mesh = {{box = [0, 1], n = 3}}\n[obstacles]")
+        case = "string.toml" if route == "file" else fo.read_case("string.toml").problem
+        return [fo.load(Path("out", row["folder"])).state[-1] for row in fo.sweep(case, vary, "out")]
+
+    for flux, solved in ((1, 2), (1, 2), (5, 4)):
+        assert ends({"parameters.load": [2, 3]}, flux) == pytest.approx([2 + flux, 3 + flux])
+        assert pool.solved == solved
+    assert ends({"boundary.right.flux": [7, 8]}) == pytest.approx([8, 9])
+    with pytest.raises(fo.InputError, match="Did you mean 'load'"):
+        ends({"parameters.laod": [1]})

@@ -10,6 +10,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import fem_obstacle as fo
@@ -144,13 +145,30 @@ def test_dask_survives_a_killed_worker_and_agrees_with_a_serial_run(tmp_path, mo
     assert Path("cluster/sweep.csv").read_bytes() == Path("serial/sweep.csv").read_bytes()
 
 
-@pytest.mark.parametrize("address", ["", "tcp://127.0.0.1:port", "nonsense://127.0.0.1:1", 8786])
-def test_a_malformed_address_is_refused(address):
-    pytest.importorskip("distributed")
-    with pytest.raises(fo.InputError, match="must be the address"):
-        workers.open_workers(scheduler=address)
+def test_sigterm_ends_the_command_with_all_its_processes(tmp_path):
+    (tmp_path / "rod.toml").write_text(
+        'mesh = {box = [0, 1], n = 30}\n[control]\ntarget = "sin(7*x)"\nnu = 0.01'
+    )
+    command = ["-m", "fem_obstacle", "sweep", "rod.toml", "--vary", "solver.starts=1,10000", "--workers", "1"]
+    with subprocess.Popen(
+        [sys.executable, *command], cwd=tmp_path, stderr=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            assert process.stderr.readline().startswith("1/2")
+            children = psutil.Process(process.pid).children(recursive=True)
+            process.terminate()
+            _, shown = process.communicate(timeout=120)  # the children hold this pipe too
+        finally:
+            process.kill()
+    assert process.returncode == 130 and shown.startswith("warning: interrupted") and shown.count("\n") == 1
+    _, finished, unfinished = (tmp_path / "rod-sweep/sweep.csv").read_text().splitlines()
+    assert ",converged," in finished and ",pending," in unfinished
+    assert children
+    wait_until(lambda: not any(map(is_alive, children)))
 
 
-def test_a_worker_of_another_release_refuses_the_task():
-    with pytest.raises(fo.InputError, match="Install the same"):
-        workers._perform("0.0.0", b"")
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

@@ -1,4 +1,4 @@
-"""The points of a sweep: their values, their folders, and the problems that they stand for."""
+"""The points of a sweep: their values and their folders."""
 
 import hashlib
 import json
@@ -6,26 +6,20 @@ import math
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, fields, is_dataclass, replace
-from functools import partial
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from itertools import product
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..._basics.errors import InputError, suggestion
+from ..._basics.errors import InputError
 from ..._basics.text import quoted
-from ..._case import Case, describe, load_case, parse_setting, parse_value
-from ..._problem import TABLES, Problem
-from ..._settings import Exact, Method, check_method
+from ..._case import parse_setting, parse_value
 from ..._solving.describe import described
-from ..._version import __version__
 
 MAX_POINTS = 100_000
 
-Builder: TypeAlias = Callable[[Mapping[str, Any]], Case]
 Label: TypeAlias = float | str | None
 
 
@@ -106,63 +100,3 @@ def _label(value: Any, number: int) -> Label:
     if isinstance(plain, int | float | str | None) and not isinstance(plain, bool):
         return plain
     return json.dumps(plain, ensure_ascii=False, default=str)
-
-
-def builder(case: object, method: Method | None = None) -> Builder:
-    """Return the function that makes the case of a point, from a case file or from a problem."""
-    if isinstance(case, Problem):
-        method = Exact() if method is None else method
-        check_method(case, method)
-        return partial(_changed, case, method)
-    if not isinstance(case, str | os.PathLike):
-        raise InputError(f"case: must be the path of a case file, or a problem, not {quoted(case)}.")
-    if method is not None:
-        raise InputError("method: a case file has its own, under [solver]. Leave method out.")
-    return lambda values: load_case(
-        Path(case), {key: os.fspath(v) if isinstance(v, os.PathLike) else v for key, v in values.items()}
-    )
-
-
-def _changed(problem: Problem, method: Method, values: Mapping[str, Any]) -> Case:
-    of_problem = {f"{table}.{n}": n for table, names in TABLES.items() for n in names if hasattr(problem, n)}
-    of_method = {f"solver.{f.name}": f.name for f in fields(method)}
-    for key in values.keys() - (known := of_problem | of_method):
-        hint = suggestion(key, known) or f" Choose from {', '.join(known)}, or sweep a case file."
-        raise InputError(f"{key}: is no setting of this problem or of its method.{hint}")
-    problem = replace(problem, **{name: values[key] for key, name in of_problem.items() if key in values})
-    method = replace(method, **{name: values[key] for key, name in of_method.items() if key in values})
-    check_method(problem, method)
-    return Case(problem, method, describe(problem, method), 0.0)
-
-
-def fingerprint(case: Case) -> bytes | None:
-    """Hash all that decides a result, or return None if that includes a Python function.
-
-    Meshes and samples count as they were read, which covers every file that went into them.
-    """
-    problem, digest = case.problem, hashlib.sha256()
-    arguments = {name: getattr(problem, name, None) for names in TABLES.values() for name in names}
-    for leaf in _leaves([__version__, case._settings, arguments, problem._space.domain]):
-        if callable(leaf):
-            return None
-        digest.update(
-            np.ascontiguousarray(leaf).data if isinstance(leaf, np.ndarray) else f"{leaf!r};".encode()
-        )
-    return digest.hexdigest().encode()
-
-
-def _leaves(value: Any) -> Iterator[Any]:
-    if callable(value):
-        yield value
-    elif isinstance(value, np.ndarray):
-        yield from (value.dtype.str, value.shape, value)
-    elif is_dataclass(value):
-        yield from _leaves({f.name: getattr(value, f.name) for f in fields(value)})
-    elif isinstance(value, Mapping):
-        yield from _leaves(sorted(value.items(), key=lambda item: repr(item[0])))
-    elif isinstance(value, list | tuple):
-        yield len(value)
-        for entry in value:
-            yield from _leaves(entry)
-    elif not isinstance(value, Path):  # a study may move to another folder
-        yield value

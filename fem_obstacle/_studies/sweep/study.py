@@ -2,27 +2,39 @@
 
 import logging
 import os
+import threading
+import time
+import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import Future
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from queue import Empty, SimpleQueue
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..._basics.errors import InputError
+from ..._basics.errors import InputError, InputWarning
+from ..._basics.remarks import muted
 from ..._basics.text import quoted
-from ..._case import Case, of_case
 from ..._fields.rules import about
 from ..._problem import Problem
 from ..._results import check_folder, check_result_folder, write_result
-from ..._settings import Method
-from ..._solution import Solution, load
+from ..._results.disk import identity
+from ..._results.folder import NAMES, STAMP, belongs_to_a_sweep, holds_a_result
+from ..._settings import Adapt, Method
+from ..._solution import load
 from ..documents import publish
-from ..workers import Workers, open_workers
-from .points import Builder, Point, builder, fingerprint, points_of
-from .report import CONVERGED, FAILED, FILES, PENDING, Row, contents, row_of
-from .task import explain, solve_point
+from ..workers import Workers, WorkersLost, open_workers
+from .points import Point, points_of
+from .report import CONVERGED, FAILED, FILES, PENDING, TABLE, Row, contents, row_of
+from .sources import Source, source_of
+from .task import NotBuilt, Reply, explain, solve_point
 
-_STAMP = ".fem-obstacle-inputs"  # in the folder of a point: the fingerprint of what was solved
+if TYPE_CHECKING:
+    from distributed import Client
+    from distributed.deploy import Cluster
+
+_MOST_UNSAVED = 4  # results in memory, beyond which the workers' next ones wait for the disk
 
 _log = logging.getLogger("fem_obstacle")
 
@@ -33,8 +45,9 @@ def sweep(
     out: str | os.PathLike[str],
     *,
     method: Method | None = None,
+    adapt: Adapt | None = None,
     workers: int | None = None,
-    scheduler: str | None = None,
+    scheduler: "str | Client | Cluster | None" = None,
 ) -> list[dict[str, Any]]:
     """Solve for every combination of some settings. Write a result folder for each, sweep.csv and sweep.png.
 
@@ -51,10 +64,13 @@ def sweep(
         The folder for the study.
     method : Exact, GaussSeidel or AsPrinted, optional
         For a problem; by default ``Exact()``.
+    adapt : Adapt, optional
+        For a problem: refine the mesh of each point.
     workers : int, optional
         The number of processes on this machine; by default one a core.
-    scheduler : str, optional
-        The address of a Dask scheduler, whose workers are used instead.
+    scheduler : str, Client or cluster, optional
+        Use the workers of Dask instead: the address of a scheduler, a `distributed.Client`, or a cluster
+        such as a `SLURMCluster` of dask-jobqueue. A client or a cluster stays open.
 
     Returns
     -------
@@ -64,7 +80,17 @@ def sweep(
     Raises
     ------
     InputError
-        If no point at all is a valid case, or the folder or the workers cannot be used.
+        If a key is unknown, no point at all is a valid case, or the folder or the workers cannot be used.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import fem_obstacle as fo
+    >>> problem = fo.ObstacleProblem(fo.box_mesh([[0, 1]], n=9), source=-8, lower=-0.5)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     rows = fo.sweep(problem, {"obstacles.lower": [-0.5, -2]}, folder, workers=1)
+    >>> [round(row["energy"], 2) for row in rows]
+    [-2.09, -2.64]
     """
     if not isinstance(vary, Mapping):
         raise InputError(
@@ -72,106 +98,181 @@ def sweep(
         )
     if not isinstance(out, str | os.PathLike):
         raise InputError(f"out: must be the path of a folder, not {quoted(out)}.")
-    study = Sweep(builder(case, method), points_of(vary.items()), Path(out))
-    with open_workers(workers, scheduler) as pool:
-        study.run(pool)
+    study = Sweep(source_of(case, method, adapt), points_of(vary.items()), Path(out))
+    study.run(open_workers(workers, scheduler))
     return study.rows
 
 
 class _Task(NamedTuple):
-    number: int
-    case: Case
-    stamp: bytes | None
+    number: int  # of the point
+    built_here: bool = False  # since a worker could not
+    reusable: bool = True
 
 
 class Sweep:
-    """Only the client reads and writes files: workers get whole problems, and send back solutions."""
+    """Workers build and solve the cases. Only the client writes, so they need no shared disk."""
 
-    def __init__(self, build: Builder, points: Sequence[Point], folder: Path) -> None:
-        with about("out"):
-            check_folder(folder, FILES)
+    def __init__(self, source: Source, points: Sequence[Point], folder: Path) -> None:
+        """Refuse what can be refused before any point runs."""
         self.rows = [row_of(point, PENDING) for point in points]
         self.reused = 0
-        self._build, self._points, self._folder = build, points, folder
-        self._running: dict[Future[Any], _Task] = {}
+        self._source, self._points, self._folder = source, points, folder
+        self._waiting = deque(_Task(number) for number in range(len(points)))
+        self._running: dict[Future[Reply], _Task] = {}
+        self._ended: SimpleQueue[Future[Reply]] = SimpleQueue()
+        self._thread: threading.Thread | None = None  # which collects
+        self._refused: dict[int, InputError] | None = {}  # held back until some point proves valid
+        self._warned: set[str] = set()
         self._report: Callable[[Point, Row], object] = lambda point, row: None
+        with muted():
+            source.check_keys(points[0].values)
+            self._check_that_one_is_sound()
+        with about("out"):
+            self._check_folder()
 
     def run(self, workers: Workers, report: Callable[[Point, Row], object] | None = None) -> None:
         """`report` hears of each point as it ends. However the run ends, what is finished is kept."""
-        self._report = report or self._report
-        begun = False
+        self._report, self._thread = report or self._report, threading.current_thread()
         try:
-            for number, case in self._cases():
-                begun = True
-                self._begin(_Task(number, case, fingerprint(case)), workers)
-                # Problems are built as workers fall free, since all of them might not fit in memory.
-                while len(self._running) > workers.slots:
-                    self._collect(seconds=1)
-            while self._running:
-                self._collect(seconds=1)
+            with workers:
+                try:
+                    self._work(workers)
+                finally:
+                    self._thread = None
         except KeyboardInterrupt:
-            self._collect(seconds=0)
+            for future in [future for future in self._running if future.done() and not future.cancelled()]:
+                if future.exception() is None:
+                    self._collect(future, workers)
+            if not (self._folder / TABLE).exists():
+                self._release_refused()
             raise
         finally:
-            if begun:
+            if self._refused is None:  # else nothing was found that should replace an earlier table
                 publish(self._folder, contents(self.rows, list(self._points[0].labels)))
+        if self._refused:
+            raise self._refused[min(self._refused)]
 
-    def _cases(self) -> Iterable[tuple[int, Case]]:
-        """Yield the valid points and record the others. If none is valid, the sweep is at fault."""
-        refused: list[tuple[int, InputError]] = []
-        valid = False
-        for number, point in enumerate(self._points):
+    def _check_that_one_is_sound(self) -> None:
+        errors: list[InputError] = []
+        for point in self._points:
             try:
-                case = self._build(point.values)
-                valid = True
+                self._source.check(point.values)
+                return
             except InputError as error:
-                case = None
-                refused.append((number, error))
-            while valid and refused:
-                self._fail(*refused.pop(0))
-            if case is not None:
-                yield number, case
-        if refused:
-            raise refused[0][1]
+                errors = errors or [error]
+        raise errors[0]
+
+    def _check_folder(self) -> None:
+        inputs = {path for point in self._points for path in self._source.inputs(point.values)}
+        check_folder(self._folder, FILES, inputs)
+        # One point must not replace what another reads, even if that comes into being only on the way.
+        homes = {self._folder / point.folder for point in self._points}
+        places = {identity(home) or os.path.realpath(home) for home in homes}
+        for path in inputs:
+            with suppress(OSError):
+                real = Path(os.path.realpath(path)) if "\0" not in str(path) else path
+                home = real.parent if real.name in NAMES else real
+                if (identity(home) or str(home)) in places:
+                    raise InputError(
+                        f"{quoted(path)} is an input of this sweep, which would replace it. "
+                        "Choose another folder."
+                    )
+
+    def _work(self, workers: Workers) -> None:
+        while self._waiting or self._running:
+            if self._waiting and self._ended.empty() and workers.has_room():
+                self._begin(self._waiting.popleft(), workers)
+            else:
+                with suppress(Empty):  # workers may have joined
+                    self._collect(self._ended.get(timeout=1), workers)
 
     def _begin(self, task: _Task, workers: Workers) -> None:
-        folder = self._folder / self._points[task.number].folder
-        with suppress(OSError, InputError):  # a result that is missing or damaged is computed again
-            if (folder / _STAMP).read_bytes() == task.stamp:
-                self._record(task.number, load(folder))
-                self.reused += 1
-                return
+        values, source = self._points[task.number].values, self._source
         try:
-            check_result_folder(folder)
-            self._running[workers.submit(solve_point, task.case.problem, task.case.method)] = task
+            order = source.build(values) if task.built_here else source.for_worker(values, workers.like_here)
+        except InputError as error:
+            self._refuse(task.number, error)
+            return
+        try:
+            future = workers.submit(solve_point, order, self._saved_stamp(task))
         except InputError as error:
             self._fail(task.number, error)
+        else:
+            self._running[future] = task
+            future.add_done_callback(self._arrive)
 
-    def _collect(self, seconds: float) -> None:
-        for future in wait(self._running, seconds, FIRST_COMPLETED).done:
-            task = self._running[future]
+    def _saved_stamp(self, task: _Task) -> bytes:
+        """Raises if the point's folder has no result to reuse, and can take none."""
+        folder, stamp = self._folder / self._points[task.number].folder, b""
+        if holds_a_result(folder) and not belongs_to_a_sweep(folder):
+            raise InputError(f"{quoted(folder)} is in the way: it holds a result of solve. Move it.")
+        if task.reusable:
+            with suppress(OSError):
+                stamp = (folder / STAMP).read_bytes()
+        if not stamp:
+            check_result_folder(folder)
+        return stamp
+
+    def _arrive(self, future: "Future[Reply]") -> None:
+        """This runs in the thread that fetched the result, and keeps it from fetching too many."""
+        self._ended.put(future)
+        while self._ended.qsize() > _MOST_UNSAVED and self._thread not in (None, threading.current_thread()):
+            time.sleep(0.01)
+
+    def _collect(self, future: "Future[Reply]", workers: Workers) -> None:
+        task = self._running[future]
+        match error := future.exception():
+            case None:
+                self._take(task, future.result())
+            case WorkersLost():
+                raise error
+            case NotBuilt() if workers.like_here:
+                self._refuse(task.number, InputError(str(error)))
+            case NotBuilt():  # the worker may lack the files, or Gmsh
+                self._waiting.append(task._replace(built_here=True))
+            case _:
+                self._fail(task.number, error)
+        del self._running[future]
+
+    def _take(self, task: _Task, reply: Reply) -> None:
+        point, solution = self._points[task.number], reply.solution
+        for remark in (remark for remark in reply.of_inputs if remark not in self._warned):
+            self._warned.add(remark)
+            warnings.warn(remark, InputWarning, stacklevel=6)
+        if solution is None:
             try:
-                solution, remarks = future.result()
-                self._save(task, solution)
+                solution = load(self._folder / point.folder)
+            except InputError:  # a result that is damaged is computed again
+                self._waiting.append(task._replace(reusable=False))
+                return
+            self.reused += 1
+        else:
+            try:
+                write_result(solution, self._folder / point.folder, stamp=reply.stamp)
             except Exception as error:
                 self._fail(task.number, error)
-            else:
-                self._record(task.number, solution)
-                for remark in remarks:
-                    _log.warning("%s: %s", self._points[task.number], remark)
-            del self._running[future]
+                return
+        for remark in reply.of_solve:
+            _log.warning("%s: %s", point, remark)
+        self._end(task.number, row_of(point, solution))
 
-    def _save(self, task: _Task, solution: Solution) -> None:
-        folder = self._folder / self._points[task.number].folder
-        write_result(of_case(solution, task.case), folder, stamp=task.stamp or b"")
+    def _refuse(self, number: int, error: InputError) -> None:
+        """If no point is valid, the sweep is at fault, and its error is raised once."""
+        if self._refused is None:
+            self._fail(number, error)
+        else:
+            self._refused[number] = error
 
-    def _record(self, number: int, solution: Solution) -> None:
-        self._end(number, row_of(self._points[number], solution))
+    def _release_refused(self) -> None:
+        refused, self._refused = self._refused or {}, None
+        for number, error in refused.items():
+            self._fail(number, error)
 
     def _fail(self, number: int, error: BaseException) -> None:
         self._end(number, row_of(self._points[number], FAILED, explain(error)))
 
     def _end(self, number: int, row: Row) -> None:
+        self._release_refused()
         self.rows[number] = row
         if row["status"] != CONVERGED:
             _log.warning("%s: %s: %s", self._points[number], row["status"], row["message"])
