@@ -74,12 +74,12 @@ def _mark_levels(axes: Axes, history: Sequence[Iteration], labelled: bool) -> No
         if labelled and len(rows) > len(history) / 25:
             axes.text(
                 (first + last) / 2,
-                0.5,
+                0.97,
                 f"{rows[0].unknowns:,} unknowns",
                 transform=axes.get_xaxis_transform(),
                 rotation=90,
                 ha="center",
-                va="center",
+                va="top",
                 fontsize=7,
                 color="#606060",
             )

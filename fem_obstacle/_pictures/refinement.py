@@ -26,10 +26,17 @@ def refinement_figure(result: Result) -> Figure:
             "this result was not refined adaptively. Solve with [adapt], or adapt=fo.Adapt(...)."
         )
     shown = subject(result)
+    if len(shown.names) == 3:
+        # Bisection puts many faces into one plane. A cut near it, and not on it, would show each edge twice.
+        beside = [
+            x[x <= at].max() + 1e-6 * np.ptp(x) for x, at in zip(shown.mesh.points, shown.focus, strict=True)
+        ]
+        shown = replace(shown, focus=np.array(beside))
     plane = Plane(shown) if len(shown.names) > 1 else None
     with style.figure(
-        11.5, 4.2 if plane is None else float(np.clip(1.3 + 6 * plane.aspect, 4.2, 7.3))
+        11.5, 4.2 if plane is None else float(np.clip(1.5 + 6.4 * plane.aspect, 4.2, 7.9))
     ) as figure:
+        figure.set_layout_engine("constrained", h_pad=0.12)  # axes of a fixed shape may push their title up
         left, right = figure.subplots(1, 2, width_ratios=[1.7, 1])
         if plane is None:
             _lengths(left, result, shown)
@@ -82,7 +89,7 @@ def _estimates(axes: Axes, result: Result) -> None:
     if known.sum() > 1:
         rate = Fraction(result._space.degree, result._space.domain.dim)
         best: Floats = estimates[known][-1] * (unknowns[known] / unknowns[known][-1]) ** -float(rate)
-        label = f"best possible rate: slope −{rate}"
+        label = f"slope −{rate}, as for a smooth solution"
         axes.plot(unknowns[known], best, "--", color=style.LOWER, lw=1, label=label, zorder=1)
     if tol := result.case.get("adapt", {}).get("tol"):
         axes.axhline(tol, color="grey", lw=1, ls=":", label="tolerance")

@@ -235,6 +235,24 @@ def test_plot_refuses_what_it_cannot_draw(arguments, message):
         given(cube(1, 3)).plot(**arguments)
 
 
+@pytest.mark.parametrize(("dim", "tol"), [(1, 0.02), (2, 0.15), (3, 0.4)])
+def test_a_refined_result_shows_its_mesh_and_its_estimates(dim, tol, tmp_path):
+    fo.solve(fo.ObstacleProblem(cube(dim, 3), source=-30, lower=-0.5), adapt=fo.Adapt(tol=tol)).save(tmp_path)
+    solution = fo.load(tmp_path)
+    figure = solution.plot(refinements=True)
+    steps = [[step["unknowns"], step["error_estimate"]] for step in solution.refinements]
+    assert len(steps) > 1 and curve(panel(figure, "(b)"), "estimate").tolist() == steps
+    drawn = np.vstack([line.get_xydata() for line in panel(figure, "last mesh").lines])
+    if dim == 1:
+        assert drawn[::2, 1].sum() == pytest.approx(1)
+        assert CliRunner().invoke(app, ["plot", str(tmp_path)]).exit_code == 0
+        assert (tmp_path / "refinement.png").read_bytes().startswith(b"\x89PNG")
+    elif dim == 2:
+        assert len(drawn) == 3 * solution.mesh.facets.shape[1]  # two ends and a break for each edge
+    else:
+        assert np.allclose([np.nanmin(drawn, axis=0), np.nanmax(drawn, axis=0)], [[0, 0], [1, 1]])
+
+
 def test_history_marks_zeros_levels_and_failure():
     rows = [(1, 2.0, 1.0, 0.5, 1, 1, 9), (2, 1.0, 0.0, 0.0, 1, 1, 9), (3, np.inf, 0.0, np.nan, 1, 2, 81)]
     history = tuple(Iteration(*row) for row in rows)
