@@ -239,7 +239,14 @@ SCALARS material int
 LOOKUP_TABLE default
 1 1 2
 """
+FREEFEM = (
+    "6 4 1\n"
+    + "".join(f"{x} {y} 0\n" for x, y, _ in POINTS)
+    + "".join(f"{a} {b} {c} {1 + i // 2}\n" for i, (a, b, c) in enumerate(TRIANGLES + 1))
+    + "1 4 1\n"
+)
 TEXTS = {
+    "freefem.msh": FREEFEM,
     "gmsh2.msh": GMSH_2,
     "gmsh4.msh": GMSH_4,
     "plate.inp": ABAQUS,

@@ -77,8 +77,12 @@ def test_a_cut_off_file_is_refused_or_warned_of_or_whole(name, tmp_path, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-# Bytes changed inside an HDF5 or netCDF file would test those libraries, not our readers.
-@pytest.mark.parametrize("name", [n for n in WRITERS if n not in ("plate.med", "hdf.exo", "wide.exo")])
+# Changed bytes in these would test HDF5, netCDF or VTK, not our readers. Where VTK crashes on them, each try
+# costs a new child process; test_mesh_libraries has a crash and a hang.
+OF_LIBRARIES = ("plate.med", "hdf.exo", "wide.exo", "lzma.vtu", "old.vtk", "binary.vtk", "plate.xdmf")
+
+
+@pytest.mark.parametrize("name", [name for name in WRITERS if name not in OF_LIBRARIES])
 def test_a_garbled_file_raises_nothing_but_input_error(name, tmp_path):
     path, random = sample(tmp_path, name), np.random.default_rng(0)
     raw = path.read_bytes()
@@ -117,10 +121,11 @@ def test_a_garbled_file_raises_nothing_but_input_error(name, tmp_path):
         ("a.msh", GMSH_2.replace("2 6 5\n", "2 6 9\n"), "node 9"),
         ("a.msh", GMSH_2.replace("2.2 0", "3.0 0"), "Version 3"),
         ("a.msh", GMSH_2.replace('2 2 "rubber"', '3 2 "body"'), "Only boundary elements.*volume"),
-        ("a.msh", "3 1 3\n0 0 1\n", "FreeFem"),
+        ("a.msh", "3 1 3\n0 0 1\n", "truncated"),
+        ("a.mphtxt", "# COMSOL\n", "COMSOL as Nastran"),
         ("a.msh", '(0 "grid")\n(2 2)\n', "Fluent"),
         ("a.mesh", "MFEM mesh v1.0\n", "MFEM"),
-        ("a.stl", "solid part\n", "STL"),
+        ("a.stl", "solid part\n", "truncated"),
         ("a.txt", "Point(1) = {0, 0, 0};\n", "not known"),
         ("a.msh", "version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
         ("a.inp", ABAQUS.split("13, 2")[0], r"truncated.*\*End Part"),
@@ -352,7 +357,9 @@ def test_all_pieces_of_a_vtu_file_with_appended_bytes(tmp_path):
 def test_a_structured_vtk_grid(tmp_path):
     text = "# vtk DataFile Version 5.1\n\nASCII\nDATASET STRUCTURED_POINTS\nDIMENSIONS 3 2 2\nSPACING 1 2 3\n"
     text += "POINT_DATA 12\nFIELD FieldData 1\nx%20axis 1 12 double\n" + "0 1 2 " * 4 + "\n"
-    domain, report = read_domain(written(tmp_path, text, "a.vtk"))
+    with pytest.warns(InputWarning, match="VTK warns: Not all meta data"):
+        read_domain(written(tmp_path, text, "a.vtk"))
+    domain, report = read_domain(written(tmp_path, text.replace("SPACING", "ORIGIN 0 0 0\nSPACING"), "a.vtk"))
     assert (report.cells, measure(domain)) == (2, pytest.approx(12))
     assert domain.point_data["x axis"] == pytest.approx(domain.points[0])
 

@@ -4,7 +4,9 @@ meshio drops surfaces, does not move instances into place, fails on CPE3, CPS6 a
 file that is cut off inside a part for a whole one.
 """
 
+import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,11 +15,11 @@ from scipy.spatial.transform import Rotation
 from ..._basics.arrays import Floats, Indices
 from ..._basics.errors import InputError
 from ..domain import Group
-from .abaqus_cards import Card, element_type, read_cards
+from .abaqus_cards import ALTERING, GENERATING, PARAMETERS, SHELL, Card, element_type, read_cards
 from .numbers import parse, whole
 from .shapes import HEXAHEDRON, LINE, PYRAMID, TETRA, VERTEX, WEDGE
 from .source import Source
-from .stored import NO_INDICES, Labels, StoredMesh, damaged, truncated
+from .stored import NO_INDICES, Labels, StoredMesh, truncated
 
 # Which of `Shape.facets` the sides S1, S2, … are.
 _SIDES = {
@@ -26,7 +28,7 @@ _SIDES = {
     WEDGE: (3, 4, 0, 1, 2),
     HEXAHEDRON: (4, 5, 0, 1, 2, 3),
 }
-_GENERATING = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy")
+_SIDE = re.compile(r"(S|E|END)[1-6]|SPOS|SNEG|SP|SN")
 _LISTS = ("node", "element", "nset", "elset")
 
 
@@ -41,6 +43,7 @@ class _Scope:
     labels: dict[str, tuple[Labels, Indices]] = field(default_factory=dict)
     # By kind ("node", "element" or "surface") and name in lower case.
     sets: dict[tuple[str, str], Group] = field(default_factory=dict)
+    unknown: list[int] = field(default_factory=list)  # labels in sets that stand for nothing
 
     def numbers(self, kind: str, labels: Indices) -> Indices:
         known, numbers = self.labels[kind]
@@ -63,20 +66,34 @@ def read_abaqus(source: Source) -> StoredMesh:
     for scope in scopes.values():
         points.append(_read_nodes(scope, first=sum(map(len, points))))
     mesh = StoredMesh(np.concatenate(points))
-    for scope in scopes.values():
-        _read_elements(scope, mesh)
+    shells = np.concatenate([_read_elements(scope, mesh) for scope in scopes.values()])
     for scope in scopes.values():
         for card in scope.cards:
             if card.keyword in ("nset", "elset"):
-                _read_set(card, scope, scopes)
+                _read_set(card, scope, scopes, mesh)
             elif card.keyword == "surface":
-                _read_surface(card, scope, scopes, mesh)
+                _read_surface(card, scope, scopes, mesh, shells)
     _add_groups(scopes, mesh)
+    if unread := dict.fromkeys(_unread(cards)):
+        mesh.warnings.append(f"These may change the mesh or a group, and are not read: {'; '.join(unread)}.")
+    if unknown := [label for scope in scopes.values() for label in scope.unknown]:
+        mesh.warnings.append(
+            f"Sets name nodes or elements that the file does not define, such as {unknown[0]}."
+        )
 
     if cards[-1].keyword in _LISTS:
         mesh.warnings += source.open_end()
     mesh.open_ended = cards[-1].keyword == "element"
     return mesh
+
+
+def _unread(cards: list[Card]) -> Iterator[str]:
+    for card in cards:
+        if card.keyword in ALTERING:
+            yield f"*{card.keyword.upper()}"
+        elif card.keyword in PARAMETERS:
+            others = card.options.keys() - {"", *PARAMETERS[card.keyword].split()}
+            yield from (f"{key.upper()} in *{card.keyword.upper()}" for key in sorted(others))
 
 
 def _check_last(card: Card, source: Source) -> None:
@@ -94,10 +111,8 @@ def _scopes(cards: list[Card]) -> dict[str, _Scope]:
     current = model
     for card in cards:
         name = card.options.get("name", "")
-        local = card.options.get("system", "R").upper() != "R" or (
-            card.keyword == "system" and card.data.strip()
-        )
-        if card.keyword in _GENERATING or (local and card.keyword in ("node", "system")):
+        local = card.data.strip() if card.keyword == "system" else card.options.get("system", "R") not in "Rr"
+        if card.keyword in GENERATING or (local and card.keyword in ("node", "system")):
             raise InputError(
                 f"The file makes or moves nodes or elements by *{card.keyword.upper()}, which cannot be "
                 "read. Export it with every node, in global coordinates, and every element written out."
@@ -108,10 +123,11 @@ def _scopes(cards: list[Card]) -> dict[str, _Scope]:
             current = parts[name.lower()] = _Scope(name, [])
         elif card.keyword == "instance":
             if card.options.get("part", "").lower() not in parts:
-                raise damaged(f"the instance {name!r} is of a part that it does not define")
-            current = instances[name.lower()] = _Scope(
-                name, parts[card.options["part"].lower()].cards.copy(), card
-            )
+                raise InputError(
+                    f"The instance {name!r} is of no part in the file. Export it with its parts."
+                )
+            own = parts[card.options["part"].lower()].cards.copy()
+            current = instances[name.lower()] = _Scope(name, own, card)
         elif unclosed and card.keyword == f"end{unclosed[-1]}":
             unclosed.pop()
             current = model
@@ -127,22 +143,18 @@ def _scopes(cards: list[Card]) -> dict[str, _Scope]:
 def _read_nodes(scope: _Scope, first: int) -> Floats:
     tables = [np.empty((0, 4))]
     for card in (card for card in scope.cards if card.keyword == "node"):
-        # Coordinates that are zero may be left out, and a normal may follow them.
-        lines = (
-            line.split(b",") for line in card.data.upper().replace(b"D", b"E").splitlines() if line.strip()
-        )
-        rows = [[word.strip() or b"0" for word in [*line, b"", b"", b""][:4]] for line in lines]
+        rows = _numbers(card, 4)  # a normal may follow the coordinates
         start = first + sum(map(len, tables))
-        tables.append(parse(b" ".join(map(b" ".join, rows)), float, "*Node").reshape(len(rows), 4))
+        tables.append(rows)
         scope.extend("node", card.options.get("nset"), start + np.arange(len(rows)))
     table = np.concatenate(tables)
-    scope.labels["node"] = Labels(whole(table[:, 0], "*Node"), "node"), first + np.arange(len(table))
+    labels = Labels(whole(table[:, 0], "*Node"), "node", redefined=True)
+    scope.labels["node"] = labels, first + np.arange(len(table))
 
     points = table[:, 1:]
-    for line in scope.placement.lines() if scope.placement else ():
-        numbers = np.array(line, dtype=float)
-        if numbers.size <= 3:
-            points = points + np.pad(numbers, (0, 3 - numbers.size))
+    for numbers in _numbers(scope.placement, 7) if scope.placement else ():
+        if not numbers[3:].any():
+            points = points + numbers[:3]
         elif numbers[6]:
             centre, axis = numbers[:3], numbers[3:6] - numbers[:3]
             turn = Rotation.from_rotvec(numbers[6] * axis / np.linalg.norm(axis), degrees=True)
@@ -150,8 +162,17 @@ def _read_nodes(scope: _Scope, first: int) -> Floats:
     return points
 
 
-def _read_elements(scope: _Scope, mesh: StoredMesh) -> None:
-    labels, numbers = [NO_INDICES], [NO_INDICES]
+def _numbers(card: Card, width: int) -> Floats:
+    """The first `width` numbers of each line. A field that is blank or left out is zero."""
+    lines = card.data.upper().replace(b"D", b"E").splitlines()
+    fields = (line.split(b",", width) + [b""] * width for line in lines if line.strip())
+    text = b" ".join(word.strip() or b"0" for words in fields for word in words[:width])
+    return parse(text, float, f"*{card.keyword.title()}").reshape(-1, width)
+
+
+def _read_elements(scope: _Scope, mesh: StoredMesh) -> Indices:
+    """Add the elements, and return those that are shells."""
+    labels, numbers, shells = [NO_INDICES], [NO_INDICES], [NO_INDICES]
     for card in (card for card in scope.cards if card.keyword == "element" and card.data.strip()):
         shape, width = element_type(card.options.get("type", ""))
         if width is None:
@@ -174,7 +195,10 @@ def _read_elements(scope: _Scope, mesh: StoredMesh) -> None:
         labels.append(own)
         numbers.append(mesh.add(shape, _ends_first(nodes, mesh.points) if shape is LINE else nodes))
         scope.extend("element", card.options.get("elset"), numbers[-1])
+        if SHELL.match(card.options["type"]):
+            shells.append(numbers[-1])
     scope.labels["element"] = Labels(np.concatenate(labels), "element"), np.concatenate(numbers)
+    return np.concatenate(shells)
 
 
 def _ends_first(nodes: Indices, points: Floats) -> Indices:
@@ -187,7 +211,10 @@ def _ends_first(nodes: Indices, points: Floats) -> Indices:
 
 def _members(kind: str, words: list[str], scope: _Scope, scopes: dict[str, _Scope]) -> Indices:
     """The nodes or elements that labels and names of sets stand for. Either may begin with an instance."""
-    found = [scope.numbers(kind, np.array([word for word in words if word.isdecimal()], dtype=np.int64))]
+    labels = np.array([word for word in words if word.isdecimal()], dtype=np.int64)
+    places = scope.labels[kind][0].find(labels)
+    scope.unknown += labels[places < 0].tolist()
+    found = [scope.labels[kind][1][places[places >= 0]]]
     for word in (word.lower() for word in words if not word.isdecimal()):
         instance, _, rest = word.partition(".")
         if (kind, word) in scope.sets:
@@ -195,45 +222,52 @@ def _members(kind: str, words: list[str], scope: _Scope, scopes: dict[str, _Scop
         elif instance in scopes and rest:
             found.append(_members(kind, [rest], scopes[instance], scopes))
         else:
-            raise damaged(f"it refers to the {kind} set {word!r}, which it does not define")
+            raise InputError(
+                f"The {kind} set {word!r} is used before it is defined. Define it, or include its file."
+            )
     return np.concatenate(found)
 
 
-def _read_set(card: Card, scope: _Scope, scopes: dict[str, _Scope]) -> None:
-    kind = "node" if card.keyword == "nset" else "element"
-    owner, name = (
-        scopes[card.options["instance"].lower()] if "instance" in card.options else scope,
-        card.options[card.keyword],
-    )
-    if "generate" in card.options:
+def _read_set(card: Card, scope: _Scope, scopes: dict[str, _Scope], mesh: StoredMesh) -> None:
+    kind, name = "node" if card.keyword == "nset" else "element", card.options[card.keyword]
+    owner = scopes[card.options["instance"].lower()] if "instance" in card.options else scope
+    words = [word for line in card.lines() for word in line]
+    if kind == "node" and "elset" in card.options:
+        elements = _members("element", list(filter(None, [card.options["elset"], *words])), owner, scopes)
+        for block in mesh.blocks:
+            if block.shape is not VERTEX:
+                scope.extend(kind, name, block.nodes[:, np.isin(block.numbers, elements)].ravel())
+    elif "generate" in card.options:
         known, numbers = owner.labels[kind]
-        for line in card.lines():
-            first, last, step = map(int, [*line, "1"][:3])
-            scope.extend(kind, name, numbers[known.in_range(first, last, step)])
+        for first, last, step in whole(_numbers(card, 3), name).tolist():
+            scope.extend(kind, name, numbers[known.in_range(first, last or first, step)])
     else:
-        scope.extend(
-            kind, name, _members(kind, [word for line in card.lines() for word in line], owner, scopes)
-        )
+        scope.extend(kind, name, _members(kind, words, owner, scopes))
 
 
-def _read_surface(card: Card, scope: _Scope, scopes: dict[str, _Scope], mesh: StoredMesh) -> None:
+def _read_surface(
+    card: Card, scope: _Scope, scopes: dict[str, _Scope], mesh: StoredMesh, shells: Indices
+) -> None:
     name, kind = card.options["name"], card.options.get("type", "element").lower()
-    if kind == "node":
+    if "node".startswith(kind) and "combine" not in card.options:
         scope.extend("node", name, _members("node", [line[0] for line in card.lines()], scope, scopes))
-    if kind != "element":
         return
     by_side = dict[str, list[str]]()
     for line in card.lines():
         by_side.setdefault(line[1].upper() if len(line) > 1 else "", []).append(line[0])
-    if "" in by_side or "combine" in card.options:
+    if not "element".startswith(kind) or "combine" in card.options or not all(map(_SIDE.fullmatch, by_side)):
         mesh.warnings.append(
             f"The surface {name!r} is left out: it does not list sides, such as S1, of elements."
         )
         return
     for side, words in by_side.items():
         elements = _members("element", words, scope, scopes)
-        if side[1:].isdecimal():
-            elements = mesh.add_facets(elements, np.full(elements.size, int(side[1:]) - 1), _SIDES)
+        if side[-1].isdecimal():
+            # In CalculiX, S1 and S2 of a shell are its two faces. Abaqus calls its edges E1, E2, …
+            sides = int(side[-1]) - 1 - 2 * (np.isin(elements, shells) & (side[0] == "S"))
+            elements = np.append(
+                elements[sides < 0], mesh.add_facets(elements[sides >= 0], sides[sides >= 0], _SIDES)
+            )
         scope.extend("surface", name, elements)
 
 

@@ -1,20 +1,28 @@
 """The keywords of an Abaqus input file, and the types of its elements."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from ..._basics.errors import InputError
 from .numbers import decode
 from .shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE, Shape
-from .source import Source, load
-from .stored import damaged
+from .source import Source
 
-_DEEPEST_INCLUDE, _MOST_INCLUDES = 8, 1000
+# The keywords that make up a mesh, and their parameters that are understood or change nothing.
+PARAMETERS = {
+    "node": "nset input system", "element": "type elset input", "include": "input", "system": "",
+    "nset": "nset elset generate instance internal unsorted input",
+    "elset": "elset generate instance internal unsorted input", "surface": "name type internal trim combine",
+    "part": "name", "assembly": "name", "instance": "name part", "endpart": "", "endassembly": "",
+    "endinstance": "",
+}  # fmt: skip
+GENERATING = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "import", "symmetricmodelgeneration")
+ALTERING = ("imperfection", "modelchange", "adjust", "parametershapevariation")
 _KEYWORD_LINE = re.compile(rb"\n[ \t]*\*([^\n]*(?:,[ \t\r]*\n[^\n*=]*=[^\n]*)?)")
 # Patterns of types, in which the group is the number of nodes, and the shapes by that number.
 _FAMILIES = {
-    r"(?:[A-Z]*C3D|COH3D|GK3D|Q3D|SC|CSS)(\d+)": {
+    r"(?:[A-Z]*C3D|F3D|COH3D|GK3D|Q3D|SC|CSS)(\d+)": {
         4: TETRA, 10: TETRA, 5: PYRAMID, 6: WEDGE, 15: WEDGE, 8: HEXAHEDRON, 20: HEXAHEDRON, 27: HEXAHEDRON,
     },
     r"(?:T[23]D|[A-Z]*C1D|R2D|RAX|RB[23]D)(\d)": {2: LINE, 3: LINE},
@@ -22,6 +30,7 @@ _FAMILIES = {
         3: TRIANGLE, 6: TRIANGLE, 4: QUAD, 8: QUAD, 9: QUAD,
     },
 }  # fmt: skip
+SHELL = re.compile(r"(?:(?:SF)?M3D|R3D|STRI|D?S)\d", re.IGNORECASE)
 _BEAM = re.compile(r"(?:B|PIPE)[23]([123])")
 _NOT_CELLS = ("MASS", "ROTARYI", "SPRING", "DASHPOT", "CONN", "DCOUP", "GAP", "JOINT", "HEATCAP")
 
@@ -40,37 +49,33 @@ class Card:
 
 
 def read_cards(source: Source) -> list[Card]:
-    text = _with_includes(source, 0, iter(range(_MOST_INCLUDES)))
-    _, *parts = _KEYWORD_LINE.split(text)
+    _, *parts = _KEYWORD_LINE.split(_with_includes(source))
     return [_card(line, data) for line, data in zip(parts[::2], parts[1::2], strict=True)]
 
 
 def _card(line: bytes, data: bytes) -> Card:
-    keyword, *options = (
-        part.partition("=") for part in re.findall(r'(?:"[^"]*"|[^,])+', decode(line)) or [""]
-    )
-    return Card(
-        _plain(keyword[0]), {_plain(key): value.strip().strip('"') for key, _, value in options}, data
-    )
+    word, *options = (part.partition("=") for part in re.findall(r'(?:"[^"]*"|[^,])+', decode(line)) or [""])
+    keyword = _in_full(word[0], (*PARAMETERS, *GENERATING, *ALTERING))
+    known = PARAMETERS.get(keyword, "").split()
+    return Card(keyword, {_in_full(key, known): value.strip().strip('"') for key, _, value in options}, data)
 
 
-def _plain(word: str) -> str:
-    return "".join(word.lower().split())
+def _in_full(word: str, known: Collection[str]) -> str:
+    """Keywords and parameters may be shortened as long as they stay unique."""
+    word = "".join(word.lower().split())
+    longer = [name for name in known if word and name.startswith(word)]
+    return longer[0] if len(longer) == 1 else word
 
 
-def _with_includes(source: Source, depth: int, allowance: Iterator[int]) -> bytes:
+def _with_includes(source: Source) -> bytes:
     """The text without comments, with the files that it names put in."""
-    if depth > _DEEPEST_INCLUDE or next(allowance, None) is None:
-        raise damaged("its included files include each other")
 
     def expanded(match: re.Match[bytes]) -> bytes:
         card = _card(match[1], b"")
-        if "input" not in card.options or card.keyword not in ("include", "node", "element"):
+        if "input" not in card.options or card.keyword not in PARAMETERS:
             return match[0]
-        path = source.path.parent / card.options["input"].replace("\\", "/")
-        return (b"" if card.keyword == "include" else match[0]) + _with_includes(
-            load(path), depth + 1, allowance
-        )
+        text = _with_includes(source.included(card.options["input"]))
+        return text if card.keyword == "include" else match[0] + text
 
     return _KEYWORD_LINE.sub(expanded, re.sub(rb"\n[ \t]*\*\*[^\n]*", b"", b"\n" + source.raw))
 

@@ -1,10 +1,12 @@
 """Exodus II.
 
-meshio drops side sets and the names and numbers of blocks, and fails on TETRA4 and PYRAMID5 elements.
+meshio drops side sets and the names and numbers of blocks, and fails on TETRA4 and PYRAMID5 elements. VTK
+loses the side sets of flat QUAD4 shells, or crashes on them.
 """
 
 import io
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from numpy.typing import NDArray
 from ..._basics.arrays import Indices
 from ..._basics.errors import InputError
 from ..domain import Group
+from ..topology import ascending, find_columns, pair_up
 from .numbers import decode, text_rows
 from .shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE
 from .source import Source
@@ -28,15 +31,11 @@ _Arrays = dict[str, NDArray[Any]]
 
 def read_exodus(source: Source) -> StoredMesh:
     arrays, types = _variables(source)
-    axes = (
-        arrays["coord"]
-        if "coord" in arrays
-        else [arrays[f"coord{x}"] for x in "xyz" if f"coord{x}" in arrays]
-    )
+    axes = arrays.get("coord", [arrays[f"coord{x}"] for x in "xyz" if f"coord{x}" in arrays])
     if not len(axes):
         raise InputError("The file holds netCDF or HDF5 data, but no Exodus mesh. Export the mesh again.")
     mesh, shells = StoredMesh(np.transpose(axes)), [NO_INDICES]
-    triangles = shells.copy()
+    in_space = shells.copy()
     for index, name, number in _listed(arrays, "eb", "connect"):
         kind, nodes = types[f"connect{index}"].strip().upper(), arrays[f"connect{index}"]
         if kind[:3] not in _SHAPES:
@@ -53,10 +52,12 @@ def read_exodus(source: Source) -> StoredMesh:
                 mesh.add_cell_data(label, cells, values)
         if "SHELL" in kind:
             shells.append(cells)
-        elif shape is TRIANGLE and len(axes) == 3:
-            triangles.append(cells)
+        elif shape.dim == 2 and len(axes) == 3:
+            in_space.append(cells)
 
-    _add_side_sets(mesh, arrays, np.concatenate(shells), np.concatenate(triangles))
+    _add_side_sets(mesh, arrays, np.concatenate(shells), np.concatenate(in_space))
+    for index, name, number in _listed(arrays, "els", "elem_els"):
+        mesh.element_sets.append(Group(name or f"element set {number}", None, arrays[f"elem_els{index}"] - 1))
     for index, name, number in _listed(arrays, "ns", "node_ns"):
         nodes = arrays[f"node_ns{index}"].astype(np.int64) - 1
         if ((nodes < 0) | (nodes >= len(mesh.points))).any():
@@ -71,25 +72,46 @@ def read_exodus(source: Source) -> StoredMesh:
     return mesh
 
 
-def _add_side_sets(mesh: StoredMesh, arrays: _Arrays, shells: Indices, triangles: Indices) -> None:
+def _add_side_sets(mesh: StoredMesh, arrays: _Arrays, shells: Indices, in_space: Indices) -> None:
     """Sides 1 and 2 of a shell are its two faces, and its edges follow."""
-    sets = [
-        (
-            name,
-            number,
-            arrays[f"elem_ss{index}"].astype(np.int64) - 1,
-            arrays[f"side_ss{index}"].astype(np.int64) - 1,
-        )
+    sets = {
+        (name, number): np.array([arrays[f"elem_ss{index}"], arrays[f"side_ss{index}"]], dtype=np.int64) - 1
         for index, name, number in _listed(arrays, "ss", "elem_ss")
-    ]
-    # A triangle with three coordinates is a shell, but some programs number its edges from 1 all the same.
-    used = {side for *_, cells, sides in sets for side in np.unique(sides[np.isin(cells, triangles)])}
-    if used & {3, 4} or not used & {0, 1}:
-        shells = np.append(shells, triangles)
-    for name, number, cells, sides in sets:
+    }
+    cells, sides = np.hstack([np.empty((2, 0), dtype=np.int64), *sets.values()])
+    if (doubtful := np.isin(cells, in_space)).any() and _are_shells(mesh, cells[doubtful], sides[doubtful]):
+        shells = np.append(shells, in_space)
+    for (name, number), (cells, sides) in sets.items():
         sides = sides - 2 * np.isin(cells, shells)
-        on_edge = (sides >= 0) | ~np.isin(cells, shells)
-        mesh.element_sets.append(Group(name, number, mesh.add_facets(cells[on_edge], sides[on_edge])))
+        faces = (sides < 0) & np.isin(cells, shells)
+        mesh.element_sets.append(Group(name, number, mesh.add_facets(cells[~faces], sides[~faces])))
+        mesh.element_sets.append(Group(name or f"side set {number}", None, cells[faces]))
+
+
+def _are_shells(mesh: StoredMesh, cells: Indices, sides: Indices) -> bool:
+    """Whether flat cells with three coordinates count their sides as shells do. Programs differ in that."""
+    blocks = [block for block in mesh.blocks if block.shape.dim == 2]
+    corners = np.array([block.shape.corners for block in blocks])
+    corners = corners[np.searchsorted([block.first for block in blocks], cells, side="right") - 1]
+    if (sides >= corners).any():
+        return True
+    edges = np.hstack([block.corners[list(edge)] for block in blocks for edge in block.shape.edges])
+    rim = edges[:, pair_up(ascending(edges))[0]]
+
+    def on_rim(first: int) -> bool:
+        trial = replace(mesh, blocks=mesh.blocks.copy())
+        trial.add_facets(cells[sides >= first], sides[sides >= first] - first)
+        added = trial.blocks[len(mesh.blocks) :]
+        return bool(added) and all((find_columns(block.nodes, rim) >= 0).all() for block in added)
+
+    plain, shell = on_rim(0), on_rim(2)
+    guess = shell if plain != shell else bool((corners == 3).all() and sides.min() >= 2)
+    if not plain and not shell:
+        mesh.warnings.append(
+            f"The file does not tell whether its cells are shells. Side {3 if guess else 1} is taken for the "
+            "first edge of a cell. Check the side sets, or save the mesh with two coordinates."
+        )
+    return guess
 
 
 def _names(arrays: _Arrays, key: str) -> list[str]:

@@ -11,9 +11,9 @@ from .stored import StoredMesh
 _NAMES = (
     "region", "gmshphysical", "material", "materialid", "matid", "subdomain", "celltag", "cellmarker",
     "marker", "nametoread", "meditref", "nastranref", "netgenindex", "tetgenref", "cellentityid", "attribute",
-    "objectid", "blockid", "regionid",
+    "objectid", "blockid", "regionid", "label", "su2tag", "avsucdmaterial", "ugridref",
 )  # fmt: skip
-_NO_GROUP = {"gmshphysical": 0, "cellentityid": -1}
+_NO_GROUP = {"gmshphysical": 0, "cellentityid": -1, "su2tag": 0, "ugridref": 0}
 
 
 def groups_from_cell_data(mesh: StoredMesh, names: dict[tuple[int, int], str] | None = None) -> None:

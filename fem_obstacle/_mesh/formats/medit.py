@@ -1,6 +1,6 @@
-"""Medit's format. The binary form goes through meshio.
+"""Medit's format, as text.
 
-In text, meshio fails on second-order cells, on keywords such as RequiredEdges, and on a count that stands on
+meshio fails on second-order cells, on keywords such as RequiredEdges, and on a count that stands on
 the line of its keyword.
 """
 
@@ -10,7 +10,6 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ..._basics.errors import InputError
-from .by_meshio import read_by_meshio
 from .numbers import Cursor, parse, without_comments
 from .shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, WEDGE
 from .source import Source
@@ -26,11 +25,9 @@ _KEYWORD = re.compile(rb"(?<![A-Za-z])((?!(?i:nan|inf|infinity)\b)[A-Z][A-Za-z]{
 
 
 def read_medit(source: Source) -> StoredMesh:
-    if source.suffix == ".meshb":
-        return read_by_meshio(source, "medit")
     _, *parts = _KEYWORD.split(without_comments(source.raw))
-    sections = [(word.decode().lower(), body) for word, body in zip(parts[::2], parts[1::2], strict=True)]
-    bodies = dict(sections)
+    sections = [(word.decode(), body) for word, body in zip(parts[::2], parts[1::2], strict=True)]
+    bodies = {word.lower(): body for word, body in sections}
     if "vertices" not in bodies or "dimension" not in bodies:
         raise truncated("it has no Vertices")
 
@@ -40,15 +37,14 @@ def read_medit(source: Source) -> StoredMesh:
     points, references = _rows("Vertices", bodies["vertices"], "f8", dim, dim)
     mesh, numbered = StoredMesh(points), []
     mesh.add_point_data("medit:ref", references)
-    for keyword, body in sections:
-        if keyword in _CELLS:
+    for word, body in sections:
+        if (keyword := word.lower()) in _CELLS:
             # Gmsh writes some cells of second order under the keyword for first order.
             shape, width = _CELLS[keyword]
-            nodes, references = _rows(keyword.capitalize(), body, "i8", width, shape.quadratic_nodes)
+            nodes, references = _rows(word, body, "i8", width, shape.quadratic_nodes)
             numbered.append((mesh.add(shape, nodes - 1), references.ravel()))
-        elif re.fullmatch(r"(.+)[pq]\d", keyword) and keyword[:-2] in _CELLS:
-            name = keyword[:-2].capitalize() + keyword[-2:].upper()
-            raise InputError(f"The cells in {name} cannot be read. Save the mesh at first order.")
+        elif keyword[:-2] in _CELLS or keyword.startswith("poly"):
+            raise InputError(f"The cells in {word} cannot be read. Save simplices of first or second order.")
     mesh.add_references("medit:ref", numbered)
     if "end" not in bodies:  # many programs leave it out
         if not any(block.shape.dim == dim for block in mesh.blocks):

@@ -69,7 +69,8 @@ def read_msh(source: Source) -> StoredMesh:
         raise InputError(
             "The file has no $Nodes or no $Elements: it is truncated, or was saved before meshing."
         )
-    if sum(name == "Elements" for name, _ in sections) > 1:
+    # Gmsh repeats the mesh before each view that it appends.
+    if any(body != bodies[name] for name, body in sections if name in ("Nodes", "Elements")):
         raise InputError(
             "The file holds several meshes, one after the other. Save each in a file of its own."
         )
@@ -81,29 +82,28 @@ def read_msh(source: Source) -> StoredMesh:
     body = bodies["Elements"]
     blocks = list(_elements_4(body, layout, entities) if layout.version >= 4 else _elements_2(body, layout))
 
-    mesh, nodes, names = (
-        StoredMesh(points),
-        Labels(node_labels, "node"),
-        _names(bodies.get("PhysicalNames", b"")),
-    )
+    mesh, nodes = StoredMesh(points), Labels(node_labels, "node")
+    names = _names(bodies.get("PhysicalNames", b""))
     for block in blocks:
         shape, _, order = _TYPES[block.type]
         added = mesh.add(shape, nodes[block.nodes], higher_order=order > 2)
         for number, which in block.groups:
-            mesh.element_sets.append(Group(names.get((shape.dim, number)), number, added[which]))
+            label = names.get((shape.dim, number)) or names.get((-1, number))
+            mesh.element_sets.append(Group(label, number, added[which]))
     mesh.element_sets.sort(key=lambda group: group.number or 0)
     _check_complete(mesh, entities, names)
 
     for section, body in sections:
         if section == "NodeData":
             name, labels, values = _data(body, layout, "$NodeData")
-            spread, places = np.full((len(points), values.shape[1]), np.nan), nodes.find(labels)
-            spread[places[places >= 0]] = values[places >= 0]
-            mesh.add_point_data(name, spread)
+            places = nodes.find(labels)
+            mesh.add_point_data(name, values[places >= 0], places[places >= 0])
         elif section == "ElementData" and blocks:
             name, labels, values = _data(body, layout, "$ElementData")
             places = Labels(np.concatenate([block.labels for block in blocks]), "element").find(labels)
             mesh.add_cell_data(name, places[places >= 0], values[places >= 0])
+    if "ElementNodeData" in bodies:
+        mesh.warnings.append("$ElementNodeData is left out. Save values that you need at nodes or elements.")
     return mesh
 
 
@@ -130,8 +130,9 @@ def _layout(header: bytes) -> _Layout:
 
 
 def _names(body: bytes) -> dict[tuple[int, int], str]:
-    lines = re.findall(r'^\s*(\d+)\s+(\d+)\s+"(.+)"', decode(body), flags=re.MULTILINE)
-    return {(int(dim), int(number)): name for dim, number, name in lines}
+    """Version 2.0 gives no dimension, and some programs write no quotes."""
+    lines = re.findall(r'^[ \t]*(?:(\d)[ \t]+)?(\d+)[ \t]+"?(\S.*?)"?\s*$', decode(body), flags=re.MULTILINE)
+    return {(int(dim or -1), int(number)): name for dim, number, name in lines if name != '"'}
 
 
 def _element_type(number: int) -> tuple[Shape, int, int]:
@@ -266,10 +267,8 @@ def _binary_rows(body: bytes, layout: _Layout, count: int) -> Iterator[tuple[int
         else:
             # Look ahead for single elements under the same header, as Gmsh itself writes them.
             cursor.position -= 3
-            start, rows = (
-                cursor.position,
-                min(count, 1000, (len(cursor.data) - cursor.position) // (width + 3)),
-            )
+            start = cursor.position
+            rows = min(count, 1000, (len(cursor.data) - start) // (width + 3))
             table = cursor.take(layout.integer, max(rows, 1) * (width + 3)).reshape(-1, width + 3)
             table = table[np.logical_and.accumulate((table[:, :3] == header).all(axis=1)), 3:]
             cursor.position = start + len(table) * (width + 3)

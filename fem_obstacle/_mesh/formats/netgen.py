@@ -25,6 +25,7 @@ _SECTIONS = {
     "volumeelements": (_VOLUMES, 0, 1, 1),
 }
 _KEYWORD = re.compile(rb"\n([a-z][a-z_0-9]+)[ \t\r]*(?=\n)")
+_HEADING = re.compile(rb"\n[ \t]*(?!nan|inf)[A-Za-z].*")  # older versions name columns without a comment sign
 
 
 def read_netgen(source: Source) -> StoredMesh:
@@ -36,19 +37,12 @@ def read_netgen(source: Source) -> StoredMesh:
     dim = _counted(bodies.get("dimension", b"3"))[0]
     mesh = StoredMesh(_table(bodies, "points"))
 
-    numbered = [
-        block
-        for keyword in _SECTIONS
-        if keyword in bodies
-        for block in _add_cells(mesh, keyword, bodies[keyword])
-    ]
+    cells = [keyword for keyword in bodies if keyword.startswith(("surfaceelements", "volumeelements"))]
+    numbered = [block for keyword in cells for block in _add_cells(mesh, keyword, bodies[keyword])]
     if not any(block.shape.dim == 3 for block in mesh.blocks):
         numbered += [_add_edges(mesh, bodies, key, dim) for key in bodies if key.startswith("edgesegments")]
-    if (
-        dim == 1
-        and "pointelements" in bodies
-        and (rows := whole(_table(bodies, "pointelements"), "pointelements")).size
-    ):
+    if dim == 1 and _counted(bodies.get("pointelements", b"0"))[0]:
+        rows = whole(_table(bodies, "pointelements"), "pointelements")
         numbered.append((mesh.add(VERTEX, rows[:, :1] - 1), rows[:, 1]))
     names = dict[tuple[int, int], str]()
     for codimension, keyword in enumerate(("materials", "bcnames", "cd2names")):
@@ -98,7 +92,7 @@ def _table(bodies: dict[str, bytes], keyword: str) -> Floats:
 
 
 def _counted(body: bytes) -> tuple[int, bytes]:
-    line, _, rest = without_comments(body).lstrip().partition(b"\n")
+    line, _, rest = _HEADING.sub(b"", without_comments(body)).lstrip().partition(b"\n")
     return int(line), rest
 
 

@@ -112,9 +112,6 @@ class Cursor:
             raise truncated(f"{self.where} has fewer entries than it declares")
         return start
 
-    def chunk(self, size: int) -> bytes:
-        return bytes(self.data[self._advance(size) : self.position])
-
     def take(self, dtype: DTypeLike, count: int) -> NDArray[Any]:
         """The next numbers, as 64-bit integers or floats. In bytes they are stored as `dtype`."""
         dtype = np.dtype(dtype)

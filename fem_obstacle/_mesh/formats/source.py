@@ -3,7 +3,7 @@
 import codecs
 import zlib
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..._basics.errors import InputError, suggestion
@@ -16,10 +16,15 @@ class Source:
     path: Path
     raw: bytes  # unpacked, and without a byte-order mark
     name: str | None = None  # the mesh that the user chose
+    includers: tuple[Path, ...] = ()  # the files that include this one, the main file first
 
     @property
     def suffix(self) -> str:
         return Path(self.path.name.lower().removesuffix(".gz")).suffix
+
+    @property
+    def is_text(self) -> bool:
+        return b"\0" not in self.raw
 
     def beside(self, suffix: str) -> Path:
         """The file of the same name with another suffix, which may be in capitals or gzipped."""
@@ -27,6 +32,15 @@ class Source:
         endings = (suffix, suffix.upper(), f"{suffix}.gz", f"{suffix.upper()}.GZ")
         paths = [plain.with_suffix(ending) for ending in endings]
         return next(filter(Path.is_file, paths), paths[0])
+
+    def included(self, name: str) -> "Source":
+        """A file that this one names, from the folder of the main file or else from its own."""
+        chain = (*self.includers, self.path.resolve())
+        paths = [file.parent / name.replace("\\", "/") for file in (chain[0], self.path)]
+        path = next(filter(Path.is_file, paths), paths[0])
+        if path.resolve() in chain:
+            raise InputError(f"Its included files include each other, at {path.name}. Remove that line.")
+        return replace(load(path), includers=chain)
 
     def choose(self, names: Collection[str]) -> str:
         """Which of the meshes in the file to read."""

@@ -93,8 +93,11 @@ class StoredMesh:
                 added.append(self.add(FACET_SHAPES[len(corners)], corners.T))
         return np.concatenate(added)
 
-    def add_point_data(self, name: str, values: ArrayLike) -> None:
-        self.point_data.update(_scalars(name, values, len(self.points)))
+    def add_point_data(self, name: str, values: ArrayLike, nodes: Indices | None = None) -> None:
+        """Values at all nodes, or at some. The others keep what they have, at first NaN."""
+        for label, column in _scalars(name, values, len(self.points if nodes is None else nodes)):
+            known = self.point_data.setdefault(label, np.full(len(self.points), np.nan))
+            known[slice(None) if nodes is None else nodes] = column
 
     def add_cell_data(self, name: str, elements: Indices, values: ArrayLike) -> None:
         for label, column in _scalars(name, values, len(elements)):
@@ -146,13 +149,17 @@ def _scalars(name: str, values: ArrayLike, count: int) -> Iterator[tuple[str, Fl
 class Labels:
     """The numbers that a file gives its nodes or elements, which may have gaps and come in any order."""
 
-    def __init__(self, labels: ArrayLike, noun: str) -> None:
+    def __init__(self, labels: ArrayLike, noun: str, redefined: bool = False) -> None:
+        """With `redefined` a label may come again, and means its last place."""
         self._noun = noun
         self._order = np.argsort(labels, kind="stable")
         self._sorted = np.asarray(labels, dtype=np.int64)[self._order]
         steps = np.diff(self._sorted)
         if not steps.all():
-            raise damaged(f"{noun} {self._sorted[np.argmin(steps)]} is defined twice")
+            if not redefined:
+                raise damaged(f"{noun} {self._sorted[np.argmin(steps)]} is defined twice")
+            last = np.append(steps > 0, True)
+            self._order, self._sorted = self._order[last], self._sorted[last]
         self._consecutive = bool((steps == 1).all())
 
     def find(self, labels: ArrayLike) -> Indices:
@@ -177,6 +184,10 @@ class Labels:
                 f"it refers to {self._noun} {np.asarray(labels)[places < 0][0]}, which it does not define"
             )
         return places
+
+
+class Unreadable(Exception):
+    """A library has failed on a file, for the reason given."""
 
 
 def damaged(detail: str) -> InputError:

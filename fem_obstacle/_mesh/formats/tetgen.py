@@ -6,10 +6,11 @@ meshio fails on triangles and on cell attributes such as 1.0, ignores .face file
 import numpy as np
 
 from ..._basics.arrays import Floats
+from ..domain import Group
 from .numbers import are_whole, parse, table, whole, without_comments
 from .shapes import SIMPLICES
 from .source import Source, load
-from .stored import Labels, StoredMesh, damaged
+from .stored import Labels, StoredMesh, by_value, damaged
 
 
 def read_tetgen(source: Source) -> StoredMesh:
@@ -25,10 +26,11 @@ def read_tetgen(source: Source) -> StoredMesh:
             raise damaged(f"{file.path.name} is empty but for comments")
         return [*header, 0, 0, 0], table(body, header[0], file.path.name)
 
-    (_, dim, attributes, *_), rows = part(".node")
+    (_, dim, attributes, marked, *_), rows = part(".node")
     if dim not in (2, 3) or rows.shape[1] < 1 + dim + attributes:
         raise damaged("its nodes have not two or three coordinates")
     mesh, nodes = StoredMesh(rows[:, 1 : 1 + dim], warnings=notes), Labels(whole(rows[:, 0], ".node"), "node")
+    markers = whole(rows[:, -1], ".node") if marked and rows.shape[1] > 1 + dim + attributes else None
     if attributes:
         mesh.add_point_data("attribute", rows[:, 1 + dim : 1 + dim + attributes])
 
@@ -42,11 +44,25 @@ def read_tetgen(source: Source) -> StoredMesh:
         if are_whole(rows[:, -1]):
             mesh.add_numbered_sets(cells, whole(rows[:, -1], ".ele"))
 
-    suffix = ".face" if dim == 3 else ".edge"
+    suffix, facet_rows = ".face" if dim == 3 else ".edge", np.empty((0, 0))
     if source.beside(suffix).is_file():
-        (count, marked, *_), rows = part(suffix)
-        if count and marked:
-            facets = mesh.add(SIMPLICES[dim - 1], nodes[whole(rows[:, 1 : 1 + dim], suffix)])
-            marker = 7 if width == 10 and rows.shape[1] > 7 else 1 + dim
-            mesh.add_numbered_sets(facets, whole(rows[:, marker], suffix))
+        (_, marked, *_), rows = part(suffix)
+        facet_rows = rows if marked else facet_rows
+    elif dim == 2 and source.beside(".poly").is_file():
+        # The .poly file that Triangle writes has no vertices of its own; one that has is its input.
+        lines = list(filter(bytes.strip, without_comments(load(source.beside(".poly")).raw).splitlines()))
+        if int(lines[0].split()[0]) == 0:
+            count = int(lines[1].split()[0])
+            facet_rows = table(b"\n".join(lines[2 : 2 + count]), count, ".poly")
+    if facet_rows.shape[1] > 1 + dim:
+        facets = mesh.add(SIMPLICES[dim - 1], nodes[whole(facet_rows[:, 1 : 1 + dim], suffix)])
+        marker = 7 if width == 10 and facet_rows.shape[1] > 7 else 1 + dim
+        mesh.add_numbered_sets(facets, whole(facet_rows[:, marker], suffix))
+    elif markers is not None:
+        mesh.node_sets += [Group(None, number, members) for number, members in by_value(markers) if number]
+        if len(mesh.node_sets) > 1:
+            mesh.warnings.append(
+                "Only the nodes have markers, so a facet between two different ones is in no group. Keep the "
+                f"{suffix} file beside the mesh to have all."
+            )
     return mesh

@@ -18,6 +18,7 @@ from ..._basics.child import Child, ChildError
 from ..._basics.errors import InputError
 from ..checking.arguments import cell_size
 from ..checking.limits import check_size
+from ..formats.libraries import gmsh_missing
 from ..formats.msh import read_msh
 from ..formats.source import load
 from ..formats.stored import StoredMesh
@@ -32,11 +33,6 @@ _SECONDS_TO_MESH, _SECONDS_A_CELL = 600, 0.002
 _CROSSING = re.compile(r"intersections in the 1D mesh \(curves ([\d ]+)\)")
 _MISSING = re.compile(r"Warning *: ((?:No elements in|Skipping unknown|Unknown|Unable to open) .*)")
 _NAMES_FILES = re.compile(rb"\b(Include|Merge\w*|\w+FromFile|File\w+|CurrentDir\w*|\w*SystemCall)\b")
-_INSTALL = "Meshing a geometry needs Gmsh. Install it with: pip install gmsh (the extra fem-obstacle[gmsh])."
-_LIBRARIES = (
-    "Gmsh is installed, but a system library that it needs is missing ({}). On Debian or Ubuntu: apt install "
-    "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libxrender1 libgomp1"
-)
 
 
 def mesh_geometry(path: Path, size: float | None, degree: int) -> StoredMesh:
@@ -89,14 +85,14 @@ def _call(child: Child, function: str, *arguments: Any, seconds: float) -> Any:
     def listen(line: str) -> None:
         # Where curves cross, Gmsh halves their edges ten times, and starts again with those, almost for ever.
         if line.endswith("trying again - level 10") and next(rounds) > 1:
-            raise ChildError("time", "it tried in vain")
+            raise ChildError("time", "a surface gets no elements")
 
     try:
         return child.call(function, *arguments, seconds=seconds, listen=listen)
     except ChildError as error:
-        if error.kind in ("ModuleNotFoundError", "ImportError", "OSError"):
-            message = _INSTALL if error.kind == "ModuleNotFoundError" else _LIBRARIES.format(error)
-        elif curves := _CROSSING.findall(child.printed):
+        if missing := gmsh_missing(error):
+            raise missing from None
+        if curves := _CROSSING.findall(child.printed):
             crossing = " and ".join(dict.fromkeys(curves[-1].split()))
             message = (
                 f"Gmsh cannot mesh it: {error}, and finds crossing curves ({crossing}). Mend the outline."

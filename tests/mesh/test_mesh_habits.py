@@ -1,0 +1,168 @@
+"""Habits of the programs and people that write the formats with a reader of our own."""
+
+import numpy as np
+import pytest
+from mesh_samples import ABAQUS, DOLFIN, GMSH_2, MEDIT, NASTRAN, NETGEN, POINTS, TRIANGLES, sample, written
+
+from fem_obstacle._basics.errors import InputError, InputWarning
+from fem_obstacle._mesh import find_groups, read_domain
+
+NODES = "*Node\n" + "".join(f"{i}, {x}, {y}\n" for i, (x, y, _) in enumerate(POINTS, start=1))
+QUADS = "*Element, type=CPS4, elset=all\n1, 1, 2, 5, 4\n2, 2, 3, 6, 5\n"
+END = "*Material, name=steel\n"
+
+
+def centre(domain, boundary):
+    return domain.points[:, find_groups(domain.boundaries, boundary, "boundary")].mean(axis=(1, 2)).tolist()
+
+
+@pytest.mark.parametrize(("kind", "side"), [("CPS4", "S1"), ("S4R", "S3"), ("S4R", "E1"), ("M3D4", "S3")])
+def test_abaqus_and_calculix_edges(kind, side, tmp_path):
+    text = NODES + QUADS.replace("CPS4", kind) + f"*Surface, name=floor\nall, {side}\n"
+    assert centre(read_domain(written(tmp_path, text, "a.inp"))[0], "floor") == [1, 0]
+
+
+@pytest.mark.parametrize("side", ["S1", "S2", "SPOS"])
+def test_the_face_of_a_shell_is_a_region(side, tmp_path):
+    text = NODES + QUADS.replace("CPS4", "S4") + f"*Surface, name=top\n1, {side}\n"
+    _, report = read_domain(written(tmp_path, text, "all.msh"))
+    assert (report.boundaries, report.regions["top"]) == ({}, 1)
+
+
+def test_abaqus_short_words_and_nodes_of_elements(tmp_path):
+    text = NODES + QUADS.replace("*Element, type", "*ELEM, TY") + "*Element, type=T2D2, elset=bar\n9, 1, 4\n"
+    text += "*Nse, ns=floor, gen\n1, 3\n*Nset, nset=clamp, elset=bar\n*Node Print, nset=floor\nU\n"
+    domain, _ = read_domain(written(tmp_path, text, "a.inp"))
+    assert (centre(domain, "floor"), centre(domain, "clamp")) == ([1, 0], [0, 0.5])
+
+
+def test_abaqus_blank_fields_and_redefined_nodes(tmp_path):
+    text = ABAQUS.replace("5., 0., 0.", " , 10.").replace("1, -5., 0.", "1, 9., 9.\n1, -5.,")
+    domain, _ = read_domain(written(tmp_path, text, "a.inp"))
+    assert (domain.points.min(axis=1).tolist(), domain.points.max(axis=1).tolist()) == ([-5, 10], [-3, 11])
+
+
+@pytest.mark.parametrize("name", ["parts/nodes.inp", "nodes.inp", "parts\\nodes.inp"])
+def test_abaqus_nested_includes(name, tmp_path):
+    (tmp_path / "parts").mkdir()
+    written(tmp_path, NODES, "parts/nodes.inp")
+    written(tmp_path, f"*Include, input={name}\n{QUADS}", "parts/plate.inp")
+    assert read_domain(written(tmp_path, "*Include, input=parts/plate.inp\n" + END, "a.inp"))[1].cells == 2
+
+
+def test_nastran_includes_blank_properties_and_repeated_nodes(tmp_path):
+    written(tmp_path, "GRID,5,,1.,1.,0.\nCTRIA3,8,,2,6,5", "Last Cell.blk")
+    text = NASTRAN.replace("CTRIA3,4,2,2,6,5", "include 'Last Ce\n   ll.blk'")
+    assert read_domain(written(tmp_path, text, "a.dat"))[1].regions == {"1": 1, "2": 1, "8": 1}
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("a.inp", NODES + QUADS.replace("elset", "offset=9, elset") + END, r"OFFSET in \*ELEMENT"),
+        ("a.inp", NODES + QUADS + "*Imperfection, file=a\n", r"\*IMPERFECTION"),
+        ("a.inp", NODES + QUADS + "*Surface, name=s, type=segments\nSTART, 0, 0\n", "'s' is left out"),
+        ("a.inp", NODES + QUADS + "*Surface, name=s\nall, EDGE\n", "'s' is left out"),
+        ("a.inp", NODES + QUADS + "*Nset, nset=s\n1, 2, 77\n", "such as 77"),
+        ("a.bdf", NASTRAN.replace("CROD", "CTUBE"), "CTUBE"),
+        ("a.bdf", NASTRAN.replace("CTRIA3,4,2,2,6,5", "CTRIA6,4,2,2,6,5,1"), "CTRIA6 that has only some"),
+        ("a.msh", GMSH_2 + "$ElementNodeData\n$EndElementNodeData\n", "ElementNodeData"),
+        ("a.xml", DOLFIN.replace("</mesh>", '<data><array name="walls"/></data></mesh>'), "walls"),
+    ],
+)
+def test_what_is_left_out_is_named(name, text, cause, tmp_path):
+    with pytest.warns(InputWarning, match=cause):
+        assert read_domain(written(tmp_path, text, name))[1].measure == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("a.inp", NODES + QUADS + "*Import\n", "IMPORT"),
+        ("a.inp", NODES + QUADS + "*Elco, old set=all\n", "ELCOPY"),
+        ("a.bdf", NASTRAN.replace("CTRIA3,4,2,2,6,5", "=,*(1),=,=,*(3),*(-1)"), "replication"),
+        ("a.bdf", NASTRAN.replace("GRID,5,,1.", "GRID,5,,="), "replication"),
+        ("a.bdf", NASTRAN.replace("CROD", "BEGIN SUPER=2\nCROD"), "superelement"),
+        ("a.bdf", NASTRAN.replace("*A   ", "CROD,9,1,1,2\n*A   "), r"continuation \*A"),
+        ("a.mesh", MEDIT.replace("RequiredEdges", "Polygons"), "Polygons"),
+        ("a.msh", GMSH_2 + GMSH_2.replace("3 2 0 0", "3 3 0 0"), "several meshes"),
+    ],
+)
+def test_a_sound_file_that_cannot_be_read_is_not_called_damaged(name, text, cause, tmp_path):
+    with pytest.raises(InputError, match=cause) as caught:
+        read_domain(written(tmp_path, text, name))
+    assert "damaged" not in str(caught.value)
+
+
+def test_gmsh_views_in_parts_and_with_a_repeated_mesh(tmp_path):
+    def view(name, nodes):
+        values = "".join(f"{node} {node}\n" for node in nodes)
+        return f'$NodeData\n1\n"{name}"\n1\n0\n3\n0\n1\n{len(nodes)}\n{values}$EndNodeData\n'
+
+    text = GMSH_2 + view("a", [1, 2, 4, 5]) + view("a", [2, 3, 5, 6]) + GMSH_2 + view("b", range(1, 7))
+    domain, _ = read_domain(written(tmp_path, text))
+    assert domain.point_data["a"].tolist() == domain.point_data["b"].tolist() == [1, 2, 3, 4, 5, 6]
+
+
+def test_gmsh_names_without_quotes_or_dimension(tmp_path):
+    text = GMSH_2.replace('2 1 "steel"', "2 1 steel").replace('2 2 "rubber"', '2 "rubber"')
+    assert list(read_domain(written(tmp_path, text))[1].regions) == ["steel", "rubber"]
+
+
+def test_a_netgen_heading_without_a_comment_sign(tmp_path):
+    text = NETGEN.replace("edgesegmentsgi2", "   surf1   surf2      p1      p2\nedgesegmentsgi2")
+    assert read_domain(written(tmp_path, text, "a.vol"))[1].boundaries == {"left": 1}
+
+
+def test_markers_of_triangle_on_segments_or_on_nodes(tmp_path):
+    path = sample(tmp_path, "plate.ele")
+    path.with_suffix(".edge").unlink()
+    nodes = "".join(f"{i} {x} {y} {1 + 4 * (y == 0)}\n" for i, (x, y, _) in enumerate(POINTS))
+    path.with_suffix(".node").write_text("6 2 0 1\n" + nodes)
+    with pytest.warns(InputWarning, match="Only the nodes have markers"):
+        assert read_domain(path)[1].boundaries == {"1": 2, "5": 2}
+    path.with_suffix(".poly").write_text("0 2 0 1\n3 1\n0 0 1 5\n1 1 2 5\n2 0 3 1\n0\n")
+    assert read_domain(path)[1].boundaries == {"1": 1, "5": 2}
+
+
+def test_freefem_in_space(tmp_path):
+    text = "4 1 1\n0 0 0 1\n1 0 0 1\n0 1 0 1\n0 0 1 0\n1 2 3 4 0\n1 2 3 7\n"
+    _, report = read_domain(written(tmp_path, text))
+    assert (report.measure, report.boundaries) == (pytest.approx(1 / 6), {"7": 1})
+
+
+def flat_exodus(path, kind, side_sets):
+    from scipy.io import netcdf_file
+
+    cells = TRIANGLES if kind == "TRI3" else np.array([[0, 1, 4, 3], [1, 2, 5, 4]])
+    arrays = {"coord": POINTS.T, "connect1": np.int32(cells + 1)}
+    for index, pairs in enumerate(side_sets, start=1):
+        arrays[f"elem_ss{index}"], arrays[f"side_ss{index}"] = np.int32(pairs).T
+    with netcdf_file(path, "w") as file:
+        for name, array in arrays.items():
+            axes = [f"{name}_{i}" for i in range(array.ndim)]
+            for axis, size in zip(axes, array.shape, strict=True):
+                file.createDimension(axis, size)
+            file.createVariable(name, array.dtype, axes)[:] = array
+        file.variables["connect1"].elem_type = kind
+    return path
+
+
+@pytest.mark.parametrize(
+    ("kind", "side_sets", "expected"),
+    [
+        ("QUAD4", [[(1, 6)]], [0, 0.5]),  # counted as on a shell
+        ("QUAD4", [[(1, 4)]], [0, 0.5]),  # as a shell's side, 4 would be the edge between the two cells
+        ("TRI3", [[(1, 3)], [(1, 1), (2, 1)]], [0.5, 0]),  # a shell's edge, and faces
+        ("TRI3", [[(1, 1)], [(2, 3)]], [0.5, 0]),
+        ("TRI3", [[(2, 3)]], [0, 0.5]),
+    ],
+)
+def test_exodus_sides_of_flat_cells_in_space(kind, side_sets, expected, tmp_path):
+    assert centre(read_domain(flat_exodus(tmp_path / "a.e", kind, side_sets))[0], 1) == expected
+
+
+def test_exodus_sides_that_could_be_either(tmp_path):
+    with pytest.warns(InputWarning, match="Side 1 is taken"):
+        domain, _ = read_domain(flat_exodus(tmp_path / "a.e", "QUAD4", [[(1, 2)]]))
+    assert centre(domain, 1) == [1, 0.5]
