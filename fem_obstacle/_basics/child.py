@@ -43,7 +43,8 @@ class Child:
         theirs, ours = os.pipe()
         self._lifeline = os.fdopen(ours, "wb")
         paths = [str(Path(entry).absolute()) for entry in sys.path if isinstance(entry, str | os.PathLike)]
-        self._greeting = json.dumps([str(script), paths, theirs, os.getpid()]) + "\n"
+        self._parent = os.getpid()
+        self._greeting = json.dumps([str(script), paths, theirs, self._parent]) + "\n"
         try:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-u", __file__],  # -P keeps this folder from shadowing other modules
@@ -60,7 +61,7 @@ class Child:
     @property
     def running(self) -> bool:
         """False also in a fork of the process that started it."""
-        return self._process.poll() is None
+        return self._parent == os.getpid() and self._process.poll() is None
 
     def call(
         self,
@@ -115,7 +116,8 @@ class Child:
                 stream.close()
 
     def _kill(self) -> None:
-        if self._process.returncode is None:  # else its number may be another's by now
+        # Once it has been waited for, its number may be another's.
+        if self._process.returncode is None and self._parent == os.getpid():
             _kill_family(self._process.pid)
 
     def __enter__(self) -> Self:

@@ -251,7 +251,8 @@ def test_an_xdmf_hyperslab(tmp_path):
         item([[1, 0, 0], [1, 1, 1], [1, 6, 1]])
         + '<DataItem Dimensions="2 6 1" Format="HDF">a.h5:/u</DataItem>'
     )
-    slab = f'<Attribute Name="u"><DataItem ItemType="HyperSlab" Dimensions="1 6 1">{parts}</DataItem></Attribute>'
+    slab = f'<DataItem ItemType="HyperSlab" Dimensions="1 6 1">{parts}</DataItem>'
+    slab = f'<Attribute Name="u">{slab}</Attribute>'
     domain, _ = read_domain(xdmf(tmp_path, TOPOLOGY + GEOMETRY + slab))
     assert (domain.point_data["u"] == domain.points[0]).all()
 

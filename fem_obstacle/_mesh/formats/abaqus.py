@@ -141,12 +141,11 @@ def _scopes(cards: list[Card]) -> dict[str, _Scope]:
 
 
 def _read_nodes(scope: _Scope, first: int) -> Floats:
-    tables = [np.empty((0, 4))]
+    tables: list[Floats] = [np.empty((0, 4))]
     for card in (card for card in scope.cards if card.keyword == "node"):
-        rows = _numbers(card, 4)  # a normal may follow the coordinates
         start = first + sum(map(len, tables))
-        tables.append(rows)
-        scope.extend("node", card.options.get("nset"), start + np.arange(len(rows)))
+        tables.append(_numbers(card, 4))  # a normal may follow the coordinates
+        scope.extend("node", card.options.get("nset"), start + np.arange(len(tables[-1])))
     table = np.concatenate(tables)
     labels = Labels(whole(table[:, 0], "*Node"), "node", redefined=True)
     scope.labels["node"] = labels, first + np.arange(len(table))

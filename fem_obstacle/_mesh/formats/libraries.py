@@ -37,7 +37,6 @@ _GMSH_WARNING = re.compile(r"^Warning *: (.*)", re.MULTILINE)
 
 _idle: list[Child] = []
 _one_at_a_time = Lock()
-atexit.register(lambda: [child.close() for child in _idle])
 
 
 def read_by_vtk(source: Source) -> StoredMesh:
@@ -61,7 +60,7 @@ def read_by_meshio(module: str, source: Source) -> StoredMesh:
     if module == "tecplot" and len(re.findall(rb"(?im)^\s*ZONE\b", source.raw)) > 1:
         raise InputError("meshio would read only the first of its zones. Save the mesh as one zone.")
     pieces, printed = read_pieces("by_meshio", source, source.suffix, module)
-    mesh, names = joined(pieces), {}
+    mesh, names = joined(pieces), dict[tuple[int, int], str]()
     for complaint in (" ".join(found.split()) for found in _MESHIO_WARNING.findall(printed)):
         if cells := re.search(r"doesn't know Gmf([A-Z][a-z]+[PQ]\d) ", complaint):
             raise InputError(
@@ -112,8 +111,7 @@ def read_pieces(function: str, source: Source, suffix: str, *more: str) -> tuple
         files = [Path(folder, f"{index}.npz") for index in range(len(saved))]
         if sum(file.stat().st_size for file in files) > _SMALL:
             with _one_at_a_time:
-                while _idle:
-                    _idle.pop().close()
+                _dismiss()
         return [Piece.load(file, **entry) for file, entry in zip(files, saved, strict=True)], printed
 
 
@@ -121,9 +119,10 @@ def _call(function: str, path: Path, *arguments: Any) -> tuple[Any, str]:
     several = path.suffix.lower() in _NAMES_OTHERS
     seconds = (_SECONDS_FOR_SEVERAL if several else _SECONDS) + _SECONDS_A_BYTE * path.stat().st_size
     with _one_at_a_time:
-        while True:
-            used = _idle.pop() if _idle else None
-            child, failure = used if used and used.running else Child(_WORKER), None
+        if _idle and not _idle[0].running:
+            _dismiss()
+        for fresh in [False, True] if _idle else [True]:
+            child, failure = Child(_WORKER) if fresh else _idle.pop(), None
             try:
                 child.call("start", seconds=_SECONDS_FOR_SEVERAL)  # on a busy cluster, imports take long
                 result = child.call(function, str(path), *arguments, seconds=seconds)
@@ -131,8 +130,7 @@ def _call(function: str, path: Path, *arguments: Any) -> tuple[Any, str]:
                 failure = error
             if child.running:
                 _idle.append(child)
-            # An earlier file may be what made it crash.
-            if child is not used or failure is None or failure.kind != "crash":
+            if failure is None or failure.kind != "crash":  # which an earlier file may have caused
                 break
     if failure and failure.kind == "MemoryError":
         raise MemoryError
@@ -143,6 +141,12 @@ def _call(function: str, path: Path, *arguments: Any) -> tuple[Any, str]:
     if failure:
         raise Unreadable(failure if failure.kind in ("time", "crash") else f"{failure.kind}: {failure}")
     return result, child.printed
+
+
+@atexit.register
+def _dismiss() -> None:
+    while _idle:
+        _idle.pop().close()
 
 
 def gmsh_missing(error: ChildError) -> InputError | None:

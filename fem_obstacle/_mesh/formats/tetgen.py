@@ -44,7 +44,7 @@ def read_tetgen(source: Source) -> StoredMesh:
         if are_whole(rows[:, -1]):
             mesh.add_numbered_sets(cells, whole(rows[:, -1], ".ele"))
 
-    suffix, facet_rows = ".face" if dim == 3 else ".edge", np.empty((0, 0))
+    suffix, facet_rows = ".face" if dim == 3 else ".edge", rows[:0, :0]
     if source.beside(suffix).is_file():
         (_, marked, *_), rows = part(suffix)
         facet_rows = rows if marked else facet_rows
