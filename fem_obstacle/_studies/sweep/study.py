@@ -18,17 +18,16 @@ from ..._basics.remarks import muted
 from ..._basics.text import quoted
 from ..._fields.rules import about
 from ..._problem import Problem
-from ..._results import check_folder, check_result_folder, write_result
+from ..._results import check_folder, check_result_folder
 from ..._results.disk import identity
 from ..._results.folder import NAMES, STAMP, belongs_to_a_sweep, holds_a_result
 from ..._settings import Adapt, Method
-from ..._solution import load
 from ..documents import publish
 from ..workers import Workers, WorkersLost, open_workers
 from .points import Point, points_of
 from .report import CONVERGED, FAILED, FILES, PENDING, TABLE, Row, contents, row_of
 from .sources import Source, source_of
-from .task import NotBuilt, Reply, explain, solve_point
+from .task import NotBuilt, Reply, explain, solve_point, with_folder
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -110,7 +109,7 @@ class _Task(NamedTuple):
 
 
 class Sweep:
-    """Workers build and solve the cases. Only the client writes, so they need no shared disk."""
+    """Workers build and solve the cases. Those of a cluster need no shared disk: the client writes."""
 
     def __init__(self, source: Source, points: Sequence[Point], folder: Path) -> None:
         """Refuse what can be refused before any point runs."""
@@ -188,30 +187,20 @@ class Sweep:
 
     def _begin(self, task: _Task, workers: Workers) -> None:
         values, source = self._points[task.number].values, self._source
+        folder = self._folder / self._points[task.number].folder
         try:
             order = source.build(values) if task.built_here else source.for_worker(values, workers.like_here)
         except InputError as error:
             self._refuse(task.number, error)
             return
         try:
-            future = workers.submit(solve_point, order, self._saved_stamp(task))
+            stamp = _saved_stamp(folder, task.reusable)
+            future = workers.submit(solve_point, order, stamp, folder if workers.like_here else None)
         except InputError as error:
             self._fail(task.number, error)
         else:
             self._running[future] = task
             future.add_done_callback(self._arrive)
-
-    def _saved_stamp(self, task: _Task) -> bytes:
-        """Raises if the point's folder has no result to reuse, and can take none."""
-        folder, stamp = self._folder / self._points[task.number].folder, b""
-        if holds_a_result(folder) and not belongs_to_a_sweep(folder):
-            raise InputError(f"{quoted(folder)} is in the way: it holds a result of solve. Move it.")
-        if task.reusable:
-            with suppress(OSError):
-                stamp = (folder / STAMP).read_bytes()
-        if not stamp:
-            check_result_folder(folder)
-        return stamp
 
     def _arrive(self, future: "Future[Reply]") -> None:
         """This runs in the thread that fetched the result, and keeps it from fetching too many."""
@@ -235,26 +224,22 @@ class Sweep:
         del self._running[future]
 
     def _take(self, task: _Task, reply: Reply) -> None:
-        point, solution = self._points[task.number], reply.solution
+        point = self._points[task.number]
+        try:
+            reply = reply if reply.on_disk else with_folder(reply, self._folder / point.folder)
+        except Exception as error:
+            self._fail(task.number, error)
+            return
+        if reply.solution is None:  # a result that is damaged is computed again
+            self._waiting.append(task._replace(reusable=False))
+            return
+        self.reused += reply.reused
         for remark in (remark for remark in reply.of_inputs if remark not in self._warned):
             self._warned.add(remark)
             warnings.warn(remark, InputWarning, stacklevel=6)
-        if solution is None:
-            try:
-                solution = load(self._folder / point.folder)
-            except InputError:  # a result that is damaged is computed again
-                self._waiting.append(task._replace(reusable=False))
-                return
-            self.reused += 1
-        else:
-            try:
-                write_result(solution, self._folder / point.folder, stamp=reply.stamp)
-            except Exception as error:
-                self._fail(task.number, error)
-                return
         for remark in reply.of_solve:
             _log.warning("%s: %s", point, remark)
-        self._end(task.number, row_of(point, solution))
+        self._end(task.number, row_of(point, reply.solution))
 
     def _refuse(self, number: int, error: InputError) -> None:
         """If no point is valid, the sweep is at fault, and its error is raised once."""
@@ -277,3 +262,14 @@ class Sweep:
         if row["status"] != CONVERGED:
             _log.warning("%s: %s: %s", self._points[number], row["status"], row["message"])
         self._report(self._points[number], row)
+
+
+def _saved_stamp(folder: Path, reusable: bool) -> bytes:
+    """Raises if a point's folder has no result to reuse, and can take none."""
+    if holds_a_result(folder) and not belongs_to_a_sweep(folder):
+        raise InputError(f"{quoted(folder)} is in the way: it holds a result of solve. Move it.")
+    with suppress(OSError):
+        if reusable and (stamp := (folder / STAMP).read_bytes()):
+            return stamp
+    check_result_folder(folder)
+    return b""

@@ -1,12 +1,16 @@
 """What a worker does for a point. It stands apart, so that workers need not load Matplotlib."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from ..._basics.errors import InputError
 from ..._basics.memory import is_lack_of_memory
 from ..._basics.remarks import collected
 from ..._case import Case, of_case
-from ..._solution import Solution
+from ..._results import write_result
+from ..._results.grid import FIELDS
+from ..._solution import Solution, load
 from ..._solve import run
 from .fingerprint import fingerprint
 from .sources import Recipe
@@ -17,25 +21,41 @@ class NotBuilt(InputError):
 
 
 class Reply(NamedTuple):
-    solution: Solution | None  # None if the saved one is still valid
+    solution: Solution | None  # None if the saved one is still valid, and has not been read
     stamp: bytes
     # The warnings travel back, for nobody reads a worker's output.
     of_inputs: list[str]  # which most points share
     of_solve: list[str]
+    reused: bool = False
+    on_disk: bool = False  # then the solution has its figures, but no fields
 
 
-def solve_point(order: Case | Recipe, saved_stamp: bytes) -> Reply:
+def solve_point(order: Case | Recipe, saved_stamp: bytes, folder: Path | None) -> Reply:
+    """Without a folder, it is for the client to call `with_folder`."""
     with collected() as of_inputs:
         try:
             case = order.build() if isinstance(order, Recipe) else order
         except InputError as error:
             raise NotBuilt(str(error)) from None
     stamp = fingerprint(case)
-    if stamp and stamp == saved_stamp:
-        return Reply(None, stamp, of_inputs, [])
     with collected() as of_solve:
-        solution = run(*case, adapt=case.adapt)
-    return Reply(of_case(solution, case), stamp, of_inputs, of_solve)
+        reused = bool(stamp) and stamp == saved_stamp
+        solution = None if reused else of_case(run(*case, adapt=case.adapt), case)
+        reply = Reply(solution, stamp, of_inputs, of_solve, reused)
+        return reply if folder is None else with_folder(reply, folder)
+
+
+def with_folder(reply: Reply, folder: Path) -> Reply:
+    """Save the new result, or read the one that is reused. If that is damaged, the reply stays as it is."""
+    if (solution := reply.solution) is not None:
+        write_result(solution, folder, stamp=reply.stamp)
+    else:
+        try:
+            solution = load(folder)
+        except InputError:
+            return reply
+    bulk: dict[str, Any] = dict.fromkeys((*FIELDS, "_space", "_cell_errors"))
+    return reply._replace(solution=replace(solution, **bulk), on_disk=True)
 
 
 def explain(error: BaseException) -> str:
