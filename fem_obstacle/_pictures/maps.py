@@ -142,5 +142,7 @@ class Plane:
         axes.set_xlabel(f"${self._names[0]}$", labelpad=1)
         axes.set_ylabel(f"${self._names[1]}$", labelpad=7, rotation=0, va="center")
         axes.locator_params(nbins=4, steps=[1, 2, 5, 10])
+        if self.aspect > 2:
+            axes.locator_params("x", nbins=1)
         axes.spines[["top", "right"]].set_visible(False)
         axes.spines[["left", "bottom"]].set_position(("outward", 5 if self.rim.cells.size else 3))

@@ -24,7 +24,7 @@ class Scale(NamedTuple):
         return ScalarMappable(Normalize(self.low, self.high), self.colours)
 
 
-def scale_of(*fields: Floats, colours: str = style.VALUES, signed: bool = False) -> Scale:
+def scale_of(*fields: Floats, colours: str | Colormap = style.VALUES, signed: bool = False) -> Scale:
     """One scale for all these fields."""
     return Scale(*style.limits(np.concatenate(fields), signed), colours, signed)
 

@@ -96,7 +96,7 @@ def _net(wire: Simplices, name: str, colour: str, low: float, high: float) -> Pa
     cells = wire.cells[:, in_view & (abs(obstacle - state) > 0.005 * (high - low)).any(axis=0)]
     ends = _lifted(wire, name)[:, cells]
     run, excess = ends - ends[:, ::-1], ends[2] - ends[2].clip(low, high)
-    ends = ends - run * excess / np.where(excess == 0, 1, run[2])
+    ends = ends - run * (excess / np.where(excess == 0, 1, run[2]))
     pinched = wire.fields.get("lower", -np.inf) >= wire.fields.get("upper", np.inf) - 1e-6 * (high - low)
     colours = np.where(np.asarray(pinched)[cells].reshape(-1, 1), to_rgb(style.BOTH), to_rgb(colour))
     return Part(

@@ -168,6 +168,8 @@ def _map_names(shown: Subject) -> list[str]:
 def _map_grid(shown: Subject, plane: Plane) -> tuple[int, int]:
     """Rows and columns. Few maps of a wide domain fit side by side."""
     count = len(_map_names(shown))
+    if count == 6 and plane.aspect > 2:
+        return 1, 6
     columns = 3 if count % 3 == 0 else 2 if plane.aspect < 0.45 else 4
     return count // columns, columns
 
