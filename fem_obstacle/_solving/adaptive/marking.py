@@ -12,7 +12,7 @@ from .estimate import Estimate
 
 # The growth of the mesh in a step. More would trust one estimate too far; less would take many steps that
 # each cost as much as the last.
-_MOST_GROWTH, LEAST_GROWTH = 3.0, 1.2
+_MOST_GROWTH, LEAST_GROWTH = 4.0, 1.2
 _MARGIN = 1.2  # more cells than the tolerance seems to need, since a near miss costs a whole step
 _DEEPEST, _DEEPEST_AT_VERTEX = 3, 6  # halvings of the edges in one step
 _SHORTEST = 1e-9  # edge, against the coordinates: such a cell's shape is still known to six digits

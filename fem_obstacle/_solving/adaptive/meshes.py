@@ -20,6 +20,7 @@ from .marking import LEAST_GROWTH, Marking
 
 _OF_CONTROL = ("lower", "upper", "laplacian_lower", "laplacian_upper", "adjoint", "contact_force")
 _FILL = 0.97  # of the room that max_unknowns leaves, since the size of a mesh is not foreseen exactly
+_MOST_CAUTION = 0.7  # a step that fell short of its aim makes the next aim lower, down to this share
 _TRIES = 6  # to find a mesh that fits that room
 OUT_OF_MEMORY = "a finer mesh would not fit in memory. Raise adapt.tol"
 
@@ -64,6 +65,7 @@ class Meshes:
         # The nodes with boundary values do not get fewer, so a mesh within this has not too many unknowns.
         room = 1 + (max_unknowns - solution.unknowns) / nodes
         inflation = self.inflation
+        tol *= np.clip(self.expected / (estimate.error or 1.0), _MOST_CAUTION, 1)
         for _ in range(_TRIES if room >= LEAST_GROWTH else 0):
             growth = marking.growth(tol, 1 + (_FILL * room - 1) / inflation)
             depths, around, expected = marking.depths(growth)
