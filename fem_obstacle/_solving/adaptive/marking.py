@@ -15,15 +15,19 @@ from .estimate import Estimate
 _MOST_GROWTH, LEAST_GROWTH = 4.0, 1.2
 _MARGIN = 1.2  # more cells than the tolerance seems to need, since a near miss costs a whole step
 _DEEPEST, _DEEPEST_AT_VERTEX = 3, 6  # halvings of the edges in one step
-_SHORTEST = 1e-9  # edge, against the coordinates: such a cell's shape is still known to six digits
+_SHORTEST = 1e-11  # edge, against the coordinates: the shape of such a cell is still known to four digits
 
 
 class Marking:
     """A cell is bisected until the squared error of each part is expected below a common threshold."""
 
-    def __init__(self, halving: Refinement, estimate: Estimate, degree: int) -> None:
+    def __init__(self, halving: Refinement, estimate: Estimate, degree: int, suspects: Indices) -> None:
+        """`suspects` are the vertices that seemed singular in the step before."""
         domain = halving.coarse
         self._dim, self._corners, self._singular = domain.dim, domain.cells, estimate.singular
+        # A layer that the mesh does not resolve yet looks singular too, but only once.
+        self._deepest_at = np.ones(self._singular.size)
+        self._deepest_at[suspects] = _DEEPEST_AT_VERTEX
         self._squares = np.bincount(halving.parents, estimate.squares).astype(float)
         self._gain = 2 * degree / domain.dim  # a bisection divides the squared error by 2 to this power
         # Equal errors would all pass the threshold at once, and leave no choice of the size.
@@ -54,9 +58,10 @@ class Marking:
         at_corners = self._singular[self._corners]
         corner, cell = np.nonzero(at_corners)
         halvings = (self._logs[cell] - threshold) / -np.log2(at_corners[corner, cell])
-        wanted = np.minimum(self._dim * np.minimum(halvings, _DEEPEST_AT_VERTEX), self._room[cell])
+        vertex = self._corners[corner, cell]
+        wanted = np.minimum(self._dim * np.minimum(halvings, self._deepest_at[vertex]), self._room[cell])
         around = np.zeros(self._singular.size, dtype=int)
-        np.maximum.at(around, self._corners[corner, cell], wanted.astype(int))
+        np.maximum.at(around, vertex, wanted.astype(int))
         return depths.astype(int), around, self._error(depths)
 
     def _depths(self, threshold: float, deepest: float) -> Floats:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._basics.arrays import Indices
 from ..._basics.errors import InputError
 from ..._discrete.interpolation import evaluate, nodes_within, restated
 from ..._mesh import boundary_facets, check_size
@@ -37,6 +38,7 @@ class Meshes:
     bisections: tuple[Refinement, ...]
     halving: Refinement
     problem: Problem
+    suspects: Indices  # the vertices that seemed singular in the step before
     expected: float = 1.0  # the error that the solution should have
     inflation: float = 1.0  # the nodes that the last bisection added, over those that were planned
 
@@ -51,12 +53,12 @@ class Meshes:
                 f"{cause} gives at least {inner:,} unknowns, but max_unknowns is {max_unknowns:,}. "
                 "Start from a coarser mesh, or raise max_unknowns."
             )
-        return cls(original, (), halving, problem)
+        return cls(original, (), halving, problem, np.empty(0, dtype=int))
 
     def next(self, solution: Solution, estimate: Estimate, tol: float, max_unknowns: int) -> "Meshes":
         """Refine on the way to an error of `tol`, or raise `Limit`."""
         kept, degree, nodes = self.halving.coarse, self.original.degree, self.problem._space.size
-        marking = Marking(self.halving, estimate, degree)
+        marking = Marking(self.halving, estimate, degree, self.suspects)
         if marking.stuck > tol and marking.stuck > estimate.error / 2:
             raise Limit(
                 f"the cells at {kept.place(marking.worst_stuck)} are as small as double precision allows. "
@@ -79,7 +81,8 @@ class Meshes:
             grown = problem._space.size / nodes
             inflation = max((grown - 1) / (growth - 1), 1.0)
             if 1 < grown <= room:
-                return Meshes(self.original, bisections, halving, problem, expected, inflation)
+                suspects = np.flatnonzero(estimate.singular)
+                return Meshes(self.original, bisections, halving, problem, suspects, expected, inflation)
         raise Limit(f"a finer mesh would exceed max_unknowns = {max_unknowns:,}. Raise that or adapt.tol")
 
     def start(self, before: "Meshes", solution: Solution) -> Solution:
