@@ -39,7 +39,8 @@ def solve(
     InputError
         If the problem or the method cannot be used.
     NotConverged
-        If the residual does not reach the tolerance. Its `solution` is the best iterate.
+        If the residual does not reach the tolerance. Its `solution` is the best iterate. With `adapt`
+        also if the error estimate does not reach its own, and `solution` is the last step.
 
     Examples
     --------
@@ -59,6 +60,11 @@ def solve(
     solution = run(
         problem, Exact() if method is None else method, adapt=adapt, start=start, observer=observer
     )
+    if not solution.converged and adapt is not None:
+        raise NotConverged(
+            f"Refinement fell short: {solution.stop_reason}. The last step is this error's `solution`.",
+            solution,
+        )
     if not solution.converged:
         raise NotConverged(
             f"{solution.method} did not converge: {solution.stop_reason} (residual {solution.residual:.2g}). "

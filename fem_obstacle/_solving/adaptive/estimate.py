@@ -23,6 +23,8 @@ _SINGULAR, _MOST_LEFT = 0.35, 0.85
 # Of the energy around a singular vertex, P2 misses 2 % at a re-entrant right angle. A steep rise that is
 # smooth may have the same share, but far less of it is missed.
 _ROUGH = 0.01
+# The squared error in a cell, at most, over the field's own squared norm there.
+_MOST_OF_OWN = 1.5
 # A state whose slope is this small against its size is constant, and its error is round-off.
 _FLAT = 1e-6
 _CELLS_PER_BATCH = 16_000
@@ -67,8 +69,8 @@ class _Squares:
     def errors(self, left: Floats) -> Floats:
         """`left` is for each coarse cell the share of the squared error that its halving has left."""
         own, missed = (squares.reshape(-1, left.size) for squares in (self.own, self.missed))
-        # Across a jump of the diffusion, interpolation can miss more than a constant would. No solver does.
-        most = own.sum(axis=0) / np.maximum(missed.sum(axis=0), 1e-3 * own.sum(axis=0) + _TINY)
+        # Across a jump of the diffusion, interpolation can miss many times what the solver does.
+        most = _MOST_OF_OWN * own.sum(axis=0) / np.maximum(missed.sum(axis=0), 1e-3 * own.sum(axis=0) + _TINY)
         return (np.minimum(left / (1 - left), most) * missed).ravel()
 
 

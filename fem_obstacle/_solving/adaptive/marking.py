@@ -12,9 +12,10 @@ from .estimate import Estimate
 
 # The growth of the mesh in a step. More would trust one estimate too far; less would take many steps that
 # each cost as much as the last.
-_MOST_GROWTH, LEAST_GROWTH = 4.0, 1.2
+_MOST_GROWTH, LEAST_GROWTH = 3.0, 1.2
 _MARGIN = 1.2  # more cells than the tolerance seems to need, since a near miss costs a whole step
 _DEEPEST, _DEEPEST_AT_VERTEX = 3, 6  # halvings of the edges in one step
+_DEEPEST_ON_SUSPICION = {1: 3, 2: 3, 3: 1}  # in 3D each halving around a vertex costs hundreds of cells
 _SHORTEST = 1e-11  # edge, against the coordinates: the shape of such a cell is still known to four digits
 
 
@@ -26,7 +27,7 @@ class Marking:
         domain = halving.coarse
         self._dim, self._corners, self._singular = domain.dim, domain.cells, estimate.singular
         # A layer that the mesh does not resolve yet looks singular too, but only once.
-        self._deepest_at = np.ones(self._singular.size)
+        self._deepest_at = np.full(self._singular.size, _DEEPEST_ON_SUSPICION[domain.dim])
         self._deepest_at[suspects] = _DEEPEST_AT_VERTEX
         self._squares = np.bincount(halving.parents, estimate.squares).astype(float)
         self._gain = 2 * degree / domain.dim  # a bisection divides the squared error by 2 to this power
