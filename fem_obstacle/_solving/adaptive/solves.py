@@ -51,12 +51,12 @@ class Solves:
         return self._solve(problem, start, first=True)
 
     def next(self, problem: Problem, start: Solution, error: float) -> Solution:
-        """For a mesh that is expected to leave `error`. The method's default holds while it is tight enough."""
+        """For a mesh that should leave `error`. The method's own tolerance holds while it is tight enough."""
         tol = _allowed(error) if _allowed(error) <= self.tol else None
         solution = self._solve(problem, start, tol)
         if solution.cost is None or solution.unknowns > DIRECT_LIMIT or not self._own_start:
             return solution
-        # The first meshes may be too coarse to hold the best optimum. On a small one a new start costs little.
+        # The first meshes may be too coarse to hold the best optimum. On a small one a new start is cheap.
         fresh = self._solve(problem, None, tol)
         assert fresh.cost is not None
         cheaper = fresh.cost < (1 - _SHARE * error**2) * solution.cost

@@ -98,7 +98,7 @@ class _Steps:
     def _record(
         self, meshes: Meshes, solution: Solution, previous: Solution | None
     ) -> tuple[Solution, Estimate]:
-        """Estimate the error, and make this the last whole step. `previous` is the one before, on this mesh."""
+        """Estimate the error, and keep the step. `previous` is the one before, interpolated."""
         found = estimate(meshes.problem, meshes.halving, solution, previous)
         if tighter := self._solves.tighter(meshes.problem, solution, max(found.error, self._adapt.tol)):
             solution, found = tighter, estimate(meshes.problem, meshes.halving, tighter, previous)

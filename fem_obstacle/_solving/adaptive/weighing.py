@@ -45,7 +45,7 @@ def figures(solution: Solution, found: Estimate, steps: Sequence[Step]) -> dict[
     notes, last = solution.notes, steps[-1]
     if jumps := [str(number) for number, step in enumerate(steps, 1) if step.jumped]:
         notes += (
-            f"In step {' and '.join(jumps)} of refinement the solution moved further than its estimated "
+            f"In refinement (step {', '.join(jumps)}) the solution moved further than its estimated "
             "error, probably to another local optimum. The estimates hold for the optimum that was followed "
             "last. To see how much less the best one can cost, set solver.bound = true.",
         )
