@@ -23,7 +23,7 @@ def steps(problem, max_unknowns, method=None):
 
 def assert_honest(known, solutions):
     ratios = [s.error_estimate / known.errors(s)[1] for s in solutions if s.unknowns >= 1000]
-    assert len(ratios) >= 2 and 0.5 <= min(ratios) and max(ratios) <= 2, ratios
+    assert len(ratios) >= 2 and all(0.5 <= ratio <= 2 for ratio in ratios), ratios
 
 
 @pytest.mark.parametrize(("degree", "unknowns", "error"), [(1, 20_000, 3.5e-2), (2, 30_000, 4e-3)])

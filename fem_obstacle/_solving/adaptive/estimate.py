@@ -112,9 +112,17 @@ def estimate(problem: Problem, halving: Refinement, solution: Solution, start: S
     squares = weight * of_state + of_obstacles
     total = float(squares.sum())
     whole = max(weight * energy + obstacles.own.sum(), total, _TINY)
-    cost_scale = whole * (problem.nu / 3 if isinstance(problem, ControlProblem) else 1 / 2)
+    cost_scale = whole * _cost_factor(problem, solution)
     change = math.sqrt((weight * state.change + obstacles.change) / whole)
     return Estimate(squares / whole, singular, cost_scale, change)
+
+
+def _cost_factor(problem: Problem, solution: Solution) -> float:
+    """The error of the cost or the energy, over the squared error of the fields."""
+    if isinstance(problem, ControlProblem):
+        return problem.nu / 3
+    # Between its nodes a quadratic state can dip into the obstacle, which gains more energy than it errs by.
+    return 2.0 if problem.degree == 2 and solution.contact.any() else 0.5
 
 
 def _batches(space: Space, halving: Refinement) -> Iterator[tuple[Indices, Floats]]:
