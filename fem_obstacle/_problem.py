@@ -1,6 +1,5 @@
 """The two problems as users state them: frozen, and checked as far as that needs no assembly."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, Self, TypeAlias
@@ -8,7 +7,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 import skfem
 
-from ._basics.errors import InputWarning
+from ._basics.remarks import muted
 from ._basics.signature import plain_signature
 from ._fields import Field
 from ._fields.reader import FieldLike
@@ -68,8 +67,7 @@ class _Problem:
 
         arguments = {name: each_field(name, value, carried) for name, value in self._arguments().items()}
         arguments.update({"n": None} | changes)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", InputWarning)  # they were given when the problem was first stated
+        with muted():  # the warnings were given when the problem was first stated
             return replace(self, mesh=domain, **arguments)
 
 

@@ -1,9 +1,10 @@
-"""Make the meshes in meshes/. Needs the extra `gmsh`."""
+"""Make the meshes in meshes/, and the scan of examples/canopy.toml. Needs the extra `gmsh`."""
 
 from collections.abc import Callable
 from pathlib import Path
 
 import gmsh
+import numpy as np
 
 FOLDER = Path(__file__).resolve().parents[1] / "meshes"
 Groups = dict[str, list[int]]
@@ -77,9 +78,33 @@ def make(geometry: Callable[[], tuple[Groups, Groups]], size: float, order: int 
     print(f"{path.name}: {len(gmsh.model.mesh.getNodes()[0])} nodes")
 
 
+def canopy() -> None:
+    gmsh.clear()
+    gmsh.open(str(FOLDER / "canopy.geo"))
+    gmsh.model.mesh.generate(2)
+    gmsh.write(str(FOLDER / "canopy.msh"))
+
+
+def canopy_scan() -> None:
+    """A vault that falls off from the arch, with a dome and a trough in it. Three points have no echo."""
+    x, y = (axis.ravel() for axis in np.meshgrid(np.linspace(0, 1200, 31), np.linspace(0, 800, 21)))
+
+    def bump(centre: float, width: float) -> np.ndarray:
+        return np.exp(-(((x - centre) / width) ** 2))
+
+    along = 80 * np.exp(-x / 250) + 70 * bump(480, 170) - 75 * bump(850, 140) - 25 * bump(1200, 150)
+    height = along * np.sin(np.pi * y / 800) + np.random.default_rng(0).normal(0, 0.2, x.size)
+    height[[200, 331, 472]] = -9999
+    header = "# Synthetic, with normal noise of 0.2 mm; -9999 marks no echo\nx (mm),y (mm),height (mm)"
+    path = FOLDER.parent / "examples" / "canopy_scan.csv"
+    np.savetxt(path, np.c_[x, y, height.round(1)], "%g", ",", header=header, comments="")
+
+
 if __name__ == "__main__":
     gmsh.initialize(readConfigFiles=False)
     gmsh.option.setNumber("General.Terminal", 0)
+    canopy()
+    canopy_scan()
     make(lshape, 0.05)
     make(plate, 0.055)
     make(bracket, 0.1)

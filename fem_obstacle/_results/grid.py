@@ -18,7 +18,7 @@ Arrays: TypeAlias = Mapping[str, NDArray[Any]]
 REQUIRED_FIELDS = ("state", "contact", "contact_force", "source")
 FIELDS = (
     *("state", "lower", "upper", "contact", "contact_force", "source"),
-    *("target", "adjoint", "multiplier", "laplacian_lower", "laplacian_upper"),
+    *("target", "weight", "adjoint", "multiplier", "laplacian_lower", "laplacian_upper"),
 )
 # By dimension and degree: VTK's cell type, and the order of the nodes with the first two corners swapped.
 _CELLS = {

@@ -24,6 +24,7 @@ class Result:
     contact_force: Floats  # per unit measure; positive where the lower obstacle pushes
     source: Floats
     target: Floats | None = None
+    weight: Floats | None = None  # of the misfit, unless it is 1
     adjoint: Floats | None = None
     multiplier: Floats | None = None
     laplacian_lower: Floats | None = None  # w = −Δφ

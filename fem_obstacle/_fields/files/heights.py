@@ -170,7 +170,9 @@ def from_heights(heights: HeightMap, scale: float | list[float], domain: Domain,
     def outside(x: Floats) -> Mask:
         indices = field.indices(x)
         nearest = np.rint(indices).clip(0, last[:, None]).astype(np.intp)
-        return (np.abs(indices - nearest) > 0.5).any(axis=0) | absent[tuple(nearest)]
+        return (np.abs(indices - nearest) > 0.5).any(axis=0) | ~ndimage.binary_fill_holes(~absent)[
+            tuple(nearest)
+        ]
 
     warn_of_coverage(domain, outside, widths.max(), path, name)
     return field
