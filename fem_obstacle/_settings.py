@@ -58,6 +58,14 @@ class Exact(_Method):
         Also prove a lower bound on the global optimum.
     starts : int
         Try so many seeded starts, and keep the best.
+
+    Examples
+    --------
+    >>> import fem_obstacle as fo
+    >>> problem = fo.ControlProblem(fo.box_mesh([[0, 1]], n=19), source=-1, target="sin(pi*x)", nu=0.01)
+    >>> solution = fo.solve(problem, fo.Exact(bound=True))
+    >>> solution.gap < 1e-4
+    True
     """
 
     name: ClassVar[str] = "exact"
@@ -81,6 +89,15 @@ class GaussSeidel(_Method):
         The damping, 0 < ω ≤ 1.
     tol, max_iterations, starts
         As for `Exact`.
+
+    Examples
+    --------
+    The state sinks into an obstacle by √(δ · pressure):
+
+    >>> import fem_obstacle as fo
+    >>> problem = fo.ObstacleProblem(fo.box_mesh([[0, 1]], n=99), source=-100, lower=-1)
+    >>> round(fo.solve(problem, fo.GaussSeidel(delta=1e-6)).penetration, 4)
+    0.01
     """
 
     name: ClassVar[str] = "gauss-seidel"
@@ -97,6 +114,16 @@ class AsPrinted(_Method):
 
     The parameters are those of `GaussSeidel`, but `omega` may also hold one damping each for
     "state", "lower" and "upper".
+
+    Examples
+    --------
+    >>> import fem_obstacle as fo
+    >>> problem = fo.ControlProblem(fo.box_mesh([[0, 1]], n=19), source=-1, target="sin(pi*x)", nu=1)
+    >>> try:
+    ...     fo.solve(problem, fo.AsPrinted(max_iterations=5))
+    ... except fo.NotConverged as failure:
+    ...     print(failure.solution.iterations)
+    5
     """
 
     name: ClassVar[str] = "as-printed"

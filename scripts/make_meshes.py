@@ -93,11 +93,11 @@ def canopy_scan() -> None:
         return np.exp(-(((x - centre) / width) ** 2))
 
     along = 80 * np.exp(-x / 250) + 70 * bump(480, 170) - 75 * bump(850, 140) - 25 * bump(1200, 150)
-    height = along * np.sin(np.pi * y / 800) + np.random.default_rng(0).normal(0, 0.2, x.size)
-    height[[200, 331, 472]] = -9999
-    header = "# Synthetic, with normal noise of 0.2 mm; -9999 marks no echo\nx (mm),y (mm),height (mm)"
+    height = along * np.sin(np.pi * y / 800) + np.random.default_rng(0).normal(0, 0.05, x.size)
+    height[[40, 135, 560]] = -9999
+    header = "# Synthetic, with normal noise of 0.05 mm; -9999 marks no echo\nx (mm),y (mm),height (mm)"
     path = FOLDER.parent / "examples" / "canopy_scan.csv"
-    np.savetxt(path, np.c_[x, y, height.round(1)], "%g", ",", header=header, comments="")
+    np.savetxt(path, np.c_[x, y, height.round(2)], "%g", ",", header=header, comments="")
 
 
 if __name__ == "__main__":

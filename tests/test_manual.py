@@ -1,31 +1,43 @@
-"""The examples give their numbers, and the code in the manual runs."""
+"""The examples give their numbers, and the code and the claims of the manual hold."""
 
+import doctest
+import inspect
 import re
 import runpy
 import shlex
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
+import meshio
+import numpy as np
 import pytest
 
 import fem_obstacle as fo
+from fem_obstacle._case import load_case
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# The first three come from independent implementations. The rest guard against change.
 EXAMPLES = {
+    # Published, exact, or from independent implementations:
     "paper_1d": ("cost", 0.276354182, 1e-6),
     "paper_2d": ("cost", 0.120671315, 1e-6),
     "torsion": ("energy", -0.41740, 2e-5),
+    "bearing": ("energy", -0.18057, 3e-5),
+    "dam": (([4, 8, 12], [20, 12, 4]), [2.53716015, 24.9879316, 44.7462088], 1e-8),
+    "signorini": ("force_lower", 1, 1e-2),
+    # These guard against change:
     "lshape": ("cost", 0.0575906, 1e-5),
     "plate": ("cost", 0.0209768, 1e-4),
     "bracket": ("cost", 0.00387691, 1e-5),
     "measured": ("cost", 0.0224244, 1e-5),
+    "wave": ("cost", 3.7811e-5, 1e-4),
 }
+IN_THE_TUTORIAL = ("canopy", "canopy_check")
 # These need a screen or a cluster, or take long. Each has tests of its own.
-NOT_RUN = ("--show", "--scheduler", "fem-obstacle paper")
+NOT_RUN = ("--show", "--scheduler", "fem-obstacle paper", "scripts/run paper")
 
 
 @pytest.fixture
@@ -35,13 +47,25 @@ def checkout(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("case", sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.stem)
-def test_example_case(case):
-    figure, value, tolerance = EXAMPLES[case.stem]
-    solution = fo.solve(*fo.read_case(case))
-    assert getattr(solution, figure) == pytest.approx(value, rel=tolerance)
-    if case.stem == "bracket":
+def solve(case):
+    return fo.solve(case.problem, case.method, adapt=case.adapt)
+
+
+@pytest.mark.parametrize(
+    "path",
+    [path for path in sorted((ROOT / "examples").glob("*.toml")) if path.stem not in IN_THE_TUTORIAL],
+    ids=lambda path: path.stem,
+)
+def test_example_case(path):
+    figure, value, tolerance = EXAMPLES[path.stem]
+    solution = solve(fo.read_case(path))
+    found = getattr(solution, figure) if isinstance(figure, str) else solution.at(figure)
+    assert found == pytest.approx(value, rel=tolerance)
+    if path.stem == "bracket":
         assert solution.gap < 1e-5
+    if path.stem == "wave":
+        assert min(solution.area_lower, solution.area_upper) > 0.25
+        assert np.abs(solution.state - solution.target).max() < 0.1 * solution.target.max()
 
 
 def test_example_script():
@@ -51,28 +75,60 @@ def test_example_script():
     assert script["misfit"](script["optimal"]) < script["misfit"](script["on_a_table"]) / 100
 
 
-def needs_gmsh(text):
-    meshes = re.search(r"^```geo|^polygon =", text, re.MULTILINE)
-    if meshes and subprocess.run([sys.executable, "-c", "import gmsh"], capture_output=True).returncode:
-        pytest.skip("Gmsh cannot be loaded")
+def check_the_tutorials_claims():
+    canopy, check = fo.load("canopy"), fo.load("canopy_check")
+    assert (round(canopy.force_lower, -1), round(canopy.force_upper, -1)) == (160, 130)
+    assert (canopy.area_lower, canopy.area_upper) == pytest.approx((0.38, 0.29), abs=0.006)
+    dome, trough = canopy.at([[0.48, 0.85], [0.4, 0.4]], "contact_force")
+    assert dome > 0 > trough
+    assert np.abs(canopy.state - canopy.target).max() < 5e-3
+    x = canopy.basis.doflocs[0]
+    assert x[canopy.upper - canopy.lower > 1e-4].min() > 1
+    assert check.at(canopy.basis.doflocs) == pytest.approx(canopy.state, abs=1e-4)
+    assert check.force_lower > canopy.force_lower and check.force_upper > canopy.force_upper
+    assert meshio.read("canopy/lower.stl").points[:, 2].max() == pytest.approx(canopy.lower.max())
+    for key in ("scale", "missing"):
+        with pytest.warns(fo.InputWarning, match=key):
+            load_case(Path("examples/canopy.toml"), {f"control.target.{key}": None})
+
+
+@pytest.mark.parametrize(("regularization", "power"), [("H1", 2), ("H2", 4)])
+@pytest.mark.parametrize("sides", ["both", "lower"])
+def test_nu_sets_the_length_that_the_page_on_physics_gives(regularization, power, sides):
+    nu = 0.2**power / (2 if sides == "both" else 1)
+    problem = fo.ControlProblem(fo.box_mesh([[0, 1]], 49), target="sin(pi*x)", nu=nu, sides=sides)
+    solution = fo.solve(replace(problem, regularization=regularization))
+    assert solution.state.max() == pytest.approx(1 / (1 + (2 * np.pi * 0.2 / 2) ** power), rel=1e-3)
+
+
+def test_the_readme_prints_and_draws_the_case_of_its_first_command():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    name = re.search(r"scripts/run solve examples/(\w+)\.toml --plot", readme)[1]
+    assert f"```toml\n{(ROOT / 'examples' / f'{name}.toml').read_text('utf-8')}```" in readme
+    assert f"(docs/images/{name}.png)" in readme
 
 
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=lambda p: p.name
 )
-def test_code_blocks(page, checkout):
-    """A block whose first line is a comment with a file name becomes that file."""
+def test_code_blocks(page, checkout, request):
+    """A block whose first line is a comment with a file name becomes that file. Others may quote an example."""
     text, ran = page.read_text("utf-8"), 0
-    needs_gmsh(text)
+    quotable = [
+        path.read_text("utf-8") for path in (*ROOT.glob("examples/*.toml"), *ROOT.glob("meshes/*.geo"))
+    ]
+    if re.search(r"^```geo\n//|^polygon =", text, re.MULTILINE):
+        request.getfixturevalue("gmsh_available")
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
         named = re.match(r"(?:#|//) (\w+\.\w+)\n", code)
         if language == "python":
             Path("block.py").write_text(code, "utf-8")
             runpy.run_path("block.py")
         elif language in ("toml", "geo"):
-            path = Path(named[1] if named else "block.toml")
-            path.write_text(code, "utf-8")
-            assert language == "geo" or fo.solve(*fo.read_case(path)).converged
+            if named or not any(code in example for example in quotable):
+                path = Path(named[1] if named else "block.toml")
+                path.write_text(code, "utf-8")
+                assert path.suffix == ".geo" or solve(fo.read_case(path)).converged
         else:
             assert language == "sh"
             for line in code.splitlines():
@@ -84,6 +140,18 @@ def test_code_blocks(page, checkout):
                     assert done.returncode == 0, done.stderr
         ran += 1
     assert ran
+    if page.name == "tutorial.md":
+        check_the_tutorials_claims()
+
+
+@pytest.mark.parametrize("name", sorted(set(fo.__all__) - {"__version__"}))
+def test_help_is_short_and_has_an_example_that_runs(name, checkout):
+    public, runner = getattr(fo, name), doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
+    assert ">>>" in public.__doc__
+    for test in doctest.DocTestFinder().find(public, name, module=False, globs={}):
+        assert runner.run(test).failed == 0
+    if not (inspect.isclass(public) and issubclass(public, Exception)):
+        assert len(str(inspect.signature(public))) < 400
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

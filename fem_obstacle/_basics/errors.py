@@ -5,11 +5,38 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """The input cannot be used. The message names the cause and the remedy."""
+    """The input cannot be used. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> import fem_obstacle as fo
+    >>> try:
+    ...     fo.Adapt(tol=0)
+    ... except fo.InputError as error:
+    ...     print(error)
+    adapt.tol: must be a positive number, not 0.
+    """
 
 
 class InputWarning(UserWarning):
-    """The input can be used, but may not be what was meant."""
+    """The input can be used, but may not be what was meant.
+
+    Examples
+    --------
+    To stop at the first one:
+
+    >>> import warnings
+    >>> import fem_obstacle as fo
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", fo.InputWarning)
+    ...     solution = fo.solve(fo.ObstacleProblem(fo.box_mesh([[0, 1]], n=3), lower="1e-3 + x*(1 - x)"))
+    Traceback (most recent call last):
+    fem_obstacle.InputWarning: obstacles.lower excludes the boundary values...
+    """
+
+
+# Tracebacks then show the names by which users catch them.
+InputError.__module__ = InputWarning.__module__ = "fem_obstacle"
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -7,12 +7,9 @@ import numpy as np
 from .._basics.arrays import Floats, Mask
 from .._discrete import SIGNS, Carrier, Discretisation, interpolate
 from .._methods import Outcome
-from .._methods.system import Control, Given, Point
+from .._methods.system import Control, Point
+from .._results.contact_sets import negligible
 from .._solution import Solution
-
-# Where an obstacle touches without pushing, the solver's error shows as a small force. So a pressure counts
-# for the area only above this share of the mean. Given obstacles are solved to many more digits.
-_NEGLIGIBLE = {Control: 1e-3, Given: 1e-7}
 
 
 def start_point(start: Solution, discretisation: Discretisation) -> Point:
@@ -68,6 +65,7 @@ def _contact(discretisation: Discretisation, touching: dict[str, Mask], sides: l
 
 def _forces(discretisation: Discretisation, moments: Floats, sides: list[str]) -> dict[str, Any]:
     cells, on_facets = discretisation.cells, {}
+    least = negligible(control=isinstance(discretisation.system, Control))
     for side, (facets, nodes) in discretisation.thin.items():
         own = moments * (nodes & (SIGNS[side] * moments > 0))
         on_facets[side], moments = (facets, facets.pressure(own)), moments - own
@@ -78,9 +76,7 @@ def _forces(discretisation: Discretisation, moments: Floats, sides: list[str]) -
             (cells, on_cells),
             *([on_facets[side]] if side in on_facets else []),
         ]
-        pushes = [
-            carrier.push(SIGNS[side] * p, _NEGLIGIBLE[type(discretisation.system)]) for carrier, p in parts
-        ]
+        pushes = [carrier.push(SIGNS[side] * p, least) for carrier, p in parts]
         figures[f"force_{side}"] = sum(push.force for push in pushes)
         # A length and an area cannot be added, and beside an area a length has measure zero.
         figures[f"area_{side}"] = next((push.area for push in pushes if push.area), 0.0)

@@ -141,6 +141,7 @@ def test_grids_in_other_dimensions(read, dim):
         ("a.npy", plane(X, Y), {"extent": [[0, 2000], [0, 1000]]}, "1000 times as far"),
         ("a.npy", plane(X, Y), {"extent": [[0, 1], [0, 1]]}, "of the mesh lies outside"),
         ("a.csv", text([range(5), *plane(X, Y) ** 2]), {"extent": EXTENT}, "first row .* counts upwards"),
+        ("a.csv", text(plane(X, Y)).replace("\n", ",\n"), {"extent": EXTENT}, "end in an empty cell"),
         ("a.csv", text(samples() * 2), {"extent": EXTENT}, "leave extent out"),
     ],
 )
@@ -169,6 +170,7 @@ def test_a_height_of_999_among_its_like_is_no_mark(read):
         ("a.csv", text(plane(X, Y)), {}, "If it is a height map, give its extent"),
         ("a.csv", "x,y,h\n" + text(samples()), {"extent": EXTENT}, "has the header"),
         ("a.csv", text(holed("")), {"extent": EXTENT, "missing": np.nan}, "line 2: column 3 is empty"),
+        ("a.csv", "1,,2\n3,,4\n", {"extent": EXTENT}, "line 1: column 2 is empty"),
         ("a.npy", plane(X, Y), {}, "Add extent"),
         ("a.npy", plane(X, Y), {"extent": [[0, 1]]}, r"shape \(3, 5\)"),
         ("a.npy", X[0], {"extent": [[0, 1]]}, "runs along x, and this 2D mesh"),

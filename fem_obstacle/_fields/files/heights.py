@@ -55,11 +55,17 @@ def read_npy(
     return _on_extent(path, np.where(absent, np.nan, values), extent)
 
 
-def heights_of_table(table: Table, extent: Sequence[Sequence[float]]) -> HeightMap:
+def heights_of_table(table: Table, extent: Sequence[Sequence[float]], name: str) -> HeightMap:
     if table.header is not None:
         raise InputError(
             f"{quoted(table.path)} has the header {quoted(list(table.header))}, and a height map has values"
             " only. Remove the header, or leave extent out if the columns are coordinates and a value."
+        )
+    if table.open_end:
+        warn(
+            name,
+            f"the rows of {quoted(table.path)} end in an empty cell, and the {len(table.values)} columns"
+            " before it are spread over the whole extent. If a column is missing, fill it in.",
         )
     rows = np.array([table.column(number) for number in range(len(table.values))]).T
     return _on_extent(table.path, rows, extent)

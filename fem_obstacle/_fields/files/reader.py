@@ -51,13 +51,13 @@ def read_file(given: Mapping[str, Any], name: str, folder: Path) -> dict[str, An
     faults.raise_any()
     file = given["file"]
     if isinstance(file, str | os.PathLike) and "\0" not in str(file):
-        file = _content(folder / file, options)
+        file = _content(folder / file, options, name)
     elif not isinstance(file, Table | HeightMap):
         raise InputError(f"file must be a path in quotes, not {quoted(file)}.")
     return {"file": file, **dict(sorted(options.items()))}
 
 
-def _content(path: Path, options: Mapping[str, Any]) -> Table | HeightMap:
+def _content(path: Path, options: Mapping[str, Any], name: str) -> Table | HeightMap:
     missing, extent = options.get("missing"), options.get("extent")
 
     def refuse(what: str, *keys: str) -> None:
@@ -86,7 +86,7 @@ def _content(path: Path, options: Mapping[str, Any]) -> Table | HeightMap:
     if extent is None:
         return table
     refuse("read as a height map, since it has an extent", "column")
-    return heights_of_table(table, extent)
+    return heights_of_table(table, extent, name)
 
 
 def from_file(read: Mapping[str, Any], domain: Domain, name: str) -> Values:

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from statistics import mode
@@ -59,6 +59,7 @@ class Table:
     faults: dict[int, str]
     units: tuple[str, ...] | None = None  # a row of words below the header
     missing: Missing = None  # a number that stands for no value is still in `values`
+    open_end: bool = False  # whether the rows end in a separator, so that a last column may be empty
 
     def column(self, number: int) -> Floats:
         if number in self.faults:
@@ -75,9 +76,11 @@ def read_table(path: Path, data: bytes, missing: Missing = None, grid: bool = Fa
 
     try:
         delimiter = max(_DELIMITERS, key=lambda d: sum(map(_is_data, islice(rows(d), _TOP))))
-        return _table(path, list(rows(delimiter)), delimiter, missing, grid)
+        table = _table(path, list(rows(delimiter)), delimiter, missing, grid)
     except csv.Error as error:
         raise InputError(f"{quoted(path)} is not a table: {error}.") from None
+    last = next(line for line in reversed(lines) if any(map(str.isdigit, line)))
+    return replace(table, open_end=last.rstrip(" ").endswith(delimiter))
 
 
 def table_of_cells(path: Path, cells: list[list[str]], missing: Missing, grid: bool) -> Table:
@@ -98,6 +101,8 @@ def _table(path: Path, rows: list[_Row], delimiter: str, missing: Missing, grid:
         cells += [""] * (width - len(cells))
     _check_decimal_mark(rows, delimiter, path)
     columns = [c for c in range(width) if (header and header[c]) or any(row.cells[c] for row in rows)]
+    if grid:  # an empty column between others would shift them
+        columns = list(range(columns[0], width))
     values, faults = np.empty((len(columns), len(rows))), {}
     absent = {_NONE, ""} if "" in _words(missing) and not grid else {_NONE}
     for number, column in enumerate(columns):
