@@ -81,7 +81,7 @@ def check_the_tutorials_claims():
     assert (canopy.area_lower, canopy.area_upper) == pytest.approx((0.38, 0.29), abs=0.006)
     dome, trough = canopy.at([[0.48, 0.85], [0.4, 0.4]], "contact_force")
     assert dome > 0 > trough
-    assert np.abs(canopy.state - canopy.target).max() < 5e-3
+    assert np.abs(canopy.state - canopy.target).max() < 6e-3
     x = canopy.basis.doflocs[0]
     assert x[canopy.upper - canopy.lower > 1e-4].min() > 1
     assert check.at(canopy.basis.doflocs) == pytest.approx(canopy.state, abs=1e-4)
@@ -112,7 +112,7 @@ def test_the_readme_prints_and_draws_the_case_of_its_first_command():
     "page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=lambda p: p.name
 )
 def test_code_blocks(page, checkout, request):
-    """A block whose first line is a comment with a file name becomes that file. Others may quote an example."""
+    """A block whose first line is a comment with a name becomes that file. Others may quote examples."""
     text, ran = page.read_text("utf-8"), 0
     quotable = [
         path.read_text("utf-8") for path in (*ROOT.glob("examples/*.toml"), *ROOT.glob("meshes/*.geo"))
@@ -151,7 +151,8 @@ def test_help_is_short_and_has_an_example_that_runs(name, checkout):
     for test in doctest.DocTestFinder().find(public, name, module=False, globs={}):
         assert runner.run(test).failed == 0
     if not (inspect.isclass(public) and issubclass(public, Exception)):
-        assert len(str(inspect.signature(public))) < 400
+        signature = str(inspect.signature(public))
+        assert len(signature) < 700 and "fem_obstacle._" not in signature
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -11,6 +11,8 @@ from .._fields import Field, Sites
 from .._mesh import Domain
 from .._problem import Problem
 
+_TAIL = 8  # nodes: the corners of the cube around a peak
+
 
 @dataclass
 class Range:
@@ -23,8 +25,12 @@ class Range:
 def check_range(values: Mapping[str, Floats | float]) -> None:
     """Refuse sizes whose products would overflow, or would underflow and pass for zero."""
     for key, value in values.items():
-        size = float(np.abs(value).max())
-        if size and not 1e-50 <= size <= 1e50:
+        sizes = np.abs(value)
+        size = float(sizes.max())
+        # Of a narrow peak the nodes may see only the far tail, which falls by many orders between them.
+        if size > 1e50 or (
+            0 < size < 1e-50 and not np.count_nonzero(sizes > 1e-6 * size) <= _TAIL < sizes.size
+        ):
             raise InputError(f"{key}: has the size {size:.3g}, outside 1e-50 to 1e50. Use other units.")
 
 

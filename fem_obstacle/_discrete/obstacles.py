@@ -1,6 +1,7 @@
 """Given obstacles at the nodes: those of the domain and of boundary groups together, and checked."""
 
 import warnings
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -36,10 +37,10 @@ class Obstacle(NamedTuple):
 def given_obstacles(problem: Problem, whole: Assembled) -> dict[str, Obstacle]:
     """By their sides. Some state must lie between them and take the boundary values."""
     found = {side: obstacle for side in SIGNS if (obstacle := _obstacle(problem, whole, side)) is not None}
+    heights = reduce(np.maximum, (SIGNS[side] * o.values for side, o in found.items()), np.zeros(1))
+    check_range({"obstacles": heights})
     # Formulas that meet exactly on paper, as sin(πx) and 0 do at x = 1, may miss by round-off.
-    heights = [float(np.max(SIGNS[side] * obstacle.values, initial=0.0)) for side, obstacle in found.items()]
-    check_range({"obstacles": max(heights, default=0.0)})
-    slack = 1e-12 * max([*heights, np.abs(whole.values).max()])
+    slack = 1e-12 * float(max(heights.max(), np.abs(whole.values).max()))
     if len(found) == 2:
         _check_order(found["lower"], found["upper"], whole.space, slack)
     for side, obstacle in found.items():
