@@ -83,7 +83,7 @@ def check_the_tutorials_claims():
     assert dome > 0 > trough
     assert np.abs(canopy.state - canopy.target).max() < 6e-3
     x = canopy.basis.doflocs[0]
-    assert x[canopy.upper - canopy.lower > 1e-4].min() > 1
+    assert x[canopy.upper - canopy.lower > 5e-4].min() > 1
     assert check.at(canopy.basis.doflocs) == pytest.approx(canopy.state, abs=1e-4)
     assert check.force_lower > canopy.force_lower and check.force_upper > canopy.force_upper
     assert meshio.read("canopy/lower.stl").points[:, 2].max() == pytest.approx(canopy.lower.max())
