@@ -5,7 +5,7 @@ from typing import Any
 
 from .._linalg import Singular, SolveFailed
 from .._methods import Attempt, Attempts, Job
-from .._methods.bound import NoBound, quick_bound, quick_bound_holds, tight_bound
+from .._methods.bound import NoBound, quick_bound, quick_bound_holds, rounded, tight_bound
 from .._methods.inequality import exact_state
 from .._methods.system import Control, Point
 
@@ -75,7 +75,7 @@ class Evidence:
     def _solve_again(self, job: Job[Control], start: Point, noise: float) -> None:
         _log.info("bound: solving again, from the start that it suggests")
         try:
-            again = Attempts(job).make(start, 1, lambda iteration: None, None)
+            again = Attempts(job).make(rounded(job.system, start), 1, lambda iteration: None, None)
             feasible = _is_feasible(job.system, again)
         except (Singular, SolveFailed, MemoryError):
             return  # the first solution and the bound stand

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from ..._basics.arrays import Floats, Sparse
 from ..._linalg import conjugate_gradients
 from .elimination import Factors
-from .lagrangian import Lagrangian, regulariser_diagonal
+from .lagrangian import Lagrangian
 from .programme import Sizes
 
 _LOADS = 8  # more than the directions in which H turns singular at once
@@ -91,6 +91,7 @@ def settle(lagrangian: Lagrangian, g: Floats, x: Floats, sizes: Sizes, loss: flo
 
 class _Iterate(NamedTuple):
     multipliers: Floats  # η, then g
+    H: Sparse
     factors: Factors
     x: Floats  # the minimiser of 𝓛, then the response to each load, in columns
     bound: float
@@ -116,12 +117,12 @@ class Ascent:
 
     def _at(self, multipliers: Floats) -> _Iterate | None:
         lagrangian, (eta, g) = self._lagrangian, np.split(multipliers, [self._linear])
-        if (factors := lagrangian.convex_factors(lagrangian.hessian(g))) is None:
+        if (factors := lagrangian.convex_factors(H := lagrangian.hessian(g))) is None:
             return None
         right = lagrangian.right(g, eta)
         x = factors.solve(np.column_stack([right, self._loads]))
         bound = lagrangian.control.c0 + eta @ lagrangian.h - 0.5 * right @ x[:, 0]
-        return _Iterate(multipliers, factors, x, float(bound), 0.5 * float(np.sum(self._loads * x[:, 1:])))
+        return _Iterate(multipliers, H, factors, x, float(bound), 0.5 * float(np.sum(self._loads * x[:, 1:])))
 
     def _step(self, now: _Iterate) -> _Iterate | None:
         weight, multipliers, slack = self.tau / now.energy, now.multipliers, self._slack
@@ -167,7 +168,7 @@ class Ascent:
         g, zero = now.multipliers[linear:], np.zeros(len(x))
         B = sp.diags_array(push[:, 0]) @ A + sp.diags_array(clearance[:, 0]) @ P
         D = self._local_curvature(g, clearance[:, 1:], push[:, 1:]) + sp.diags_array(diagonal[linear:])
-        newton = _Newton(lagrangian, lagrangian.hessian(g), diagonal[:linear], (B, D))
+        newton = _Newton(lagrangian, now.H, diagonal[:linear], (B, D))
         change, _ = conjugate_gradients(
             curvature, lambda v: newton.solve(zero, v)[1], slope, _CG_TOL, _CG_STEPS
         )
@@ -178,7 +179,9 @@ class Ascent:
         control = self._lagrangian.control
         K, count = control.K, control.count
         stiffness = g.reshape(count, -1).sum(axis=0) + control.Q.diagonal() / K.diagonal()
-        softness = 1 / (stiffness * K.diagonal()) + 1 / (control.nu * regulariser_diagonal(control))
+        L = control.L.diagonal()
+        R = L if control.regularization == "H1" else L * (L / control.M.diagonal())
+        softness = 1 / (stiffness * K.diagonal()) + 1 / (control.nu * R)
         spread = sp.diags_array(np.sqrt((clearance**2).sum(axis=1) / np.tile(stiffness, count)))
         own = sp.diags_array((push**2).sum(axis=1) * np.tile(softness, count))
         return spread @ sp.block_diag([K] * count) @ spread + own

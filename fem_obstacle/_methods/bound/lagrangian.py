@@ -31,12 +31,6 @@ def signs(control: Control) -> list[int]:
     return [1] * control.has_lower + [-1] * control.has_upper
 
 
-def regulariser_diagonal(control: Control) -> Floats:
-    """That of R, roughly."""
-    L = control.L.diagonal()
-    return np.asarray(L if control.regularization == "H1" else L * (L / control.M.diagonal()))
-
-
 class Lagrangian:
     def __init__(self, control: Control) -> None:
         self.control, self._signs = control, signs(control)
@@ -45,10 +39,11 @@ class Lagrangian:
         self.fields, self.maximised = mixed + count + 1, mixed * size
         self.order = Order.of(abs(control.K) + abs(control.L) + abs(control.M) + abs(control.Q))
 
-        # Each unknown is scaled to an energy of about 1, by a power of two, which rounds nothing.
-        rough = control.nu * regulariser_diagonal(control)
-        energies = [control.nu * control.M.diagonal()] * mixed + [rough] * count
-        energies.append(rough + control.Q.diagonal())
+        # The unknowns are scaled to make H's entries about 1, by powers of two, which round nothing. For H2
+        # the longest wave sets the balance of w and the rest, so that H is conditioned like L, not like L².
+        wave = control.lowest_eigenvalue() if mixed else 1.0
+        rough = control.nu * control.L.diagonal()
+        energies = [rough / wave] * mixed + [rough * wave] * count + [rough * wave + control.Q.diagonal()]
         self._scale = 2.0 ** np.round(-0.5 * np.log2(np.concatenate(energies)))
         every = sp.diags_array(self._scale, format="csr")
         *others, self._state = (every[k * size : (k + 1) * size] for k in range(self.fields))

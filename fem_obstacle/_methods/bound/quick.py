@@ -15,6 +15,7 @@ from .lagrangian import signs
 
 # With a weight the misfit may not be strictly convex, and g must stay this share below its limit.
 _ROOM = 1e-3
+_NEAR = 0.999  # of the cost. From further below, unequal weights will not spare us the tight bound.
 
 
 class _Side(NamedTuple):
@@ -56,7 +57,7 @@ class _Search:
         options = {"xatol": (2e-3 if self._control.hierarchy.direct else 3e-2) * top}
         g = minimize_scalar(lambda g: -self._relaxed(g, g), bounds=(0, top), options=options).x
         room = min(g, top - g)
-        if self._control.hierarchy.direct and room > options["xatol"]:
+        if self._control.hierarchy.direct and room > options["xatol"] and self._highest > _NEAR * self._cost:
             minimize_scalar(lambda d: -self._relaxed(g + d, g - d), bounds=(-room, room), options=options)
         return self._highest
 

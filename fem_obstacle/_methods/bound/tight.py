@@ -19,7 +19,7 @@ from .proof import convexity, proven_bound
 
 PROGRAMME_LIMIT = 64  # unknowns. Its work goes with their cube; the ascent's only with the fill.
 # The most `_work` of one factorisation. The ascent takes the time of some hundreds, the proof of twenty.
-ASCENT_LIMIT, PROOF_LIMIT = 1.5e9, 2e10
+ASCENT_LIMIT, PROOF_LIMIT = 4e8, 1e10
 _LARGEST = {1: 300_000, 2: 200_000, 3: 25_000}  # unknowns, above which even counting the work takes long
 _ASCENT_STEPS = 40
 # Shares of a constant g, in the order in which they are blended in to make 𝓛 convex. The ascent needs room.
@@ -36,7 +36,7 @@ class NoBound(Exception):
 
 class Tight(NamedTuple):
     bound: float
-    start: Point  # near the global optimum, if the bound is near its cost
+    relaxed: Point  # near the global optimum, if the bound is near its cost
 
 
 def tight_bound(control: Control, best: Point) -> Tight:
@@ -110,7 +110,8 @@ def _ascend(
             if bound > highest:
                 g, point, highest = better, lagrangian.point(x), bound
             _log.info("bound: step %d on %s unknowns, estimate %.6e", step, unknowns, highest)
-            if ascent.tau < loss * sizes.cost:
+            closed = loss == _LAST_LOSS and abs(sizes.cost - highest) < 3 * loss * sizes.cost
+            if closed or ascent.tau < loss * sizes.cost:
                 break
     except Singular:
         pass
