@@ -11,7 +11,7 @@ from .._methods.system import Control, Point
 
 _CLOSE_ENOUGH = 1e-4  # a gap of the quick bound that the tight one is not asked to improve
 _COST_ERROR = 40  # of a converged run, in squares of the tolerance: a smaller gain is no better optimum
-_ROUND_OFF = 1e-9  # of a cost, with the solves that lead to it
+_ROUND_OFF = 1e-7  # of a cost, with the solves that lead to it
 _FEASIBLE = 1e-6  # the share of the cost by which that of the obstacles' true state may differ
 
 _log = logging.getLogger("fem_obstacle")

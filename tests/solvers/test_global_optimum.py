@@ -1,12 +1,35 @@
-"""The lower bound and `exact` on a handful of unknowns, where every contact pattern can be tried."""
+"""The lower bounds against true optima, found by trying every contact pattern, and against other starts."""
 
 from itertools import product
 
 import numpy as np
 import pytest
-from solver_cases import DenseControl, bounded_minimiser, crooked, paper
+from solver_cases import DenseControl, bounded_minimiser, crooked, dense, paper
 
 import fem_obstacle as fo
+from fem_obstacle._methods.bound import quick_bound, quick_bound_holds, tight_bound
+from fem_obstacle._methods.system import Point
+
+SPRING = {"right": {"robin": 30, "flux": 2}}
+# What sets each kind of problem apart, and the dimension in which it is tried.
+KINDS = {
+    "H2, consistent mass": (2, {"regularization": "H2", "lumped": False, "nu": 1e-4}),
+    "H2, P2": (1, {"regularization": "H2", "degree": 2, "nu": 1e-4}),
+    "H2, one side": (2, {"regularization": "H2", "sides": "upper", "nu": 1e-4}),
+    "reaction, differences": (2, {"reaction": 100, "scheme": "fd", "lumped": False}),
+    "contrast, P2": (1, {"diffusion": "1 + 30*(x > 0.4)", "degree": 2}),
+    "matrix diffusion": (2, {"diffusion": [[5, 1], [1, 0.5]]}),
+    "Robin, boundary values": (1, {"boundary": SPRING, "boundary_value": 0.3}),
+    "singular weight": (2, {"weight": "0.1*(x < 0.4)", "lumped": False, "nu": 1e-3}),
+    "singular weight, one side": (1, {"weight": "0.01*(x < 0.4)", "sides": "lower", "nu": 1e-4}),
+}
+
+
+def of_kind(kind, unknowns_across, seed=0):
+    dim, more = KINDS[kind]
+    n, phase = unknowns_across[dim] // more.get("degree", 1), np.random.default_rng(seed).uniform(0, 6)
+    data = {"source": f"60*cos(9*x + {phase})", "target": f"sin(7*x^2 + {phase}{' - 4*y' * (dim == 2)})"}
+    return paper(f"{dim}d", n, **{"nu": 0.03} | data | more)
 
 
 def random_problem(seed, sides="both"):
@@ -28,7 +51,7 @@ def random_problem(seed, sides="both"):
 def true_optimum(problem):
     """J is a convex quadratic in (μ⁺, a, μ⁻, e) ≥ 0, and at each node one of each pair is zero."""
     model = DenseControl(problem)
-    size, nu = model.system.size, model.nu
+    size, nu, Q = model.system.size, model.nu, dense(model.system.Q)
     inverse, best = np.linalg.inv(model.K), np.inf
     signs = {"both": [1, -1], "lower": [1], "upper": [-1]}[problem.sides]
     free_state, count = inverse @ model.system.F, len(signs)
@@ -38,23 +61,21 @@ def true_optimum(problem):
         to_state = np.hstack([sign * inverse * push for sign, push in zip(signs, pushes, strict=True)])
         gaps = np.diag(1.0 - pushes.ravel()).reshape(count, size, -1)
         to_obstacles = [to_state - sign * gap for sign, gap in zip(signs, gaps, strict=True)]
-        A = to_state.T @ model.M @ to_state + nu * sum(B.T @ model.R @ B for B in to_obstacles)
-        r = (
-            to_state.T @ (model.system.b - model.M @ free_state)
-            - nu * sum(to_obstacles).T @ model.R @ free_state
-        )
+        A = to_state.T @ Q @ to_state + nu * sum(B.T @ model.R @ B for B in to_obstacles)
+        r = to_state.T @ (model.system.b - Q @ free_state) - nu * sum(to_obstacles).T @ model.R @ free_state
         lo = np.zeros((count, size))
         hi = lo + np.inf
         if count == 2:  # where both push, one force of either sign will do
             both = pushes.all(axis=0)
             lo[0, both], hi[1, both] = -np.inf, 0
         x = bounded_minimiser(A, r, lo.ravel(), hi.ravel())
-        obstacles = [free_state + B @ x for B in to_obstacles] + [None]
-        best = min(best, model.cost(*obstacles[:2], free_state + to_state @ x))
+        state = free_state + to_state @ x
+        rough = sum(o @ model.R @ o for o in (free_state + B @ x for B in to_obstacles))
+        best = min(best, state @ (Q @ state / 2 - model.system.b) + model.system.c0 + nu * rough / 2)
     return best
 
 
-def test_the_bound_is_below_the_true_optimum_which_exact_mostly_finds():
+def test_the_bound_is_below_the_true_optimum_which_exact_then_finds():
     found = {1: 0, 8: 0}
     for seed in range(30):
         problem = random_problem(seed)
@@ -64,7 +85,7 @@ def test_the_bound_is_below_the_true_optimum_which_exact_mostly_finds():
             assert solution.cost >= optimum * (1 - 1e-10)
             assert starts > 1 or 0 < solution.lower_bound <= optimum
             found[starts] += solution.cost <= optimum * (1 + 1e-7)
-    assert found[1] >= 27 and found[8] == 30  # as docs/verification.md states
+    assert found == {1: 30, 8: 30}
 
 
 @pytest.mark.parametrize("sides", ["lower", "upper"])
@@ -88,3 +109,25 @@ def test_no_feasible_pair_costs_less_than_the_bound_even_after_an_unfinished_run
     for spread in np.logspace(-5, 0, 30):
         pair = np.sort(model.obstacles(best) + spread * rng.normal(size=(2, model.system.size)), axis=0)
         assert bound <= model.cost(*pair)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_bound_of_each_kind_is_below_the_true_optimum_whatever_it_starts_from(kind):
+    problem = of_kind(kind, {1: 3, 2: 2}, seed=1)
+    control, optimum = DenseControl(problem).system, true_optimum(problem)
+    rng = np.random.default_rng(0)
+    state, below, above = rng.normal(size=control.size), *rng.random((2, control.size))
+    wild = Point(state, (state - below) * control.has_lower, (state + above) * control.has_upper)
+    assert 0.98 * optimum < tight_bound(control, wild).bound <= optimum
+    assert quick_bound_holds(control) == (not kind.startswith(("H2", "reaction", "Robin")))
+    if quick_bound_holds(control):
+        assert quick_bound(control, wild) <= optimum
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_on_larger_problems_the_gap_is_narrow_and_no_start_ends_below_the_bound(kind):
+    problem = of_kind(kind, {1: 70, 2: 9})
+    solution = fo.solve(problem, fo.Exact(bound=True))
+    # For one kind the relaxation itself leaves more: 0.03259, by QICS on the whole mesh.
+    assert 0 <= solution.gap < (0.0327 if kind == "H2, consistent mass" else 0.02)
+    assert solution.lower_bound <= min(fo.solve(problem, fo.Exact(starts=3)).start_costs)
