@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
 import numpy as np
@@ -69,6 +70,11 @@ def from_summary(summary: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def _rounded(value: float, digits: int, direction: str) -> str:
+    """Towards the side on which a proven statement stays true."""
+    return f"{float(Context(digits, direction).create_decimal(value)):.9g}"
+
+
 def figures(result: Result) -> list[tuple[str, str]]:
     """Return the labels and texts that the terminal and a notebook show."""
     status = "converged" if result.converged else "NOT CONVERGED"
@@ -85,7 +91,12 @@ def figures(result: Result) -> list[tuple[str, str]]:
         first, count = result.refinements[0]["unknowns"], len(result.refinements)
         rows.append(("refinement", f"{count} step{'s' * (count > 1)}, the first with {first:,} unknowns"))
     if result.lower_bound is not None:
-        rows += [("lower bound", f"{result.lower_bound:.9g}"), ("gap", f"{result.gap:.3g} of the cost")]
+        what = "obstacle" if result.lower is None or result.upper is None else "pair of obstacles"
+        least = _rounded(result.lower_bound, 9, ROUND_FLOOR)
+        rows.append(("lower bound", f"no {what} on this mesh costs less than {least}"))
+    if result.gap is not None:
+        most = _rounded(100 * result.gap, 2, ROUND_CEILING)
+        rows.append(("gap", f"{result.gap:.3g} of the cost: the global optimum is at most {most} % cheaper"))
     if costs := result.start_costs:
         rows.append(("starts", f"{len(costs)}, with costs from {min(costs):.9g} to {max(costs):.9g}"))
     for side in ("lower", "upper"):
