@@ -49,10 +49,10 @@ def test_every_format_gives_the_plate_and_prints_nothing(name, tmp_path, capfd):
 
 
 @pytest.mark.parametrize("name", TEXTS)
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_text_as_windows_saves_it_and_packed(name, encoding, tmp_path):
+@pytest.mark.parametrize(("encoding", "end"), [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("ascii", "\r")])
+def test_text_as_other_systems_save_it_and_packed(name, encoding, end, tmp_path):
     path = tmp_path / f"pièce 1 {name.upper()}.gz"
-    path.write_bytes(gzip.compress(TEXTS[name].replace("\n", "\r\n").encode(encoding)))
+    path.write_bytes(gzip.compress(TEXTS[name].replace("\n", end).encode(encoding)))
     assert_is_the_plate(read_domain(path)[0])
 
 

@@ -162,6 +162,11 @@ def test_the_markers_of_su2_keep_their_names(tmp_path):
     assert read_domain(written(tmp_path, text, "a.su2"))[1].boundaries == {"left": 1, "floor": 2}
 
 
+def test_an_off_file_as_gmsh_writes_it(tmp_path):
+    (tmp_path / "a.off").write_bytes("OFF 3 1 0\n0 0 0\n1 0 0\n0 1 0\n3 0 1 2\n# pièce\n".encode("cp1252"))
+    assert read_domain(tmp_path / "a.off")[1].measure == 0.5
+
+
 def test_a_second_tecplot_zone_is_not_skipped(tmp_path):
     meshio.write(path := tmp_path / "a.dat", meshio.Mesh(POINTS, {"triangle": TRIANGLES}))
     path.write_text((text := path.read_text()) + text[text.index("ZONE") :])
@@ -182,8 +187,9 @@ def test_what_only_gmsh_reads(suffix, gmsh_available, tmp_path):
         gmsh.finalize()
     path = shutil.move(path, tmp_path / f"b{suffix.rstrip('1')}")
     _, report = read_domain(path)
-    assert (report.measure, list(report.boundaries.values())) == (pytest.approx(2), [1])
-    assert suffix != ".unv" or report.regions == {"steel": 2, "rubber": 2}
+    assert report.measure == pytest.approx(2)
+    assert report.boundaries == {"1" if suffix == ".msh1" else "left": 1}
+    assert set(report.regions) == ({"1", "2"} if suffix == ".msh1" else {"steel", "rubber"})
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 4 // 5])
     with pytest.raises(InputError, match="truncated"):
         read_domain(path)
@@ -244,6 +250,21 @@ def test_xdmf_series_as_fenicsx_writes_them(scheme, tmp_path):
     assert (domain.cell_data["k"].tolist(), report.regions) == ([1, 1, 5, 5], {})
 
 
+def test_an_xdmf_line_with_a_symmetric_tensor(tmp_path):
+    mesh = meshio.Mesh(THIRDS[:3, :1], {"line": [[0, 1], [1, 2]]}, {"s": np.tile(np.arange(6.0), (3, 1))})
+    meshio.write(tmp_path / "a.xdmf", mesh)
+    domain, _ = read_domain(tmp_path / "a.xdmf")
+    assert (domain.points == THIRDS[:3, 0]).all()
+    assert [values[0] for values in domain.point_data.values()] == [0, 1, 2, 3, 4, 5]
+
+
+def test_an_xdmf_set_is_named(tmp_path):
+    with pytest.warns(InputWarning, match="Set 'wall'"):
+        read_domain(
+            xdmf(tmp_path, f'{TOPOLOGY}{GEOMETRY}<Set Name="wall" SetType="Node">{item([0, 3])}</Set>')
+        )
+
+
 def test_an_xdmf_hyperslab(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file["u"] = [0 * THIRDS[:, :1], THIRDS[:, :1]]
@@ -271,6 +292,7 @@ def test_xdmf_meshes_are_chosen_by_name(tmp_path):
     [
         (TOPOLOGY.replace(" 1 5 4", "") + GEOMETRY, "9 numbers, not 12"),
         (TOPOLOGY.replace('"Triangle"', '"Triangle" NumberOfElements="3"') + GEOMETRY, "not 3"),
+        (TOPOLOGY.replace('"4 3"', '"12"') + GEOMETRY, "NumberOfElements"),
         (TOPOLOGY + '<xi:include href="lost.xml"/>', "no file.*lost.xml"),
         (TOPOLOGY + '<xi:include href="a.xdmf"/>', "include each other"),
     ],

@@ -5,6 +5,7 @@ The child stays for the next file, because starting it takes far longer than rea
 
 import atexit
 import re
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Lock
@@ -15,6 +16,7 @@ from ..._basics.errors import InputError
 from ..checking.limits import machine_memory
 from .markers import groups_from_cell_data
 from .msh import read_msh
+from .numbers import decode
 from .pieces import Piece, joined
 from .source import Source, load
 from .stored import StoredMesh, Unreadable, truncated
@@ -59,6 +61,8 @@ def read_by_vtk(source: Source) -> StoredMesh:
 def read_by_meshio(module: str, source: Source) -> StoredMesh:
     if module == "tecplot" and len(re.findall(rb"(?im)^\s*ZONE\b", source.raw)) > 1:
         raise InputError("meshio would read only the first of its zones. Save the mesh as one zone.")
+    if source.is_text:  # meshio takes UTF-8 only, and not the first line that Gmsh writes in OFF
+        source = replace(source, raw=re.sub(r"\AOFF +(?=\d)", "OFF\n", decode(source.raw)).encode())
     pieces, printed = read_pieces("by_meshio", source, source.suffix, module)
     mesh, names = joined(pieces), dict[tuple[int, int], str]()
     for complaint in (" ".join(found.split()) for found in _MESHIO_WARNING.findall(printed)):
@@ -82,15 +86,26 @@ def read_by_meshio(module: str, source: Source) -> StoredMesh:
 
 def read_by_gmsh(suffix: str, source: Source) -> StoredMesh:
     """Gmsh gets a copy with the suffix of the format, so that it never takes the file for a script."""
-    if suffix == ".unv" and source.raw[-99:].split()[-1:] != [b"-1"]:
-        raise truncated("its last data set does not end")
     with TemporaryDirectory(prefix="fem-obstacle-") as folder:
         copy, target = Path(folder, f"copy{suffix}"), Path(folder, "mesh.msh")
-        copy.write_bytes(source.raw)
+        copy.write_bytes(_checked_ideas(source.raw) if suffix == ".unv" else source.raw)
         _, printed = _call("by_gmsh", copy, str(target))
         mesh = read_msh(load(target))
     mesh.warnings += _passed_on("Gmsh", _GMSH_WARNING.findall(printed))
     return mesh
+
+
+def _checked_ideas(raw: bytes) -> bytes:
+    """Gmsh gives two groups with one number the same name, though it writes such files itself."""
+    if raw[-99:].split()[-1:] != [b"-1"]:
+        raise truncated("its last data set does not end")
+    taken = set[int]()
+
+    def unique(match: re.Match[bytes]) -> bytes:
+        taken.add(number := max(taken) + 1 if int(match[0]) in taken else int(match[0]))
+        return b"%10d" % number
+
+    return re.sub(rb"(?m)^ *\d+(?=( +\d+){7} *\r?\n *[^\s\d-])", unique, raw)
 
 
 def _passed_on(library: str, complaints: list[str]) -> list[str]:

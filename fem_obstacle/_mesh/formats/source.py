@@ -87,6 +87,8 @@ def load(path: Path, name: str | None = None) -> Source:
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         raw = raw.decode("utf-16").encode()
     raw = raw.removeprefix(codecs.BOM_UTF8)
+    if b"\n" not in raw and b"\0" not in raw:
+        raw = raw.replace(b"\r", b"\n")
     if not raw.lstrip(b" \t\r\n\v\f\0"):
         raise InputError(f"The file {path.name} is empty. Copy or export it again.")
     if raw.startswith((b"PK\x03\x04", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf")):
@@ -94,9 +96,7 @@ def load(path: Path, name: str | None = None) -> Source:
     if raw[:99].lstrip().lower().startswith((b"<!doctype html", b"<html")):
         raise InputError(f"{path.name} is a web page (HTML), not the mesh itself. Download the raw file.")
     if raw.startswith(b"version https://git-lfs"):
-        raise InputError(
-            f"{path.name} is a Git LFS pointer, not the mesh itself. Fetch it with: git lfs pull"
-        )
+        raise InputError(f"{path.name} is a Git LFS pointer, not the mesh. Fetch it with: git lfs pull")
     return Source(path, raw, name)
 
 

@@ -24,7 +24,8 @@ _XINCLUDE = "http://www.w3.org/2001/XInclude"
 
 
 def read_xdmf(source: Source) -> StoredMesh:
-    root, folder = _mended(source), source.path.parent.absolute()
+    left_out = set[str]()
+    root, folder = _mended(source, left_out), source.path.parent.absolute()
     register_namespace("xi", _XINCLUDE)
     grids, _ = read_pieces("by_xdmf", replace(source, raw=tostring(root)), ".xdmf", str(folder))
     # Grids on the same points are one mesh. A file of one grid leaves it without a name.
@@ -36,6 +37,8 @@ def read_xdmf(source: Source) -> StoredMesh:
         meshes.setdefault(next(alike, grid.name or alone), []).append(grid)
     main, *_ = grids = meshes[source.choose(meshes)]
     mesh = StoredMesh(main.points)
+    if left_out:
+        mesh.warnings.append(f"These are not read, and are left out: {', '.join(sorted(left_out))}.")
     for grid in grids:
         elements, cells = grid.add_to(mesh, np.arange(len(main.points)))
         for name, values in grid.point_data.items():
@@ -55,31 +58,45 @@ def read_xdmf(source: Source) -> StoredMesh:
     return mesh
 
 
-def _mended(source: Source) -> Element:
+def _mended(source: Source, left_out: set[str]) -> Element:
     # Some versions of FEniCSx misspell the namespace.
     root = parse_xml(source.raw.replace(b"https://www.w3.org/2001/XInclude", _XINCLUDE.encode()))
     for parent in root.iter():
         for index, child in reversed(list(enumerate(parent))):
             if child.get("href") and not child.get("xpointer") and child.get("parse") != "text":
-                parent[index] = _mended(source.included(child.attrib["href"]))
+                parent[index] = _mended(source.included(child.attrib["href"]), left_out)
             elif child.get("href"):  # VTK includes it, and would also fetch an address
                 load(source.path.parent / child.attrib["href"])
-            elif child.tag == "Attribute" and len(child.findall("DataItem")) > 1:
-                del parent[index]  # the coefficients of a finite element, not values at nodes or cells
+            elif child.tag == "Set" or (child.tag == "Attribute" and len(child.findall("DataItem")) > 1):
+                left_out.add(f"{child.tag} {child.get('Name')!r}")  # the latter has a finite element function
+                del parent[index]
     for item in root.iter("DataItem"):
         if not len(item) and not item.get("Reference") and "Dimensions" in item.attrib:
             _check_item(item, source.path.parent)
-    for topology in root.iter("Topology"):
-        sizes = next(topology.iter("DataItem"), topology).get("Dimensions", "").split()
-        if len(sizes) == 2 and sizes[1] != "1":  # a row for each cell
-            count = topology.attrib.setdefault("NumberOfElements", topology.get("Dimensions", sizes[0]))
-            if count.split()[0] != sizes[0]:
-                raise damaged(f"a topology has {sizes[0]} cells, not {count}")
+    for topology in root.iterfind(".//Topology[DataItem]"):
+        _count_cells(topology)
+    for attribute in root.iterfind(".//Attribute[@AttributeType='Tensor6']"):
+        attribute.set("AttributeType", "Vector")  # or VTK makes nine components of the six
+    for line in root.iterfind(".//Geometry[@GeometryType='X']"):
+        line.set("GeometryType", "X_Y_Z")
+        size = line[0].attrib["Dimensions"].split()[0]
+        line.extend([parse_xml(f'<DataItem Dimensions="{size}">{"0 " * int(size)}</DataItem>'.encode())] * 2)
     # Each series in time stands for its last step, whenever that is.
-    for series in root.iterfind(".//Grid[@CollectionType='Temporal']"):
-        for time in series.findall("Grid/Time")[-1:]:
+    for grid in root.iterfind("Domain/Grid"):
+        for time in grid.findall("Time[@Value]") + grid.findall("Grid/Time")[-1:]:
             time.set("Value", "1e300")
     return root
+
+
+def _count_cells(topology: Element) -> None:
+    sizes = topology.findall("DataItem")[0].get("Dimensions", "").split()
+    rows = sizes[0] if len(sizes) == 2 and sizes[1] != "1" else None
+    count = topology.get("NumberOfElements") or topology.get("Dimensions") or rows
+    if count is None:
+        raise InputError("A topology does not tell how many cells it has. Give it NumberOfElements.")
+    if rows not in (None, count.split()[0]):
+        raise damaged(f"a topology has {rows} cells, not {count}")
+    topology.set("NumberOfElements", count)
 
 
 def _check_item(item: Element, folder: Path) -> None:
