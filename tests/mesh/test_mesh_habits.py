@@ -53,6 +53,7 @@ def test_abaqus_nested_includes(name, tmp_path):
 def test_nastran_includes_blank_properties_and_repeated_nodes(tmp_path):
     written(tmp_path, "GRID,5,,1.,1.,0.\nCTRIA3,8,,2,6,5", "Last Cell.blk")
     text = NASTRAN.replace("CTRIA3,4,2,2,6,5", "include 'Last Ce\n   ll.blk'")
+    text = text.replace("CEND", "CEND\nINCLUDE 'loads.dat'")  # is not needed
     assert read_domain(written(tmp_path, text, "a.dat"))[1].regions == {"1": 1, "2": 1, "8": 1}
 
 
@@ -61,8 +62,8 @@ def test_nastran_includes_blank_properties_and_repeated_nodes(tmp_path):
     [
         ("a.inp", NODES + QUADS.replace("elset", "offset=9, elset") + END, r"OFFSET in \*ELEMENT"),
         ("a.inp", NODES + QUADS + "*Imperfection, file=a\n", r"\*IMPERFECTION"),
-        ("a.inp", NODES + QUADS + "*Surface, name=s, type=segments\nSTART, 0, 0\n", "'s' is left out"),
-        ("a.inp", NODES + QUADS + "*Surface, name=s\nall, EDGE\n", "'s' is left out"),
+        ("a.inp", NODES + QUADS + "*Surface, name=s, type=segments\nSTART, 0, 0\n", "surface 's'"),
+        ("a.inp", NODES + QUADS + "*Surface, name=s\nall, EDGE\n", "surface 's'"),
         ("a.inp", NODES + QUADS + "*Nset, nset=s\n1, 2, 77\n", "such as 77"),
         ("a.bdf", NASTRAN.replace("CROD", "CTUBE"), "CTUBE"),
         ("a.bdf", NASTRAN.replace("CTRIA3,4,2,2,6,5", "CTRIA6,4,2,2,6,5,1"), "CTRIA6 that has only some"),

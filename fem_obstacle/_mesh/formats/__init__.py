@@ -74,11 +74,11 @@ _FORMATS = (
     _Format("WKT", ".wkt", _meshio("wkt")),
     _Format("MOAB", ".h5m", _meshio("h5m")),
     _Format("HMF", ".hmf", _meshio("hmf")),
-    # Of these two, meshio reads only what it has written itself.
+    # Of CGNS and Fluent, meshio reads only the files that it has written itself.
     _Format("CGNS", ".cgns", _meshio("cgns")),
     _Format("Fluent", ".msh", _meshio("ansys"), hint=rb'\A\(1 "meshio'),
     _Format("CGNS", ".cgns", partial(read_by_gmsh, ".cgns"), hint=rb"CGNSLibraryVersion|ADF Database"),
-    _Format("Fluent", ".cas .msh", "Open it in ParaView, and save it as .vtu.", hint=rb"\A\s*\(\d+[\s(]"),
+    _Format("Fluent", ".cas .msh", _EXPORT, hint=rb"\A\s*\(\d+[\s(]"),
     _Format("MFEM", ".mesh", "Write it with MFEM's Mesh::PrintVTK or PrintVTU.", hint=rb"\A\s*MFEM"),
     _Format("COMSOL", ".mphtxt .mphbin", "Export the mesh from COMSOL as Nastran (.nas)."),
     _Format("GiD", ".msh", _EXPORT, hint=rb"(?im)^\s*MESH\b.*\bElemType"),

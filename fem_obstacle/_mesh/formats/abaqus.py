@@ -74,12 +74,9 @@ def read_abaqus(source: Source) -> StoredMesh:
             elif card.keyword == "surface":
                 _read_surface(card, scope, scopes, mesh, shells)
     _add_groups(scopes, mesh)
-    if unread := dict.fromkeys(_unread(cards)):
-        mesh.warnings.append(f"These may change the mesh or a group, and are not read: {'; '.join(unread)}.")
+    mesh.left_out.update(_unread(cards))
     if unknown := [label for scope in scopes.values() for label in scope.unknown]:
-        mesh.warnings.append(
-            f"Sets name nodes or elements that the file does not define, such as {unknown[0]}."
-        )
+        mesh.left_out.add(f"members of sets that it does not define, such as {unknown[0]}")
 
     if cards[-1].keyword in _LISTS:
         mesh.warnings += source.open_end()
@@ -255,9 +252,7 @@ def _read_surface(
     for line in card.lines():
         by_side.setdefault(line[1].upper() if len(line) > 1 else "", []).append(line[0])
     if not "element".startswith(kind) or "combine" in card.options or not all(map(_SIDE.fullmatch, by_side)):
-        mesh.warnings.append(
-            f"The surface {name!r} is left out: it does not list sides, such as S1, of elements."
-        )
+        mesh.left_out.add(f"the surface {name!r}, which does not list sides, such as S1, of elements")
         return
     for side, words in by_side.items():
         elements = _members("element", words, scope, scopes)

@@ -18,7 +18,7 @@ PARAMETERS = {
     "endinstance": "",
 }  # fmt: skip
 GENERATING = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "import", "symmetricmodelgeneration")
-ALTERING = ("imperfection", "modelchange", "adjust", "parametershapevariation")
+ALTERING = ("imperfection", "modelchange", "adjust")
 _KEYWORD_LINE = re.compile(rb"\n[ \t]*\*([^\n]*(?:,[ \t\r]*\n[^\n*=]*=[^\n]*)?)")
 # Patterns of types, in which the group is the number of nodes, and the shapes by that number.
 _FAMILIES = {

@@ -38,10 +38,7 @@ def read_dolfin(source: Source) -> StoredMesh:
     cells = mesh.add(shape, np.sort(nodes, axis=1) if shape.simplex else nodes)
 
     markers = root.findall("domains/mesh_value_collection")
-    for entry in root.iterfind("data/*[@name]"):
-        mesh.warnings.append(
-            f"The entry {entry.get('name')!r} of <data> is left out. Put markers in <domains>."
-        )
+    mesh.left_out = {f"<data> {entry.get('name')!r}" for entry in root.iterfind("data/*[@name]")}
     # dolfin-convert puts the groups of a Gmsh file beside the mesh.
     for ending in ("_physical_region.xml", "_facet_region.xml"):
         beside = source.path.with_name(source.path.name.replace(".xml", ending))
@@ -59,7 +56,7 @@ def read_dolfin(source: Source) -> StoredMesh:
             if dim == shape.dim:
                 mesh.add_numbered_sets(cells[owners], numbers)
             elif dim == shape.dim - 1 and not shape.simplex:
-                mesh.warnings.append(f"Markers on the facets of {shape.name} cells are left out.")
+                mesh.left_out.add(f"markers on the facets of {shape.name} cells")
             elif dim == shape.dim - 1:
                 for number in np.unique(numbers):
                     facets = mesh.add_facets(owners[numbers == number], sides[numbers == number], _SIDES)

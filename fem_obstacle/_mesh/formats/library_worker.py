@@ -38,7 +38,9 @@ def by_xdmf(path: str, folder: str, most_cells: int, home: str) -> list[dict[str
 
 def by_meshio(path: str, folder: str, most_cells: int, module: str) -> list[dict[str, Any]]:
     mesh = import_module(f"meshio.{module}").read(path)
-    mesh.cell_sets = {}  # only FLAC3D's reader has any, and it numbers them as no other part of meshio does
+    if mesh.cell_sets:  # only FLAC3D's reader gives any, and in a numbering that meshio itself cannot convert
+        mesh.cell_sets = {}
+        os.write(2, b"Warning: the groups are left out\n")
     return _save([("", pyvista.from_meshio(mesh))], folder, most_cells)
 
 

@@ -6,7 +6,8 @@ groups it keeps one, and it reads some cut-off files in part.
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -53,12 +54,8 @@ class _Layout:
         return Cursor(body if self.binary else parse(body, dtype, section), section)
 
 
-@dataclass(frozen=True)
-class _Elements:
-    type: int
-    labels: Indices
-    nodes: Indices
-    groups: list[tuple[int, Indices | slice]]  # physical numbers, and which of the elements have them
+# Elements of one type: the type, labels, nodes, and physical numbers with the rows that have them.
+_Elements: TypeAlias = tuple[int, Indices, Indices, list[tuple[int, Any]]]
 
 
 def read_msh(source: Source) -> StoredMesh:
@@ -76,18 +73,15 @@ def read_msh(source: Source) -> StoredMesh:
         )
 
     entities = _entities(bodies, layout) if layout.version >= 4 else {}
-    node_labels, points = (
-        _nodes_4(bodies["Nodes"], layout) if layout.version >= 4 else _nodes_2(bodies, layout)
-    )
-    body = bodies["Elements"]
-    blocks = list(_elements_4(body, layout, entities) if layout.version >= 4 else _elements_2(body, layout))
-
-    mesh, nodes = StoredMesh(points), Labels(node_labels, "node")
-    names = _names(bodies.get("PhysicalNames", b""))
-    for block in blocks:
-        shape, _, order = _TYPES[block.type]
-        added = mesh.add(shape, nodes[block.nodes], higher_order=order > 2)
-        for number, which in block.groups:
+    labels, points = _nodes_4(bodies["Nodes"], layout) if layout.version >= 4 else _nodes_2(bodies, layout)
+    mesh, nodes, elements = StoredMesh(points), Labels(labels, "node"), [NO_INDICES]
+    names, body = _names(bodies.get("PhysicalNames", b"")), bodies["Elements"]
+    blocks = _elements_4(body, layout, entities) if layout.version >= 4 else _elements_2(body, layout)
+    for kind, labels, rows, groups in blocks:
+        shape, _, order = _TYPES[kind]
+        added = mesh.add(shape, nodes[rows], higher_order=order > 2)
+        elements.append(labels)
+        for number, which in groups:
             label = names.get((shape.dim, number)) or names.get((-1, number))
             mesh.element_sets.append(Group(label, number, added[which]))
     mesh.element_sets.sort(key=lambda group: group.number or 0)
@@ -98,12 +92,12 @@ def read_msh(source: Source) -> StoredMesh:
             name, labels, values = _data(body, layout, "$NodeData")
             places = nodes.find(labels)
             mesh.add_point_data(name, values[places >= 0], places[places >= 0])
-        elif section == "ElementData" and blocks:
+        elif section == "ElementData":
             name, labels, values = _data(body, layout, "$ElementData")
-            places = Labels(np.concatenate([block.labels for block in blocks]), "element").find(labels)
+            places = Labels(np.concatenate(elements), "element").find(labels)
             mesh.add_cell_data(name, places[places >= 0], values[places >= 0])
-    if "ElementNodeData" in bodies:
-        mesh.warnings.append("$ElementNodeData is left out. Save values that you need at nodes or elements.")
+        elif section == "ElementNodeData":
+            mesh.left_out.add("$ElementNodeData")
     return mesh
 
 
@@ -200,7 +194,7 @@ def _elements_4(
         width = 1 + _element_type(kind)[1]
         table = cursor.take(layout.size, count * width).reshape(count, width)
         numbers = entities.get((first, second) if layout.version > 4 else (second, first), [])
-        yield _Elements(kind, table[:, 0], table[:, 1:], [(number, slice(None)) for number in numbers])
+        yield kind, table[:, 0], table[:, 1:], [(number, slice(None)) for number in numbers]
     cursor.finish()
 
 
@@ -231,50 +225,28 @@ def _nodes_2(bodies: dict[str, bytes], layout: _Layout) -> tuple[Indices, Floats
 
 def _elements_2(body: bytes, layout: _Layout) -> Iterator[_Elements]:
     count, body = _counted(body, "$Elements")
-    tables = dict[tuple[int, int], list[Indices]]()
-    for kind, tags, table in _binary_rows(body, layout, count) if layout.binary else _text_rows(body, count):
+    tables = dict[tuple[int, int], list[Indices]]()  # label, tags and nodes, by type and count of tags
+
+    def width(kind: int, tags: int) -> int:
         if tags < 0:
             raise damaged("an element has a negative number of tags")
-        tables.setdefault((kind, tags), []).append(table)
+        return 1 + tags + _element_type(kind)[1]
+
+    if layout.binary:
+        # A header of type, count and tags stands before each element, or before many.
+        words = np.frombuffer(body, layout.integer, len(body) // 4).astype(np.int64)
+        for run in runs(words, None, slice(0, 3), lambda k, many, t: 3 + many * width(k, t), "$Elements"):
+            tables.setdefault(key := (run[0, 0], run[0, 2]), []).append(run[:, 3:].reshape(-1, width(*key)))
+    else:
+        words = parse(body, np.int64, "$Elements")
+        for run in runs(words, None, slice(1, 3), lambda k, t: 2 + width(k, t), "$Elements"):
+            tables.setdefault((run[0, 1], run[0, 2]), []).append(np.delete(run, [1, 2], axis=1))
+    if count != sum(len(part) for parts in tables.values() for part in parts):
+        raise damaged("$Elements has not as many entries as it declares")
     for (kind, tags), parts in tables.items():
         table = np.concatenate(parts)
-        block = _Elements(kind, table[:, 0], table[:, -_TYPES[kind][1] :], [])
-        if tags:
-            numbers = np.abs(table[:, -_TYPES[kind][1] - tags])
-            block = replace(block, groups=[(number, which) for number, which in by_value(numbers) if number])
-        yield block
-
-
-def _text_rows(body: bytes, count: int) -> Iterator[tuple[int, int, Indices]]:
-    """Runs of elements: their type, their number of tags, and rows from the label to the tags and nodes."""
-    values = parse(body, np.int64, "$Elements")
-    for table in runs(
-        values, count, slice(1, 3), lambda kind, tags: 3 + tags + _element_type(kind)[1], "$Elements"
-    ):
-        yield int(table[0, 1]), int(table[0, 2]), table
-
-
-def _binary_rows(body: bytes, layout: _Layout, count: int) -> Iterator[tuple[int, int, Indices]]:
-    """As `_text_rows`. A header of type, count and tags stands before each element, or before many."""
-    cursor = Cursor(np.frombuffer(body, layout.integer, len(body) // 4), "$Elements")
-    while count > 0:
-        kind, repeats, tags = header = cursor.integers(layout.integer, 3)
-        width = 1 + tags + _element_type(kind)[1]
-        if repeats < 1 or tags < 0:
-            raise damaged("$Elements has a faulty header")
-        if repeats > 1:
-            table = cursor.take(layout.integer, repeats * width).reshape(repeats, width)
-        else:
-            # Look ahead for single elements under the same header, as Gmsh itself writes them.
-            cursor.position -= 3
-            start = cursor.position
-            rows = min(count, 1000, (len(cursor.data) - start) // (width + 3))
-            table = cursor.take(layout.integer, max(rows, 1) * (width + 3)).reshape(-1, width + 3)
-            table = table[np.logical_and.accumulate((table[:, :3] == header).all(axis=1)), 3:]
-            cursor.position = start + len(table) * (width + 3)
-        count -= len(table)
-        yield kind, tags, table
-    cursor.finish()
+        groups = [(number, rows) for number, rows in by_value(np.abs(table[:, 1])) if number] if tags else []
+        yield kind, table[:, 0], table[:, 1 + tags :], groups
 
 
 def _data(body: bytes, layout: _Layout, section: str) -> tuple[str, Indices, Floats]:

@@ -28,12 +28,17 @@ _LEFT_OUT = re.compile(
     r"GRID.|[EM]GRID|SET[13]|C(?!ORD|ON[MV]|ELAS|DAMP|MASS|BUSH|GAP|VISC|WELD|FAST|SET|LOAD|BARAO|REEP)"
 )
 _INCLUDE = re.compile(r"""^ *INCLUDE *(?:'([^']*)'|"([^"]*)"|(\S+)).*""", re.MULTILINE | re.IGNORECASE)
+_BEGIN_BULK = re.compile(r"^ *BEGIN +BULK.*", re.MULTILINE | re.IGNORECASE)
 _BARE_EXPONENT = re.compile(r"(?<=[\d.])(?=[+-])")
 _PLAIN = "Export the bulk data with every card written out, in one part."
 
 
 def read_nastran(source: Source) -> StoredMesh:
-    *control, bulk = re.split(r"^ *BEGIN +BULK.*", _with_includes(source).upper(), maxsplit=1, flags=re.M)
+    # Files that are included before the bulk data hold loads and settings, and need not be at hand.
+    *control, bulk = _BEGIN_BULK.split(decode(source.raw), maxsplit=1)
+    if not control:
+        *control, bulk = _BEGIN_BULK.split(_with_includes(bulk, source), maxsplit=1)
+    bulk = _with_includes(bulk, source).upper()
     bulk, *end = re.split(r"^ *ENDDATA", bulk, maxsplit=1, flags=re.MULTILINE)
     if control and not end:
         raise truncated("it has BEGIN BULK and no ENDDATA")
@@ -70,19 +75,19 @@ def read_nastran(source: Source) -> StoredMesh:
     tables = [(shape, np.array(rows)) for (shape, _), rows in elements.items()]
     numbered = [(mesh.add(shape, numbers[cells[:, 1:]]), cells[:, 0]) for shape, cells in tables]
     mesh.add_references("nastran:ref", numbered)
-    if left_out:
-        mesh.warnings.append(f"These are not read, and are left out: {', '.join(sorted(left_out))}.")
+    mesh.left_out = left_out
     if not end:
         mesh.warnings.append("The file lacks ENDDATA. Check that it was not truncated.")
     return mesh
 
 
-def _with_includes(source: Source) -> str:
+def _with_includes(text: str, source: Source) -> str:
     def expanded(match: re.Match[str]) -> str:
         name = "".join(map(str.strip, (match[1] or match[2] or match[3]).splitlines()))  # it may span lines
-        return _with_includes(source.included(name)) + "\n"
+        other = source.included(name)
+        return _with_includes(decode(other.raw), other) + "\n"
 
-    return _INCLUDE.sub(expanded, decode(source.raw))
+    return _INCLUDE.sub(expanded, text)
 
 
 def _cards(bulk: str) -> Iterator[list[str]]:

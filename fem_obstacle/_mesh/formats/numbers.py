@@ -76,28 +76,26 @@ def whole(values: NDArray[Any], where: str) -> Indices:
 
 
 def runs(
-    values: NDArray[Any], count: int, key: slice, width: Callable[..., int], where: str
+    values: NDArray[Any], count: int | None, key: slice, width: Callable[..., int], where: str
 ) -> Iterator[NDArray[Any]]:
-    """Cut `values` into `count` rows, and yield tables of consecutive rows that agree in the columns `key`.
+    """Cut `values` into rows, and yield tables of consecutive rows that agree in the columns `key`.
 
-    `width` gives the length of a row from those columns.
+    `width` gives the length of a row from those columns, and `count` the number of rows if it is known.
     """
-    start, guess = 0, 16
-    while count > 0:
-        if start + key.stop > values.size:
-            raise truncated(f"{where} has fewer entries than it declares")
+    start, guess, found = 0, 16, 0
+    while start < values.size:
         head = values[start:][key]
-        length = width(*whole(head, where).tolist())
-        rows = min(guess, count, (values.size - start) // max(length, 1))
-        if length < key.stop or rows == 0:
+        length = width(*whole(head, where).tolist()) if start + key.stop <= values.size else 0
+        if not key.stop <= length <= values.size - start:
             raise damaged(f"{where} has an incomplete entry")
+        rows = min(guess, (values.size - start) // length)
         ahead = values[start : start + rows * length].reshape(rows, length)
         alike = (ahead[:, key] == head).all(axis=1)
         rows = rows if alike.all() else int(alike.argmin())
         yield ahead[:rows]
-        start, count, guess = start + rows * length, count - rows, 4 * rows
-    if start < values.size:
-        raise damaged(f"{where} has more entries than it declares")
+        start, found, guess = start + rows * length, found + rows, 4 * rows
+    if count not in (None, found):
+        raise damaged(f"{where} has {found} entries, and declares {count}")
 
 
 class Cursor:

@@ -1,7 +1,8 @@
 """A mesh file as the readers get it."""
 
 import codecs
-import zlib
+import gzip
+import io
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,6 +10,8 @@ from pathlib import Path
 from ..._basics.errors import InputError, suggestion
 from ..checking.limits import machine_memory
 from .stored import truncated
+
+_CHUNK = 2**24  # bytes; a small gzip file may unpack to any size
 
 
 @dataclass(frozen=True)
@@ -79,11 +82,16 @@ def existing(path: Path) -> Path:
 
 def load(path: Path, name: str | None = None) -> Source:
     most = machine_memory() // 4
-    if existing(path).stat().st_size > most:
-        raise _too_large(path, most)
-    raw = path.read_bytes()
-    if raw.startswith(b"\x1f\x8b"):
-        raw = _unpacked(raw, path, most)
+    with existing(path).open("rb") as file, io.BytesIO() as content:
+        stream = gzip.GzipFile(fileobj=file) if file.peek().startswith(b"\x1f\x8b") else file
+        try:
+            while content.write(stream.read(_CHUNK)):
+                if max(content.tell(), path.stat().st_size) > most:
+                    limit = f"the {most / 1e9:.3g} GB that fit in memory"
+                    raise InputError(f"{path.name} holds more than {limit}. Use a coarser mesh.")
+        except EOFError:
+            raise truncated("its compressed data end early") from None
+        raw = content.getvalue()
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         raw = raw.decode("utf-16").encode()
     raw = raw.removeprefix(codecs.BOM_UTF8)
@@ -98,23 +106,3 @@ def load(path: Path, name: str | None = None) -> Source:
     if raw.startswith(b"version https://git-lfs"):
         raise InputError(f"{path.name} is a Git LFS pointer, not the mesh. Fetch it with: git lfs pull")
     return Source(path, raw, name)
-
-
-def _unpacked(packed: bytes, path: Path, most: int) -> bytes:
-    parts = list[bytes]()
-    while packed.strip(b"\0"):
-        stream = zlib.decompressobj(wbits=31)
-        room = most - sum(map(len, parts))
-        parts.append(stream.decompress(packed, room + 1))
-        if len(parts[-1]) > room:
-            raise _too_large(path, most)
-        if not stream.eof:
-            raise truncated("its compressed data end early")
-        packed = stream.unused_data
-    return b"".join(parts)
-
-
-def _too_large(path: Path, most: int) -> InputError:
-    return InputError(
-        f"{path.name} holds more than the {most / 1e9:.3g} GB that fit in memory. Use a coarser mesh."
-    )

@@ -47,6 +47,7 @@ class StoredMesh:
     # For each name, pieces of (elements, values).
     cell_data: dict[str, list[tuple[Indices, Floats]]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    left_out: set[str] = field(default_factory=set)  # what is not read, and might matter
     open_ended: bool = False  # the file ends in a list of cells, and does not say how many there are
     size: int = 0  # the number of elements
 

@@ -36,9 +36,7 @@ def read_xdmf(source: Source) -> StoredMesh:
         )
         meshes.setdefault(next(alike, grid.name or alone), []).append(grid)
     main, *_ = grids = meshes[source.choose(meshes)]
-    mesh = StoredMesh(main.points)
-    if left_out:
-        mesh.warnings.append(f"These are not read, and are left out: {', '.join(sorted(left_out))}.")
+    mesh = StoredMesh(main.points, left_out=left_out)
     for grid in grids:
         elements, cells = grid.add_to(mesh, np.arange(len(main.points)))
         for name, values in grid.point_data.items():

@@ -89,7 +89,7 @@ def build_domain(stored: StoredMesh, format: str) -> tuple[Domain, MeshReport]:
         measure=sum(stored_measure(shape, corners, points) for shape, corners in kinds.items()),
         boundaries=facet_counts,
         regions=cell_counts,
-        warnings=(*stored.warnings, *_dropped_orders(blocks), *notes, *strays),
+        warnings=(*stored.warnings, *_left_out(stored), *_dropped_orders(blocks), *notes, *strays),
         format=format,
         quality=quality(domain),
         point_data=tuple(domain.point_data),
@@ -141,6 +141,15 @@ def _has_spare_nodes(stored: StoredMesh) -> bool:
     for block in stored.blocks:
         used[block.nodes] = True
     return not used.all()
+
+
+def _left_out(stored: StoredMesh) -> list[str]:
+    if not stored.left_out:
+        return []
+    return [
+        f"These parts of the file are not read: {'; '.join(sorted(stored.left_out))}. Check that the mesh, "
+        "and the groups and data that you use, do not depend on them."
+    ]
 
 
 def _dropped_orders(blocks: Iterable[Block]) -> list[str]:
