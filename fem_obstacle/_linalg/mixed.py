@@ -1,10 +1,11 @@
-"""The fourth-order operator of `H2`, in mixed form."""
+"""The fourth-order operator of `H2`: factorised in mixed form, or with a lumped mass for multigrid."""
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._basics.arrays import Floats, Mask, Sparse
 from .faces import FaceSolver
+from .hierarchy import Hierarchy
 from .krylov import Linear
 from .lu import MaskedLU
 
@@ -34,3 +35,17 @@ class Mixed(FaceSolver):
             np.concatenate([np.zeros_like(r), self._scale * r]), np.concatenate([np.zeros_like(held), held])
         )
         return self._scale * both[r.size :]
+
+
+def rounded_levels(laplace: Hierarchy, matrix: Sparse) -> Hierarchy:
+    """Levels for a `matrix` of fourth order, from those of the Laplacian.
+
+    An interpolated function has kinks, which such a matrix charges for anew on every level. So a Jacobi
+    step, damped to wipe out the roughest functions, rounds them off.
+    """
+    rounded = []
+    while (P := laplace.prolongation) is not None:
+        L = laplace.matrix
+        rounded.append(sp.csr_array(P - sp.diags_array(1 / abs(L).sum(axis=1)) @ (L @ P)).sorted_indices())
+        laplace = laplace.coarser
+    return Hierarchy(matrix, rounded)

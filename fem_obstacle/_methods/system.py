@@ -1,5 +1,6 @@
 """What a method sees: matrices and vectors on the free unknowns, whichever scheme made them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,6 +10,9 @@ import scipy.sparse as sp
 
 from .._basics.arrays import Floats, Sparse
 from .._linalg import Factorised, Hierarchy, Mixed, Operator, SolveFailed, conjugate_gradients
+from .._linalg.mixed import rounded_levels
+
+_KINKS_LEFT = 1e-4  # of the error of an interpolated field, in the norm of L
 
 
 class Point(NamedTuple):
@@ -162,7 +166,18 @@ class Control(Equation):
     @cached_property
     def pinched_start(self) -> Point:
         """The best state if the obstacles must coincide with it."""
-        state = self.operator(tracking=1, regulariser=self.count * self.nu).solve(self.b, tol=1e-6)
+        metric, weight = self.metric(), self.count * self.nu
+        if self._lumps_metric:
+            free = np.zeros(self.size, dtype=bool)
+            state, _ = conjugate_gradients(
+                lambda x: self.Q @ x + weight * self.regularise(x),
+                lambda r: metric.precondition(r, free),
+                self.b,
+                1e-4,
+                200,
+            )
+        else:
+            state = metric.solve(self.b, tol=1e-6)
         return Point(state, state * self.has_lower, state * self.has_upper)
 
     def coarser(self) -> "Control":
@@ -173,11 +188,23 @@ class Control(Equation):
         return replace(self, M=M, Q=Q, b=self.b @ self._P, L=L, **parts)
 
     def prolong(self, point: Point) -> Point:
+        interpolated = super().prolong(point)
         if self.regularization == "H1":
-            return super().prolong(point)
-        # Interpolation would leave kinks, whose Laplacian is large. So interpolate w = −Δφ, and solve for φ.
-        coarse, laplace = self.coarser(), self.smooth_hierarchy.operator(self.L)
-        return Point(*(laplace.solve(self.M @ (self._P @ coarse.laplacian(values))) for values in point))
+            return interpolated
+        coarse = self.coarser()
+        return Point(*self._unkinked(interpolated, (self._P @ coarse.laplacian(x) for x in point)))
+
+    def unkinked_start(self, start: Point, laplacians: Floats) -> Point:
+        """A start from another mesh, given the −Δ of each obstacle that there is. The state follows them."""
+        present, obstacles = np.array([self.has_lower, self.has_upper]), np.array(start[1:])
+        changes = self._unkinked(obstacles[present], laplacians) - obstacles[present]
+        obstacles[present] += changes
+        return Point(start.state + changes.mean(axis=0), *obstacles)
+
+    def _unkinked(self, fields: Iterable[Floats], laplacians: Iterable[Floats]) -> list[Floats]:
+        """Interpolated fields have kinks, which `H2` charges for. So solve from their interpolated −Δ."""
+        laplace = self.smooth_hierarchy.operator(self.L)
+        return [laplace.solve(self.M @ w, x, _KINKS_LEFT) for x, w in zip(fields, laplacians, strict=True)]
 
     def tracking(self, state: Floats) -> float:
         return max(float(state @ (0.5 * (self.Q @ state) - self.b) + self.c0), 0.0)
@@ -205,7 +232,7 @@ class Control(Equation):
         """The function whose integrals against the basis are `moments`: M⁻¹ moments."""
         if self.M.nnz == self.size:
             return moments / self._mass_diagonal
-        if self.hierarchy.direct or self.regularization == "H2":
+        if self.hierarchy.direct:
             return self._mass.solve(moments)
         x, converged = conjugate_gradients(
             self.M.dot, lambda r: r / self._mass_diagonal, moments, 1e-12, 1000
@@ -217,16 +244,37 @@ class Control(Equation):
     def operator(
         self, *, tracking: float = 0.0, regulariser: float = 0.0, stiffness: float = 0.0
     ) -> Operator:
-        """A new solver for tracking · Q + regulariser · R + stiffness · K."""
-        mixed = self.regularization == "H2" and regulariser > 0
-        terms = [(tracking, self.Q), (stiffness, self.K), (0.0 if mixed else regulariser, self.L)]
+        """A new solver for tracking · Q + regulariser · L + stiffness · K."""
+        terms = [(tracking, self.Q), (stiffness, self.K), (regulariser, self.L)]
         if self.L is self.K:
-            terms[1:] = [(stiffness + terms[2][0], self.K)]
+            terms[1:] = [(stiffness + regulariser, self.K)]
         parts = [matrix if weight == 1 else weight * matrix for weight, matrix in terms if weight]
-        matrix = sum(parts[1:], parts[0]) if parts else sp.csr_array(self.K.shape)
-        if mixed:
-            return Mixed(matrix, regulariser, self.L, self.M, self.function)
-        return (self.hierarchy if stiffness else self.smooth_hierarchy).operator(matrix)
+        return (self.hierarchy if stiffness else self.smooth_hierarchy).operator(sum(parts[1:], parts[0]))
+
+    def metric(self) -> Operator:
+        """A new solver for Q + νR, with νR once for each obstacle. For multigrid, `H2` lumps M in R."""
+        weight = self.count * self.nu
+        if self.regularization == "H1":
+            return self.operator(tracking=1, regulariser=weight)
+        if not self._lumps_metric:
+            return Mixed(self.Q, weight, self.L, self.M, self.function)
+        return self._rounded_hierarchy.operator(sp.csr_array(self.Q + weight * self.sparse_regulariser))
+
+    @property
+    def _lumps_metric(self) -> bool:
+        # In 1D the mixed form is a narrow band, and the entries of R, of size 1/h³, would lose all digits.
+        return self.regularization == "H2" and not self.hierarchy.direct and self.dim > 1
+
+    @cached_property
+    def _rounded_hierarchy(self) -> Hierarchy:
+        return rounded_levels(self.smooth_hierarchy, self.sparse_regulariser)
+
+    @cached_property
+    def sparse_regulariser(self) -> Sparse:
+        """R; for `H2` with a consistent mass L W⁻¹ L, which is within a small factor of it."""
+        if self.regularization == "H1":
+            return self.L
+        return sp.csr_array(self.L @ sp.diags_array(1 / self.W) @ self.L).sorted_indices()
 
     @cached_property
     def smooth_hierarchy(self) -> Hierarchy:

@@ -13,13 +13,17 @@ from .._methods import (
     Loop,
     PenalisedLoop,
 )
-from .._methods.system import Given, Point
+from .._methods.exact.h2.loop import H2Loop
+from .._methods.system import Control, Given, Point
 from .._settings import AsPrinted, Exact, GaussSeidel, Method
 
 
 def loop_for(method: Method, discretisation: Discretisation) -> Loop[Any]:
-    given = isinstance(discretisation.system, Given)
+    system = discretisation.system
+    given = isinstance(system, Given)
     if isinstance(method, Exact):
+        if isinstance(system, Control) and system.regularization == "H2":
+            return H2Loop()
         return InequalityLoop() if given else ExactLoop()
     delta = formula_in_h(method.delta, discretisation.h, "solver.delta")
     check_range({"solver.delta": delta})

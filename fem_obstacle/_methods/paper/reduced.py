@@ -21,7 +21,8 @@ class Linearisation:
         self._control, self._equation, self._point = control, equation, point
         self._walls = control.walls(point.lower, point.upper)
         self._below, self._above = equation.linearise(point.state, *self._walls)
-        self.adjoint = equation.S.solve(control.Q @ point.state - control.b, tol=tol)
+        self.solver = equation.S
+        self.adjoint = self.solver.solve(control.Q @ point.state - control.b, tol=tol)
 
     @cached_property
     def gradient(self) -> tuple[Floats, Floats]:
@@ -39,16 +40,32 @@ class Linearisation:
         weighted = self._control.W * self.adjoint
         return beta.curvature(y - lower) * weighted, beta.curvature(upper - y) * weighted
 
+    @property
+    def bending_in_contact(self) -> Floats:
+        """−Wβ″p, as it is where the state has sunk in a little."""
+        return 2 / self._equation.beta.delta * self._control.W * self.adjoint
+
+    @cached_property
+    def slopes(self) -> Floats:
+        """Wβₗ′ and Wβᵤ′."""
+        return np.array([self._below, self._above])
+
+    @cached_property
+    def depths(self) -> Floats:
+        """φ − y and y − ψ."""
+        state, (lower, upper) = self._point.state, self._walls
+        return np.array([lower - state, state - upper])
+
     def state_change(self, d_lower: Floats, d_upper: Floats, tol: float = 1e-10) -> Floats:
         """δy = S⁻¹ W(βₗ′ δφ + βᵤ′ δψ)."""
-        return self._equation.S.solve(self._below * d_lower + self._above * d_upper, tol=tol)
+        return self.solver.solve(self._below * d_lower + self._above * d_upper, tol=tol)
 
     def hessian(self, d_lower: Floats, d_upper: Floats, tol: float = 1e-10) -> tuple[Floats, Floats]:
         """The change of the gradient along (δφ, δψ): two solves with S."""
         control = self._control
         dy = self.state_change(d_lower, d_upper, tol)
         c_lower, c_upper = self.bending[0] * (dy - d_lower), self.bending[1] * (d_upper - dy)
-        dp = self._equation.S.solve(control.Q @ dy - c_lower - c_upper, tol=tol)
+        dp = self.solver.solve(control.Q @ dy - c_lower - c_upper, tol=tol)
         return (
             control.nu * control.regularise(d_lower) + self._below * dp + c_lower,
             control.nu * control.regularise(d_upper) + self._above * dp + c_upper,
@@ -77,15 +94,13 @@ class Coordinates:
     """The midline m = (φ + ψ)/2 and the half gap g = (ψ − φ)/2 ≥ 0, as the two rows of an array.
 
     In them φ ≤ ψ is a simple bound. A single obstacle is its own midline, and has no gap.
-    The metric is H = 2νR + M, or νR + M for one obstacle.
+    The metric is H = 2νR + Q, or νR + Q for one obstacle.
     """
 
     def __init__(self, control: Control) -> None:
         self._control, self._two = control, control.count == 2
         # One solver for each row, since each remembers the nodes that it holds.
-        self.metrics = [
-            control.operator(tracking=1, regulariser=control.count * control.nu) for _ in range(control.count)
-        ]
+        self.metrics = [control.metric() for _ in range(control.count)]
 
     def of(self, lower: Floats, upper: Floats) -> Floats:
         return np.array([lower + upper, upper - lower]) / 2 if self._two else np.array([lower + upper])

@@ -1,0 +1,1 @@
+"""Optimal obstacles under `H2`, by solves of second order alone."""

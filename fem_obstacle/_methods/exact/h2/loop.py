@@ -1,0 +1,75 @@
+"""`exact` under `H2`: sweeps until the drift is small, closing sweeps, and on small meshes Newton steps."""
+
+from collections.abc import Generator
+
+from ...driver.loop import Stage, Step
+from ...system import Control, Point
+from ..feasible import as_step, snug, with_true_state
+from ..newton import descend
+from ..sweeps import ExactLoop
+from .schedule import Schedule
+from .splitting import FilteredSplitting
+
+_SWEPT = 5e-4  # the residual that sweeps reach soon. The error of the cost is of the order of its square
+_COARSEST = 500
+_PATIENCE = 300  # sweeps, before Newton steps take over where they are affordable
+# The work of a factorisation goes with the cube of the number of nodes in a cut through the mesh.
+_WIDEST_CUT = 200
+
+
+class H2Loop(ExactLoop):
+    def default_tol(self, system: Control) -> float:
+        return 1e-6 if system.hierarchy.direct else _SWEPT
+
+    def coarsest(self, system: Control) -> float:
+        return _COARSEST
+
+    def level_tol(self, tol: float, coarsest: bool) -> float:
+        return max(tol, _SWEPT)
+
+    def settle(
+        self, control: Control, start: Point, stage: Stage, ramp: bool
+    ) -> Generator[Step, None, tuple[Point, float]]:
+        point, residual = yield from _sweeps(control, start, stage, ramp and stage.origin == "cold")
+        if residual <= stage.tol:
+            return point, residual
+        # Newton steps only descend, so they start from the cheaper of the two.
+        if stage.origin == "user":
+            point = min(point, with_true_state(control, start), key=lambda one: control.cost(*one))
+        for better, residual in descend(control, point, stage.tol):
+            if residual <= stage.tol:
+                break
+            yield as_step(control, better, residual)
+        return better, residual
+
+
+def _sweeps(
+    control: Control, start: Point, stage: Stage, cold: bool
+) -> Generator[Step, None, tuple[Point, float]]:
+    """Returns a point and its residual. Unless that meets the tolerance, Newton steps are to go on."""
+    schedule = Schedule(control, start.state)
+    splitting = FilteredSplitting(control, start, warm=not cold)
+    for t in schedule.ramp() if cold else ():
+        splitting.weigh(t, schedule.softening)
+        splitting.sweep()
+        if splitting.residual > stage.tol:  # a short step on the ramp is no convergence
+            yield splitting.as_step(splitting.residual)
+
+    tol = max(stage.tol, _SWEPT) if control.hierarchy.direct else stage.tol
+    affordable = stage.last and control.size / control.nodes_across <= _WIDEST_CUT
+    while True:
+        residual = schedule.sweep(splitting)
+        if residual <= tol and not stage.last:
+            return splitting.smooth, residual
+        stalled = schedule.sweeps >= _PATIENCE and affordable
+        if residual <= tol or stalled:
+            reckoned = splitting.cost
+            for weights in schedule.closing():
+                splitting.weigh(*weights)
+                splitting.sweep(relaxed=False)
+            point = snug(control, splitting.contact)
+            residual = max(residual, abs(control.cost(*point) - reckoned) / control.cost_scale(reckoned))
+            if residual <= tol or stalled:
+                return point, residual
+            schedule.stiffen()
+        yield splitting.as_step(residual)
