@@ -1,5 +1,6 @@
 """The paper's sweep (state, adjoint, obstacles), with an obstacle step that keeps φ ≤ ψ and lowers J."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,10 +12,13 @@ from ..._linalg import DIRECT_LIMIT, conjugate_gradients
 from ..driver.loop import Loop, Outcome, Stage, Step, Steps
 from ..inequality import touching
 from ..system import Control, Point
+from .model import ConvexHessian, is_affordable, model_step
 from .penalty import PenalisedEquation
 from .reduced import Coordinates, Linearisation
 
 _MEMORY = 8  # the projected step is measured against the worst of so many costs
+# After so many passes that did not halve the residual, steps on a factorised model replace those in H.
+_SLOW_PASSES = 12
 
 
 class _Trial(NamedTuple):
@@ -48,33 +52,36 @@ class GaussSeidelLoop(Loop[Control]):
         costs, t = deque([now.cost], _MEMORY), 1.0
         derivatives, gradient = sweep.derivatives(now)
         step = sweep.coordinates.projected_step(now.x, gradient, 1.0)
+        slow_passes, least = 0, math.inf
         while True:
             before, old_gradient = now, gradient
-            if t != 1:
+            stiff = slow_passes >= _SLOW_PASSES and is_affordable(system)
+            if stiff:
+                step = model_step(system, sweep.coordinates, derivatives, now.x)
+            elif t != 1:
                 step = sweep.coordinates.projected_step(now.x, gradient, t)
-            now, length = sweep.search(now, step, gradient, max(costs), tries=40)
+            now, length = sweep.search(now, step, gradient, now.cost if stiff else max(costs), tries=40)
             derivatives, gradient = sweep.derivatives(now)
             # The Barzilai–Borwein length, in the metric H.
             curvature = np.vdot(now.x - before.x, gradient - old_gradient)
             t = sweep.coordinates.squared_norm(now.x - before.x) / curvature if curvature > 0 else 1.0
             t = float(np.clip(t, 1e-4, 1e4))
 
-            step = sweep.newton_step(now, derivatives, gradient)
+            step = sweep.newton_step(now, derivatives, gradient, stiff)
             now, newton_length = sweep.search(now, step, gradient, now.cost, tries=12)
             derivatives, gradient = sweep.derivatives(now)
             costs.append(now.cost)
 
             step = sweep.coordinates.projected_step(now.x, gradient, 1.0)
             contact = touching(now.point.state, *system.walls(*now.point[1:]))
-            yield Step(
-                now.point,
-                now.cost,
-                sweep.coordinates.residual(step, now.cost),
-                newton_length or length,
-                contact,
-            )
+            residual = sweep.coordinates.residual(step, now.cost)
+            yield Step(now.point, now.cost, residual, newton_length or length, contact)
+            slow_passes += residual > least / 2
+            least = min(least, residual)
             if not (length or newton_length):
-                return "no step lowers the cost any further"
+                if stiff or not is_affordable(system):
+                    return "no step lowers the cost any further"
+                slow_passes = _SLOW_PASSES
 
     def outcome(self, system: Control, point: Point) -> Outcome:
         equation = PenalisedEquation(system, self.delta)
@@ -126,8 +133,11 @@ class _Sweep:
             length /= 2
         return now, 0.0
 
-    def newton_step(self, now: _Trial, derivatives: Linearisation, gradient: Floats) -> Floats:
-        """For m, and for g where it is positive: CG preconditioned by H, left at negative curvature."""
+    def newton_step(self, now: _Trial, derivatives: Linearisation, gradient: Floats, stiff: bool) -> Floats:
+        """For m, and for g where it is positive: CG, left at negative curvature.
+
+        The preconditioner is H, or for a `stiff` problem the convex part of the Hessian.
+        """
         coordinates, shape = self.coordinates, now.x.shape
         held = np.vstack([np.zeros_like(now.x[:1], dtype=bool), now.x[1:] <= 0])
 
@@ -135,7 +145,11 @@ class _Sweep:
             change = derivatives.hessian(*coordinates.obstacles(direction.reshape(shape)), tol=1e-4)
             return np.where(held, 0.0, coordinates.gradient(*change)).ravel()
 
+        convex = ConvexHessian(self._control, coordinates, derivatives) if stiff else None
+
         def precondition(r: Floats) -> Floats:
+            if convex is not None:
+                return convex.precondition(r, held.ravel())
             rows = zip(coordinates.metrics, r.reshape(shape), held, strict=True)
             return np.concatenate([metric.precondition(row, fixed) for metric, row, fixed in rows])
 
