@@ -123,7 +123,8 @@ def test_gauss_seidel(name, n, regularization, delta, nu, reached, tolerance):
 @pytest.mark.parametrize(
     ("name", "n", "sides", "regularization", "nu", "reached", "tolerance", "bound"), EXACT
 )
-def test_exact(name, n, sides, regularization, nu, reached, tolerance, bound):
+def test_exact(name, n, sides, regularization, nu, reached, tolerance, bound, monkeypatch):
+    monkeypatch.setattr("fem_obstacle._methods.bound.tight.PROOF_LIMIT", 0)  # these are the quick bound's
     problem = paper(name, n, nu, sides=sides, regularization=regularization)
     solution = fo.solve(problem, fo.Exact(bound=bound is not None or sides != "both"))
     assert solution.cost <= reached * (1 + tolerance)
