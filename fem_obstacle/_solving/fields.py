@@ -21,7 +21,15 @@ def start_point(start: Solution, discretisation: Discretisation) -> Point:
     values = interpolate(start._space, np.array([state, *obstacles]), discretisation.space, "start")
     state, lower, upper = (values - discretisation.lift)[:, discretisation.free]
     present = (system.has_lower, system.has_upper) if isinstance(system, Control) else (False, False)
-    return Point(state.copy(), lower * present[0], upper * present[1])
+    point = Point(state.copy(), lower * present[0], upper * present[1])
+    bent = start.case.get("control", {}).get("regularization") == "H2"
+    if bent and isinstance(system, Control) and system.regularization == "H2":
+        laplacians = start.laplacian_lower, start.laplacian_upper
+        if tuple(w is not None for w in laplacians) == present:
+            known = np.array([w for w in laplacians if w is not None])
+            moved = interpolate(start._space, known, discretisation.space, "start")
+            return system.unkinked_start(point, moved[:, discretisation.free])
+    return point
 
 
 def nodal_fields(discretisation: Discretisation, outcome: Outcome) -> dict[str, Any]:
