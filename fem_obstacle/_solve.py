@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 
 from ._basics.errors import InputError
 from ._basics.iteration import Iteration
+from ._basics.signature import plain_signature
 from ._problem import Problem
 from ._settings import Adapt, Exact, Method
 from ._solution import NotConverged, Solution
@@ -12,6 +13,7 @@ from ._solving import adaptive, single
 from ._solving.single import Observer
 
 
+@plain_signature
 def solve(
     problem: Problem,
     method: Method | None = None,

@@ -11,7 +11,6 @@ from typing import Any
 from ..._basics.iteration import Iteration
 from ..._basics.remarks import muted
 from ..._fields import formula_in_h
-from ..._linalg import DIRECT_LIMIT
 from ..._mesh import mesh_size
 from ..._problem import Problem
 from ..._settings import Exact, GaussSeidel, Method
@@ -21,6 +20,9 @@ from .. import single
 # The solver's residual may be this share of the mesh's error. It then changes the estimate and the cost,
 # which go with the squares of both, by about a hundredth.
 _SHARE, _TIGHTEST = 0.1, 1e-9
+# The first meshes may be too coarse to hold the best optimum of a control problem. Up to so many unknowns
+# it is cheap to try the method's own start too.
+_SMALL = 1000
 
 
 class Solves:
@@ -54,9 +56,8 @@ class Solves:
         """For a mesh that should leave `error`. The method's own tolerance holds while it is tight enough."""
         tol = _allowed(error) if _allowed(error) <= self.tol else None
         solution = self._solve(problem, start, tol)
-        if solution.cost is None or solution.unknowns > DIRECT_LIMIT or not self._own_start:
+        if solution.cost is None or solution.unknowns > _SMALL or not self._own_start:
             return solution
-        # The first meshes may be too coarse to hold the best optimum. On a small one a new start is cheap.
         fresh = self._solve(problem, None, tol)
         assert fresh.cost is not None
         cheaper = fresh.cost < (1 - _SHARE * error**2) * solution.cost

@@ -27,7 +27,7 @@ def weigh(solution: Solution, found: Estimate, earlier: Sequence[Step]) -> Step:
     cost = solution.energy if solution.cost is None else solution.cost
     assert cost is not None
     error = math.hypot(found.error, min(solution.residual, 1.0))
-    cost_error = found.cost_scale * error**2
+    cost_error = float(found.cost_scale * error**2)
     # The error of the cost goes with the square of the fields' error, so each earlier cost tells it. Two are
     # asked, since one may be near by chance.
     for step in earlier[-2:]:
