@@ -87,7 +87,9 @@ def test_a_corner_holds_uniform_elements_back_and_not_adaptive_ones():
     assert found["reference"] == "adaptive" and column(found, "adaptive", "distance")[-1] is None
     assert np.log2(distances[2] / distances[3]) == pytest.approx(4 / 3, abs=0.15)
     assert column(found, "adaptive", "unknowns")[-1] <= column(found, "P2", "unknowns")[-1]
-    assert column(found, "adaptive", "distance")[-2] < distances[-1] / 3
+    # At the uniform levels' rate, so many unknowns would leave this distance.
+    fewer = column(found, "P2", "unknowns")[-1] / column(found, "adaptive", "unknowns")[-2]
+    assert column(found, "adaptive", "distance")[-2] < distances[-1] * fewer ** (2 / 3) / 3
     assert column(found, "P2", "order")[-1] == pytest.approx(4 / 3, abs=0.25)
 
 
@@ -183,3 +185,14 @@ def test_it_replaces_its_own_files_and_no_others():
 def test_bad_input_is_one_json_object_and_leaves_nothing(options, message):
     assert message in json.loads(command(SQUARE + CONTROL, "--json", *options, status=2).stdout)["error"]
     assert not Path("case-compare").exists()
+
+
+def test_it_takes_boundary_tables_an_n_for_each_axis_and_a_list_of_values():
+    case = "[mesh]\nbox = [[0, 2], [0, 1]]\nn = [3, 1]\n[equation]\nsource = {}\n[obstacles]\nupper = 0.3\n"
+    case += '[boundary.left]\nvalue = "y*(1 - y)"\n[adapt]\ntol = 1'
+    listed = summary(case.format(np.repeat(np.arange(5.0), 3).tolist()), 3)
+    written = summary(case.format('"2*x"'), 3)
+    assert column(listed, "P1", "unknowns") == column(listed, "fd", "unknowns") == [3, 21, 105]
+    assert len(column(listed, "adaptive", "cost")) > 1
+    for scheme in ("fd", "P1", "P2"):
+        assert column(listed, scheme, "cost") == pytest.approx(column(written, scheme, "cost"), rel=1e-10)
