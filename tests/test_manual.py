@@ -34,6 +34,7 @@ EXAMPLES = {
     "bracket": ("cost", 0.00387691, 1e-5),
     "measured": ("cost", 0.0224244, 1e-5),
     "wave": ("cost", 3.7811e-5, 1e-4),
+    "adaptive": ("energy", -2.25162, 2e-5),
 }
 IN_THE_TUTORIAL = ("canopy", "canopy_check")
 # These need a screen or a cluster, or take long. Each has tests of its own.
