@@ -21,6 +21,7 @@ def history_figure(result: Result) -> Figure:
     with style.figure(10, 3.5) as figure:
         cost, errors, contact = panels = figure.subplots(1, 3, sharex=True)
         cost.plot(steps, column["cost"], marker=marker, color=style.STATE)
+        cost.ticklabel_format(axis="y", useOffset=False)
         cost.set_title("energy" if result.cost is None else "cost $J$")
         if len(rows) and column["cost"].max() > 30 * column["cost"].min() > 0:
             cost.set_yscale("log")

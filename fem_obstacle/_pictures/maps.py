@@ -75,6 +75,7 @@ class Plane:
         bar = axes.figure.colorbar(scale.mappable(), cax=place, extend=scale.extend)
         bar.set_ticks(MaxNLocator(5 if self.aspect > 0.4 else 3, steps=[1, 2, 5, 10]))  # type: ignore[arg-type]
         bar.ax.yaxis.set_offset_position("left")
+        bar.ax.yaxis.OFFSETTEXTPAD = 6  # clear of the top label
         self._frame(axes, banded=on_rim is not None)
 
     def draw_contact(self, axes: Axes) -> None:

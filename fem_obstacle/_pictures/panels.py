@@ -29,7 +29,7 @@ def values_of(fields: Mapping[str, Floats], name: str) -> Floats:
 
 def title_of(fields: Mapping[str, Floats], name: str) -> str:
     if name == "clearance":
-        return r"clearance $\psi - \varphi$" if "target" in fields else "clearance to the obstacle"
+        return r"clearance $\psi - \varphi$" if "target" in fields else "clearance"
     return style.LABELS.get(name, name)
 
 
@@ -49,6 +49,8 @@ def scale_for(shown: Subject, name: str) -> Scale:
         return scale_of(*(fields[side] for side in sharing if side in fields), colours=style.OBSTACLES)
     if name in ("state", "target"):
         return scale_of(*(fields[side] for side in ("state", "target") if side in fields))
+    if name == "weight":
+        return scale_of(fields[name])
     return scale_of(fields[name], colours=style.SIGNED, signed=True)
 
 

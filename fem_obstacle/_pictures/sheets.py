@@ -28,7 +28,7 @@ def solution_figure(result: Result) -> Figure:
     letters = (f"({letter})" for letter in ascii_lowercase)
     figure = (_line, _surface, _volume)[len(shown.names) - 1](shown, letters)
     with style.in_force():
-        _legend(figure, shown, result.penetration)
+        _legend(figure, shown, result)
         style.mark_unconverged(figure, result)
     return figure
 
@@ -99,10 +99,13 @@ def _curves(
 def _surface(shown: Subject, letters: Iterator[str]) -> Figure:
     plane = Plane(shown)
     (scene,) = scenes_of(shown)
-    line, coordinate, where = _section(shown, along=int(plane.aspect > 1.05))
+    line, coordinate, where = _section(shown)
     height = _maps_height(shown, plane)
     with style.figure(_WIDTH, 4.5 + height) as figure:
         top, bottom = figure.subfigures(2, height_ratios=[4.1, height], squeeze=False)[:, 0]
+        figure.set_layout_engine(
+            "constrained", w_pad=0.1
+        )  # maps have a fixed shape, and may push their labels out
         left, right = top.subfigures(1, 2, squeeze=False)[0]
         view = left.subplots()
         draw_scene(view, scene, *render([scene]))
@@ -114,11 +117,12 @@ def _surface(shown: Subject, letters: Iterator[str]) -> Figure:
     return figure
 
 
-def _section(shown: Subject, along: int) -> tuple[Line, str, str]:
+def _section(shown: Subject) -> tuple[Line, str, str]:
     """The line of the curves in 2D, the name of its coordinate, and where it lies."""
     if not shown.only_on_rim:
-        line = Line(shown.section(1 - along), along, shown.cut(shown.rim, 1 - along))
-        return line, f"${shown.names[along]}$", f" at {shown.place(1 - along)}"
+        along = 1 - shown.across
+        line = Line(shown.section(shown.across), along, shown.cut(shown.rim, shown.across))
+        return line, f"${shown.names[along]}$", f" at {shown.place(shown.across)}"
     where, extent = " along the edge", np.ptp(shown.rim.points, axis=1)
     if extent.min() <= 1e-9 * extent.max():
         along = int(extent.argmax())
@@ -185,7 +189,7 @@ def _maps(page: SubFigure, shown: Subject, plane: Plane, letters: Iterator[str])
         axes.set_title(f"{next(letters)} {title_of(shown.mesh.fields, name)}")
 
 
-def _legend(figure: Figure, shown: Subject, penetration: float | None) -> None:
+def _legend(figure: Figure, shown: Subject, result: Result) -> None:
     drawn = {line.get_label(): line for axes in figure.axes for line in axes.lines}
     labels = (style.LABELS[name] for name in ("state", "target", *OBSTACLES))
     curves, sets = [drawn[label] for label in labels if label in drawn], contact_key(shown)
@@ -195,7 +199,17 @@ def _legend(figure: Figure, shown: Subject, penetration: float | None) -> None:
         handles = list(chain(*zip_longest(curves, sets, fillvalue=Patch(visible=False, label=" "))))
     else:
         handles = [*curves, *sets]
-    note = (
-        f"The penalty lets the state enter an obstacle by up to {penetration:.2g}." if penetration else None
+    notes = []
+    if result.penetration:
+        notes.append(f"The penalty lets the state enter an obstacle by up to {result.penetration:.2g}.")
+    if result.weight is not None and not result.weight.all():
+        notes.append("The target is left out where its weight is zero.")
+    figure.legend(
+        handles=handles,
+        loc="outside lower center",
+        ncols=columns,
+        columnspacing=1.1,
+        handlelength=1.6,
+        handletextpad=0.5,
+        title="\n".join(notes) or None,
     )
-    figure.legend(handles=handles, loc="outside lower center", ncols=columns, columnspacing=1.2, title=note)

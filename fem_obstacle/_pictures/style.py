@@ -64,7 +64,7 @@ _SETTINGS = {
     "axes.linewidth": 0.6,
     "axes.prop_cycle": cycler(color=SERIES),
     "axes.formatter.use_mathtext": True,
-    "axes.formatter.limits": (-3, 4),
+    "axes.formatter.limits": (-4, 4),
     "grid.color": "#e4e4e4",
     "grid.linewidth": 0.5,
     "legend.frameon": False,

@@ -21,6 +21,7 @@ class Subject:
     rim: Simplices  # the part of the boundary on which an obstacle acts alone, with its own force and sets
     names: str  # of the coordinates
     focus: Floats  # for each axis, where to cut across it
+    across: int  # the axis whose cut meets the most
     only_on_rim: bool  # whether there are obstacles, and none acts on the cells
 
     def section(self, axis: int) -> Simplices:
@@ -41,6 +42,8 @@ def subject(result: Result, *further: str) -> Subject:
     points, names = _coordinates(result._space.domain, result._space.nodes)
     wanted = ("lower", "upper", "target", "source", *further)
     fields = {name: values for name in wanted if (values := getattr(result, name)) is not None}
+    if result.weight is not None:  # where it does not count, it must not set the scale
+        fields["target"] = np.where(result.weight > 0, fields["target"], np.nan)
     # An iterate that diverged may have overflowed.
     fields["state"] = np.where(np.isfinite(result.state), result.state, 0).clip(-1e150, 1e150)
     inside, on_rim = (
@@ -53,7 +56,7 @@ def subject(result: Result, *further: str) -> Subject:
     rim = Simplices(points, mesh.cells, on_rim).with_cells(sets.obstacle_facets(*sets.obstacles))
     in_cells = any((np.isfinite(fields[name]) & ~nodes).any() for name, nodes in sets.on_facets.items())
     return Subject(
-        mesh, mesh.with_cells(sets.facets), rim, names, _focus(mesh), rim.cells.size > 0 and not in_cells
+        mesh, mesh.with_cells(sets.facets), rim, names, *_focus(mesh), rim.cells.size > 0 and not in_cells
     )
 
 
@@ -90,25 +93,34 @@ def _coordinates(domain: Domain, nodes: Floats) -> tuple[Floats, str]:
     return domain.user_coordinates(nodes)[along], "".join("xyz"[axis] for axis in along)
 
 
-def _focus(mesh: Simplices) -> Floats:
-    """For each axis, a cut across it that meets much of the state and of the contact, well inside."""
+def _focus(mesh: Simplices) -> tuple[Floats, int]:
+    """For each axis, a cut across it that meets much of the state and of each obstacle's force.
+
+    Also the axis whose cut meets the most. Where that is nearly even, it is the one with the longest cut.
+    """
     cells = mesh.cells[:, :: 1 + mesh.cells.shape[1] // 200_000]
-    size = abs(mesh.fields["state"])
-    interest = (size / (size.max() or 1) + mesh.fields["pushed"])[cells].mean(axis=0)
-    weight = (interest if interest.any() else 1) * abs(signed_measures(mesh.points, cells))
+    force = mesh.fields["contact_force"]
+    fields = abs(mesh.fields["state"]), force.clip(min=0), (-force).clip(min=0)
+    sights = [values[cells].mean(axis=0) for values in fields if values.any()] or [np.ones(cells.shape[1])]
+    weights = np.array(sights) * abs(signed_measures(mesh.points, cells))
     # Three slices that pass near the middle hide least of each other.
-    enough = 0.7 if len(mesh.points) == 3 else 0.9
-    focus = []
+    enough = 0.8 if len(mesh.points) == 3 else 0.97
+    focus, best = [], []
     for x in mesh.points:
         low, high = x[cells].min(axis=0), x[cells].max(axis=0)
         levels = np.linspace(low.min(), high.max(), 41)[4:-4]
-        integrals = np.array([(weight / (high - low))[(low <= c) & (c < high)].sum() for c in levels])
-        good = levels[integrals >= enough * integrals.max()]
+        densities = weights / (high - low)
+        integrals = np.array([densities[:, (low <= c) & (c < high)].sum(axis=1) for c in levels])
+        # By the root, some of each counts for more than much of one.
+        scores = np.sqrt(integrals / integrals.max(axis=0).clip(min=1e-300)).sum(axis=1)
+        good = levels[scores >= enough * scores.max()]
+        best.append(scores.max())
         level = good[len(good) // 2]
         # Halfway between two vertices, since a cut through one has cells without area.
         level += 1e-9 * np.ptp(x)
         focus.append((x[x <= level].max() + x[x > level].min()) / 2)
-    return np.array(focus)
+    extents = np.where(np.array(best) >= 0.9 * max(best), np.ptp(mesh.points, axis=1), np.inf)
+    return np.array(focus), int(np.flatnonzero(extents <= 1.05 * extents.min())[-1])
 
 
 def heights(mesh: Simplices) -> tuple[float, float]:

@@ -118,6 +118,8 @@ class ContactSets:
         for name, nodes in self.on_facets.items():
             on_facets |= nodes & (CODES[name] * self._force < 0)
             fixed |= self._fixed(name)
+        if (space := self._result._space).degree == 2:  # the force at a midpoint is the mean of its ends'
+            fixed[space.domain.points.shape[1] :] |= fixed[space.edge_ends].any(axis=0)
         inside = _spread(self._neighbours, self._force, ~(fixed | on_facets), fixed | on_facets)
         return inside, _spread(self._along(*self.obstacles), self._force * on_facets, ~fixed, fixed)
 

@@ -104,6 +104,13 @@ def test_sections_are_exact_for_a_linear_function(dim, degree):
         assert measures.sum() == pytest.approx(1)
 
 
+@pytest.mark.parametrize("axis", [0, 1])
+def test_the_section_crosses_both_obstacles(axis):
+    shown = subject(given(cube(2, 15), source=f"100*sin(2*pi*{'xy'[axis]})", lower=-0.5, upper=0.5))
+    force = shown.section(shown.across).fields["contact_force"]
+    assert force.min() < -50 and force.max() > 50
+
+
 def test_thinning_keeps_the_area_and_the_values():
     thin = subject(given(cube(2, 80), boundary_value="x + y")).mesh.thinned(20)
     sides = thin.points.T[thin.cells]
@@ -180,6 +187,12 @@ def test_a_poor_fit_looks_poor_and_the_obstacles_keep_their_own_scale(no_opengl)
     assert scale("state $u$") == scale("target $u_d$") == pytest.approx((0, 1))
     assert scale("lower obstacle") == scale("upper obstacle") and scale("lower obstacle")[1] < 0.1
     assert np.ptp(panel(figure, "state and obstacles").get_ylim()) < 0.1
+
+
+def test_a_target_without_weight_is_left_out():
+    problem = fo.ControlProblem(cube(1, 9), target="where(x < 0.55, 0.1, 99)", weight="x < 0.55", nu=0.01)
+    axes = fo.solve(problem).plot().axes[0]
+    assert np.nanmax(curve(axes, "target")[:, 1]) == 0.1 and axes.get_ylim()[1] < 1
 
 
 def test_a_large_target_does_not_flatten_the_obstacles():
