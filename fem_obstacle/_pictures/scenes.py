@@ -49,7 +49,7 @@ def surface(subject: Subject) -> Scene:
         for x in mesh.points
         for level in np.linspace(x.min(), x.max(), max(6, round(_WIRES * np.ptp(x) / longest)) + 1)[1:-1]
     ]
-    veil = _VEIL if _is_bowl(mesh) else 1
+    veil = _VEIL if _is_bowl(subject) else 1
     pieces = [
         *(
             Part(_lifted(part, "state"), part.cells, _colour(name), veil if name == "free" else 1)
@@ -74,11 +74,12 @@ def surface(subject: Subject) -> Scene:
     return _scene(pieces, bounds, np.append(_sides(subject), 0.5), (*subject.names, "u"))
 
 
-def _is_bowl(mesh: Simplices) -> bool:
-    """Whether all contact is in the lowest part of the state."""
-    state = mesh.fields["state"]
-    touched = state[mesh.fields["touched"] > 0.5]
-    return bool(touched.size and touched.max() < state.min() + 0.5 * np.ptp(state))
+def _is_bowl(subject: Subject) -> bool:
+    """Whether all contact is in the lower half of the state, and below most of its edge."""
+    state = subject.mesh.fields["state"]
+    touched = state[subject.mesh.fields["touched"] > 0.5]
+    wall = min(state.min() + 0.5 * np.ptp(state), np.median(subject.boundary.fields["state"]))
+    return bool(touched.size and touched.max() < wall)
 
 
 def _colour(part: str) -> Floats:

@@ -191,7 +191,7 @@ def test_a_poor_fit_looks_poor_and_the_obstacles_keep_their_own_scale(no_opengl)
 
 def test_a_target_without_weight_is_left_out():
     problem = fo.ControlProblem(cube(1, 9), target="where(x < 0.55, 0.1, 99)", weight="x < 0.55", nu=0.01)
-    axes = fo.solve(problem).plot().axes[0]
+    axes = replace(fo.solve(problem), weight=1.0 * (np.linspace(0, 1, 11) < 0.55)).plot().axes[0]
     assert np.nanmax(curve(axes, "target")[:, 1]) == 0.1 and axes.get_ylim()[1] < 1
 
 
