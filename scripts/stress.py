@@ -177,7 +177,7 @@ def faults(trial: Trial, solution: fo.Solution) -> list[str]:
     """What is wrong with a solution that is said to have converged."""
     found = discretise(trial.problem)
     system, free = found.system, found.free
-    lift = found.on_all_nodes(np.zeros(free.size), found.boundary_values)[free]
+    lift = (found.on_all_nodes(np.zeros(free.size)) + found.lift)[free]
     state = solution.state[free] - lift
     lower, upper = (
         np.full(free.size, far) if obstacle is None else obstacle[free] - lift

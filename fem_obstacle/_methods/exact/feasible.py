@@ -31,3 +31,8 @@ def snug(control: Control, point: Point) -> Point:
 def as_step(control: Control, point: Point, residual: float) -> Step:
     contact = touching(point.state, *control.walls(point.lower, point.upper))
     return Step(point, control.cost(*point), residual, 1.0, contact)
+
+
+def distance_in_cost(control: Control, feasible: Point, reckoned: float) -> float:
+    """How far the cost that the sweeps have `reckoned` is from that of the feasible point next to them."""
+    return abs(control.cost(*feasible) - reckoned) / control.cost_scale(reckoned)

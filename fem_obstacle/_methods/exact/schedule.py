@@ -1,83 +1,93 @@
-"""How the weight g of the exact penalty and the stiffness ρ of the splitting change from sweep to sweep."""
+"""How the weight g of the exact penalty and the stiffness ρ of the tie change from sweep to sweep.
+
+Both are in the units of `Scales`, in which the penalised problem is convex up to about 2. While g is low
+the contact set moves freely. As g passes 2 the sweeps choose a local optimum, and a higher g holds it.
+"""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics.arrays import Floats
 from ..system import Control
 from .splitting import Splitting
 
-_WINDOW = 20  # sweeps between two looks for oscillation
+
+class Weights(NamedTuple):
+    g: float
+    rho: float = 2.0  # with this, the tie is as stiff as the Hessian of J
 
 
-class Schedule(NamedTuple):
-    """The pairs (g, ρ/ν) of the sweeps. While the weight g is low, the contact set can still move freely."""
-
-    ramp: list[tuple[float, float]]
-    final: tuple[float, float]
-    patience: int  # sweeps after the ramp, before Newton steps take over where factorisation allows them
+class _Ramp(NamedTuple):
+    first: float
+    sweeps: int
 
 
-def plan(control: Control, state: Floats, cold: bool) -> Schedule:
+FINAL = Weights(2.5)  # the penalty is exact there, unless the contact force is small
+_COLD = _Ramp(1.5, 40)  # the slower it is, the better the optimum
+_WARM = _Ramp(1.7, 10)  # the contact set has only a few cells to move
+# A warm start needs no ramp if its first residual is within this factor of the tolerance, and small as well.
+_NEARLY, _SMALL = 20, 1e-2
+# A tie so many times stiffer than single nodes ask for would hardly damp the kinks that interpolation leaves.
+_STIFF, _KINK_SWEEPS = 3, 2
+_EXACT_SWEEPS = 3  # without a violation, after which the rest of a ramp changes nothing that Newton would not
+
+_REST = 3  # sweeps between two changes of the weights, to let the last one show
+_RAISE = 1.5  # of g. Larger steps hold the contact set where it happens to be
+_LEFT = 2  # a violation of so many residuals will not go away by itself
+_LAGGING = 3  # an imbalance above this says that y and v close up slowly, which twice the ρ cures
+# A steady drift has an imbalance of 1/3. Above this, sweeps that gain nothing are swinging between patterns.
+_SWINGING, _SWINGS = 0.4, 6
+_IDLE = 30  # sweeps that do not halve the residual, after which a fixed pattern is the faster way
+_PATIENCE = 100  # sweeps after the ramp, likewise
+
+
+def schedule(control: Control, splitting: Splitting, cold: bool, tol: float) -> Iterator[Weights]:
+    """The weights of each next sweep, from what the last one left. They end when more sweeps do not pay."""
     if control.regularization == "H2":
         top = 100 * control.lowest_eigenvalue()
-        ramp = [(g, 0.8 * g) for g in np.geomspace(0.015 * top, top, 60 if cold else 0)]
-        return Schedule(ramp, (top, 0.8 * top), 0 if cold else 5)
+        yield from (
+            Weights(g, 0.8 * g) for g in np.geomspace(0.015 * top if cold else top, top, 60 if cold else 6)
+        )
+        return
+    # On an interval a Newton step costs little more than a sweep.
+    brief = control.dim == 1 and control.hierarchy.direct
+    if not cold:
+        if (excess := splitting.scales.excess) > _STIFF:
+            yield from [FINAL._replace(rho=FINAL.rho / excess)] * _KINK_SWEEPS
+        yield FINAL
+    if cold or splitting.residual > min(_NEARLY * tol, _SMALL):
+        yield from _ramp(splitting, _COLD if cold else _WARM, brief)
+    if not brief:
+        yield from _adapt(splitting, tol)
 
-    # The constants suit K = L. Where K is stiffer they are too high by that factor, which would freeze
-    # the contact set there and slow the sweeps, so the ramp begins lower by as much.
-    smooth = state @ (control.L @ state)
-    ratio = min(max(control.stiffest, state @ (control.K @ state) / smooth if smooth else 1.0), 1e6)
-    first, narrow = 1.5 if cold else 1.7, control.dim == 1
-    length = int((12 if cold else 6) * math.log(ratio))
-    ramp = [(g, 0.8 * g) for g in np.geomspace(first / ratio, first, length, endpoint=False)]
-    ramp += [(g, 2.0) for g in np.linspace(first, 2.5, 10 if not cold else 25 if narrow else 40)]
-    return Schedule(
-        ramp, (2.5, 2.0 if cold else 2.3), (0 if narrow else 100) if control.hierarchy.direct else 200
-    )
 
-
-class Weights:
-    """The g and ρ/ν of the next sweep: along the ramp, and then as the sweeps turn out to need."""
-
-    def __init__(self, schedule: Schedule, warm: bool, tol: float) -> None:
-        # A warm start gets one sweep at the final weights, to see whether it needs the ramp.
-        self._ahead = [*[schedule.final] * warm, *schedule.ramp, schedule.final]
-        self._schedule, self._probing, self._tol = schedule, warm, tol
-        self.g, self.rho = self._ahead.pop(0)
-        self._feasible_sweeps = 0
-        self._least_rho = schedule.final[1]
-        self._residuals: list[float] = []  # since the ramp
-
-    @property
-    def out_of_patience(self) -> bool:
-        return len(self._residuals) > self._schedule.patience
-
-    def adapt(self, splitting: Splitting) -> None:
-        """Take note of the sweep just made."""
-        if self._probing and splitting.residual <= min(20 * self._tol, 1e-2):
-            del self._ahead[:-1]  # the contact set is in place already
-        self._probing = False
-        if self._schedule.patience == 0:  # once the penalty is exact, Newton steps do the rest sooner
-            self._feasible_sweeps = 0 if splitting.violation(self.g) else self._feasible_sweeps + 1
-            if self._feasible_sweeps == 3:
-                del self._ahead[:-1]
-        if self._ahead:
-            self.g, self.rho = self._ahead.pop(0)
+def _ramp(splitting: Splitting, ramp: _Ramp, brief: bool) -> Iterator[Weights]:
+    exact = 0
+    for g in np.linspace(ramp.first, FINAL.g, ramp.sweeps):
+        yield Weights(g)
+        exact = exact + 1 if brief and not splitting.violation(g) else 0
+        if exact == _EXACT_SWEEPS:
             return
 
-        self._residuals.append(splitting.residual)
-        if len(self._residuals) % _WINDOW == 0:
-            window = self._residuals[-_WINDOW:]
-            if window[-1] > 0.5 * window[0] and np.count_nonzero(np.diff(window) > 0) >= _WINDOW // 4:
-                self._least_rho *= 1.5  # the sweeps oscillate
-                splitting.tighten()
-        if len(self._residuals) % 3 == 0:
-            # A small contact force needs a large weight, for the penalty to be exact.
-            if splitting.violation(self.g) > max(self._tol, 10 * splitting.residual):
-                self.g *= 1.5
-            # Under a small ν the mass outweighs ρK, and y and v close up slowly.
-            self.rho *= 2 if splitting.imbalance > 3 else 0.5 if splitting.imbalance < 0.1 else 1
-        self.rho = max(self.rho, self._least_rho, 0.8 * self.g)
+
+def _adapt(splitting: Splitting, tol: float) -> Iterator[Weights]:
+    (g, rho), lowest, idle = FINAL, math.inf, 0
+    for count in range(1, _PATIENCE + 1):
+        yield Weights(g, rho)
+        residual, violation = splitting.residual, splitting.violation(g)
+        if (error := max(residual, violation)) < 0.5 * lowest:
+            lowest, idle = error, 0
+        elif (idle := idle + 1) > _IDLE:
+            return
+        elif idle % _SWINGS == 0 and splitting.imbalance > _SWINGING:
+            g, rho = _RAISE * g, _RAISE * rho
+
+        if residual <= tol and violation > 0:  # settled, and yet asked for more: the penalty is not exact
+            g *= _RAISE
+        elif count % _REST == 0:
+            if violation > max(tol, _LEFT * residual):
+                g *= _RAISE
+            if splitting.imbalance > _LAGGING:
+                rho *= 2

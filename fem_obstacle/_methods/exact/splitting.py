@@ -1,7 +1,8 @@
 """ADMM for J + γ(aᵀμ⁺ + eᵀμ⁻), where a = y − φ ≥ 0, e = ψ − y ≥ 0 and μ = Ky − F.
 
 The added term vanishes exactly when y = T(φ, ψ), and for a large enough γ = gν it vanishes at the minimum.
-The state is split into y = v in the inner product of K, which makes the step for v an obstacle problem.
+The state is split into y = v, tied by ρK, which makes the step for v an obstacle problem. With another
+`Tie`, the same steps are Chambolle and Pock's primal–dual method, with its two metrics for y and for p.
 """
 
 import math
@@ -10,106 +11,172 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from ..._basics.arrays import Floats
+from ..._basics.arrays import Floats, Mask
 from ..._linalg import Operator, solve_bounded
-from ..driver.loop import relative
-from ..inequality import contact_force
+from ..driver.loop import Step, relative
 from ..system import Control, Point
+from .scales import Scales
 
-_RELAXATION = 1.5
+_RELAXATION = 1.5  # ADMM converges up to 2; this takes a third fewer sweeps than 1
 # Inner errors, as a share of the last sweep's step. With a fixed count of cycles the sweeps would drift.
 _INNER = 0.3
+_NEAR = 1e-2  # a warm start counts as this near, and no inner solve is looser than it would be there
+_STATE_REDUCTION = 0.1  # of the error in the step for y; the next sweep takes up the rest
+_ADJOINT_REDUCTION = 1e-4  # for the first multiplier of a warm start
+# μ⁺ and μ⁻ rectify the noise in v, which makes it weigh 1/h times more from so many nodes across.
+_NOISY = 30
 _THREADED = 20_000  # unknowns from which a second thread pays
 
 
 def adjoint(control: Control, point: Point, tol: float) -> Floats:
-    """The multiplier p of y = v: Kp = My − b + νR(φ + ψ). It is the limit of the penalised adjoint."""
+    """The multiplier p of y = v: Kp = Qy − b + νR(φ + ψ). It is the limit of the penalised adjoint."""
     right = control.Q @ point.state - control.b + control.nu * control.regularise(point.lower + point.upper)
     return control.stiffness().solve(right, tol=tol)
 
 
 class Splitting:
-    def __init__(self, control: Control, start: Point, warm: bool) -> None:
-        self._control = control
+    def __init__(self, control: Control, start: Point, warm: bool, scales: Scales | None = None) -> None:
+        self.reweigh(control, scales or Scales())
         self.y = self._v = start.state
         self.a = np.maximum(start.state - start.lower, 0.0) * control.has_lower
         self.e = np.maximum(start.upper - start.state, 0.0) * control.has_upper
-        self.p = adjoint(control, self.point, 1e-4) if warm else np.zeros(control.size)
-        self._Ry = control.regularise(self.y)
+        self.p = adjoint(control, self.point, _ADJOINT_REDUCTION) if warm else np.zeros(control.size)
+        self._Ry, self._Qy = control.regularise(self.y), control.Q @ self.y
         self.force: Floats = np.zeros(control.size)
         self.cost = control.cost(*self.point)
-        self.residual = 1e-2 if warm else 1.0
+        self.residual = _NEAR if warm else 1.0
         self.imbalance = 1.0  # the distance from y to v, over the last step of y
+        # If set, it replaces the penalty: where each obstacle may part from the state, and so may not push.
+        self.parted: Mask | None = None
+
+        # R times the fields that the regulariser draws the obstacles to.
+        self.centres: tuple[Floats | float, ...] = (0.0, 0.0)
 
         self._zero, self._infinite = np.zeros(control.size), np.full(control.size, np.inf)
-        self._stiffness = control.stiffness()
         self._regularisers = [control.operator(regulariser=1) for _ in range(control.count)]
-        self._metric: tuple[float, Operator] | None = None
-        # μ⁺ and μ⁻ rectify the noise in v, which makes it weigh 1/h times more than other errors.
-        self._fineness = min(1.0, 30 / control.nodes_across)
+        self._fineness = min(1.0, _NOISY / control.nodes_across)
         self._threaded = control.size >= _THREADED and os.environ.get("OMP_NUM_THREADS") != "1"
+
+    def reweigh(self, control: Control, scales: Scales) -> None:
+        """Go on with a problem that differs in ν alone, or with other scales."""
+        self._control, self.scales = control, scales
+        self._stiffness = control.stiffness() if scales.tie is None else scales.tie.over
+        self._metric: tuple[float, Operator] | None = None
+        self._lead: Floats | float = 0.0  # of y over its relaxed copy; with one ρ, p absorbs it
 
     @property
     def point(self) -> Point:
         control = self._control
         return Point(self.y, (self.y - self.a) * control.has_lower, (self.y + self.e) * control.has_upper)
 
+    @property
+    def closed(self) -> Point:
+        """The point, with each obstacle on the state wherever it pushes."""
+        y, lower, upper = self.point
+        return Point(y, np.where(self.force > 0, y, lower), np.where(self.force < 0, y, upper))
+
+    def as_step(self, residual: float) -> Step:
+        touching = ((self.a <= 0) & self._control.has_lower) | ((self.e <= 0) & self._control.has_upper)
+        return Step(self.point, self.cost, residual, 1.0, int(np.count_nonzero(touching)))
+
     def violation(self, g: float) -> float:
         """The exact penalty, against J."""
-        pushing = self.a @ np.maximum(self.force, 0) - self.e @ np.minimum(self.force, 0)
+        force = self.scales.g * self.force
+        pushing = self.a @ np.maximum(force, 0) - self.e @ np.minimum(force, 0)
         return float(g * self._control.nu * pushing / self._control.cost_scale(self.cost))
 
-    def tighten(self) -> None:
-        """Solve for v more accurately from now on."""
-        self._fineness = max(self._fineness / 3, 1e-5)
-
     def sweep(self, g: float, rho: float) -> None:
-        control, nu, y, p = self._control, self._control.nu, self.y, self.p
-        K, gamma = control.K, g * nu
+        """With the weights in the units of the scales."""
+        self._measure(*self._steps(g, rho))
+
+    def _steps(self, g: float, rho: float) -> tuple[float, float]:
+        """Returns the squares of the step of y, and of its distance from v."""
+        control, nu = self._control, self._control.nu
+        weight, rho = g * self.scales.g, rho * self.scales.rho
         # What the inner solves may leave, in the norm of J.
-        error = _INNER * min(self.residual, 1e-2) * math.sqrt(2 * control.cost_scale(self.cost))
+        error = _INNER * min(self.residual, _NEAR) * math.sqrt(2 * control.cost_scale(self.cost))
+        shift, push = self._find_force(weight, rho, self._fineness * error / math.sqrt(rho))
+        self._open_clearances(weight, error / math.sqrt(nu))
+        Ra, Re = control.regularise(self.a), control.regularise(self.e)
+        self._of_clearances = float(self.a @ Ra + self.e @ Re)
+        return self._move_state(rho, shift, push, Ra - Re + sum(self.centres))
 
-        centre = y - p / rho
-        lo, hi = control.walls(centre - gamma / rho * self.a, centre + gamma / rho * self.e)
-        guess = np.where(self.force > 0, lo, np.where(self.force < 0, hi, self._v))
-        self._v = v = solve_bounded(
-            self._stiffness, control.F, lo, hi, guess, tol=self._fineness * error / math.sqrt(rho)
-        )
-        self.force = contact_force(control, v, lo, hi)
-
-        self._open_gaps(g, error / math.sqrt(nu))
-
-        # The step for y, written for its change so that an inexact solve costs no accuracy in the end.
-        v = y + _RELAXATION * (v - y)
-        rough = control.count * self._Ry - control.regularise(self.a - self.e)
-        right = control.b - control.Q @ y - nu * rough + K @ (rho * (v - y) + p)
-        if self._metric is None or self._metric[0] != rho:
-            self._metric = rho, control.operator(tracking=1, regulariser=control.count * nu, stiffness=rho)
-        change = self._metric[1].solve(right, tol=0.1)
-        self.y = y + change
-        self.p = p - rho * (self.y - v)
-
-        self._Ry = control.regularise(self.y)
-        self.cost = control.cost(*self.point)
-        apart = self.y - self._v
-        moved, mismatch = float(change @ right), float(rho * apart @ (K @ apart))
+    def _measure(self, moved: float, mismatch: float) -> None:
+        control, nu, y, Ry = self._control, self._control.nu, self.y, self._Ry
+        rough = control.count * (y @ Ry) - 2 * (self.a @ Ry - self.e @ Ry) + self._of_clearances
+        self.cost = max(float(0.5 * (y @ self._Qy) - y @ control.b + control.c0 + 0.5 * nu * rough), 0.0)
         self.residual = relative(moved + mismatch, 2 * control.cost_scale(self.cost))
         self.imbalance = relative(mismatch, moved)
 
-    def _open_gaps(self, g: float, tol: float) -> None:
+    def _find_force(self, g: Floats | float, rho: float, tol: float) -> tuple[Floats, Floats]:
+        """The obstacle problem for v = y + shift, in which p + ρ·shift stays within −γa and γe."""
+        control, p, ahead = self._control, self.p, self.y + self._lead
+        if self.parted is None:
+            below, above = control.nu * g * self.a, control.nu * g * self.e
+        else:
+            below, above = np.where(self.parted, np.inf, 0.0)
+        lo, hi = control.walls((-below - p) / rho, (above - p) / rho)
+        guess = self._v - ahead if self.scales.tie is None else self._zero
+        guess = np.where((self.force > 0) & (lo > -np.inf), lo, guess)
+        guess = np.where((self.force < 0) & (hi < np.inf), hi, guess)
+        load = control.F - control.K @ ahead
+        shift = solve_bounded(self._stiffness, load, lo, hi, guess, tol=tol)
+        push = self._stiffness @ shift
+        force = push - load
+        self._v, self.force = ahead + shift, force * np.where(force > 0, shift <= lo, shift >= hi)
+        return shift, push
+
+    def _open_clearances(self, g: Floats | float, tol: float) -> None:
         """a = solve_bounded(R, Ry − gμ⁺, 0, ∞) and e = solve_bounded(R, −Ry − gμ⁻, 0, ∞)."""
 
-        def gap(solver: Operator, sign: int, start: Floats) -> Floats:
-            right = sign * self._Ry - g * np.maximum(sign * self.force, 0)
-            return solve_bounded(solver, right, self._zero, self._infinite, start, tol=tol)
+        def clearance(side: int, start: Floats) -> Floats:
+            sign, room = (1, -1)[side], self._infinite
+            right = sign * (self._Ry - self.centres[side])
+            if self.parted is None:
+                right -= g * np.maximum(sign * self.force, 0)
+            else:
+                room = np.where(self.parted[side], np.inf, 0.0)
+            return solve_bounded(self._regularisers[-side], right, self._zero, room, start, tol=tol)
 
-        control, first, last = self._control, self._regularisers[0], self._regularisers[-1]
+        control = self._control
         if control.count == 2 and self._threaded:
             with ThreadPoolExecutor(1) as thread:
-                other = thread.submit(gap, last, -1, self.e)
-                self.a, self.e = gap(first, 1, self.a), other.result()
+                other = thread.submit(clearance, 1, self.e)
+                self.a, self.e = clearance(0, self.a), other.result()
             return
         if control.has_lower:
-            self.a = gap(first, 1, self.a)
+            self.a = clearance(0, self.a)
         if control.has_upper:
-            self.e = gap(last, -1, self.e)
+            self.e = clearance(1, self.e)
+
+    def _move_state(self, rho: float, shift: Floats, push: Floats, pull: Floats) -> tuple[float, float]:
+        """The step for y is written for its change, so that an inexact solve costs no accuracy in the end."""
+        control, tie, K = self._control, self.scales.tie, self._control.K
+        self.p = self.p + _RELAXATION * rho * shift
+        right = control.b - self._Qy - control.nu * (control.count * self._Ry - pull) + K @ self.p
+        lead = (1 - _RELAXATION) * self._lead
+        if tie is not None:
+            right -= rho * (tie.times @ (lead + self._zero))
+        change = self._state_solver(rho).solve(right, tol=_STATE_REDUCTION)
+        self.y = self.y + change
+        self._Ry, self._Qy = control.regularise(self.y), control.Q @ self.y
+        if tie is None:
+            self.p -= rho * change
+            apart = change - shift
+            mismatch = apart @ (K @ apart)
+        else:
+            beyond, self._lead = change - self._lead, lead + change
+            mismatch = beyond @ (tie.times @ beyond - 2 * (K @ shift)) + shift @ push
+        return float(change @ right), rho * abs(float(mismatch))
+
+    def _state_solver(self, rho: float) -> Operator:
+        if self._metric is None or self._metric[0] != rho:
+            self._metric = None  # free the old one first
+            control, tie = self._control, self.scales.tie
+            smooth = control.count * control.nu
+            if tie is None:
+                solver = control.operator(tracking=1, regulariser=smooth, stiffness=rho)
+            else:
+                solver = control.smooth_hierarchy.operator(control.Q + smooth * control.L + rho * tie.times)
+            self._metric = rho, solver
+        return self._metric[1]

@@ -2,31 +2,40 @@
 
 import math
 from collections.abc import Generator
+from contextlib import suppress
 
 import numpy as np
 
-from ..._linalg import DIRECT_LIMIT
+from ..._linalg import DIRECT_LIMIT, Singular, SolveFailed
 from ..driver.loop import Loop, Outcome, Stage, Step, Steps
 from ..inequality import contact_force
 from ..system import Control, Point
-from .feasible import as_step, snug, with_true_state
+from .cycles import cycle
+from .feasible import as_step, distance_in_cost, snug, with_true_state
 from .newton import descend
-from .schedule import Schedule, Weights, plan
+from .scales import Scales, is_narrow
+from .schedule import FINAL, schedule
 from .splitting import Splitting, adjoint
+
+# The error of the cost is of the order of the residual's square. With a factorisation more digits are cheap.
+_FACTORISED_TOL, _MULTIGRID_TOL = 1e-6, 5e-4
+# The coarsest level chooses the local optimum. The next ones need only be as good as interpolation is.
+_COARSEST_TOL, _LEVEL_TOL = 1e-4, 1e-3
+_COARSEST = 460  # unknowns: enough to show the shape of the contact set, and narrow in 3D too
+_ENOUGH = 1e-7  # the accuracy of a state that is only compared, and of the adjoint
 
 
 class ExactLoop(Loop[Control]):
     def default_tol(self, system: Control) -> float:
-        # The error of the cost is of the order of the residual's square.
-        return 1e-6 if _factorised(system) else 5e-4
+        return _FACTORISED_TOL if _factorised(system) else _MULTIGRID_TOL
 
     def coarsest(self, system: Control) -> float:
         if system.regularization == "H2":
             return 200
-        return math.inf if system.size <= DIRECT_LIMIT and system.dim > 1 else 500
+        return math.inf if system.size <= DIRECT_LIMIT and system.dim == 2 else _COARSEST
 
     def level_tol(self, tol: float, coarsest: bool) -> float:
-        return max(tol, 1e-4 if coarsest else 1e-3)
+        return max(tol, _COARSEST_TOL if coarsest else _LEVEL_TOL)
 
     def steps(self, system: Control, stage: Stage) -> Steps:
         system = system.normalised
@@ -38,7 +47,7 @@ class ExactLoop(Loop[Control]):
             # The sweeps are no descent method, so they may end above a start. Then go on from that start.
             rivals = self.rivals(system, stage.start if stage.origin == "user" else None)
             rival = min(
-                (with_true_state(system, one, 1e-7) for one in rivals), key=lambda one: system.cost(*one)
+                (with_true_state(system, one, _ENOUGH) for one in rivals), key=lambda one: system.cost(*one)
             )
             ceiling = system.cost(*rival)
             slack = stage.tol * system.cost_scale(ceiling)
@@ -59,8 +68,13 @@ class ExactLoop(Loop[Control]):
 
         Without the `ramp`, stay as near to `start` as may be.
         """
-        schedule = plan(control, start.state, stage.origin == "cold")
-        return _settle(control, start, schedule if ramp else schedule._replace(ramp=[], patience=0), stage)
+        point, residual = (yield from _sweeps(control, start, stage)) if ramp else (start, math.inf)
+        if residual <= stage.tol:
+            return point, residual
+        # What follows only descends, so it starts from the cheaper of the two.
+        if stage.origin != "cold":
+            point = min(point, with_true_state(control, start), key=lambda one: control.cost(*one))
+        return (yield from finish(control, point, stage.tol))
 
     def rivals(self, system: Control, start: Point | None) -> list[Point]:
         # A sweep's obstacles may cost more, with their true state, than the sweep reckons.
@@ -79,54 +93,40 @@ class ExactLoop(Loop[Control]):
         return Outcome(
             point=point,
             force=force,
-            adjoint=adjoint(system, point, 1e-7),
+            adjoint=adjoint(system, point, _ENOUGH),
             multiplier=np.minimum(multiplier, 0.0) * ((lower >= upper) & (system.count == 2)),
             figures={"cost": tracking + roughness, "tracking": tracking, "regularization": roughness},
         )
 
 
-def _settle(
-    control: Control, start: Point, schedule: Schedule, stage: Stage
-) -> Generator[Step, None, tuple[Point, float]]:
-    point, settled = yield from _sweeps(control, start, schedule, stage)
-    if settled is not None:
-        return point, settled
-    # Newton steps only descend, so they start from the cheaper of the two.
-    if stage.origin == "user":
-        point = min(point, with_true_state(control, start), key=lambda one: control.cost(*one))
-    for better, residual in descend(control, point, stage.tol):
-        if residual <= stage.tol:
-            break
-        yield as_step(control, better, residual)
-    return better, residual
+def finish(control: Control, point: Point, tol: float) -> Generator[Step, None, tuple[Point, float]]:
+    """Descend from a feasible point to a stationary one."""
+    if control.regularization == "H2" or is_narrow(control):
+        # Under a large contrast the Newton matrix may be singular to round-off. The cycles do without it.
+        with suppress(Singular, SolveFailed):
+            for point, residual in descend(control, point, tol):  # noqa: B020
+                if residual <= tol:
+                    return point, residual
+                yield as_step(control, point, residual)
+    return (yield from cycle(control, with_true_state(control, point), tol))
 
 
-def _sweeps(
-    control: Control, start: Point, schedule: Schedule, stage: Stage
-) -> Generator[Step, None, tuple[Point, float | None]]:
-    """Returns a feasible point, with its residual if the sweeps have settled there."""
-    tol, warm = stage.tol, stage.origin != "cold"
-    splitting, weights = Splitting(control, start, warm), Weights(schedule, warm, tol)
-    while True:
-        splitting.sweep(weights.g, weights.rho * control.nu)
-        point, residual = splitting.point, splitting.residual
+def _sweeps(control: Control, start: Point, stage: Stage) -> Generator[Step, None, tuple[Point, float]]:
+    """Returns a feasible point with its residual, which is infinite unless the sweeps have settled there."""
+    tol, cold = stage.tol, stage.origin == "cold"
+    splitting = Splitting(control, start, not cold, Scales.of(control, start))
+    for weights in schedule(control, splitting, cold, tol):
+        splitting.sweep(*weights)
+        residual = splitting.residual
         if residual <= tol:  # settled, but only if y is the true state of its obstacles
-            residual = max(residual, splitting.violation(schedule.final[0]))
+            residual = max(residual, splitting.violation(FINAL.g))
         if residual <= tol and stage.last:
-            feasible = snug(control, point)
-            mismatch = abs(control.cost(*feasible) - splitting.cost) / control.cost_scale(splitting.cost)
-            if (residual := max(residual, mismatch)) <= tol:
+            feasible = snug(control, splitting.closed)
+            if (residual := max(residual, distance_in_cost(control, feasible, splitting.cost))) <= tol:
                 return feasible, residual
-        weights.adapt(splitting)
-        if residual > tol and weights.out_of_patience and newton_affordable(control):
-            return with_true_state(control, point), None
-        yield Step(point, splitting.cost, residual, 1.0, int(np.count_nonzero(splitting.force)))
+        yield splitting.as_step(residual)
+    return snug(control, splitting.closed), math.inf
 
 
 def _factorised(control: Control) -> bool:
     return control.hierarchy.direct or control.regularization == "H2"
-
-
-def newton_affordable(control: Control) -> bool:
-    """The work of a factorisation goes with the cube of the number of nodes in a cut through the mesh."""
-    return _factorised(control) or control.size / control.nodes_across <= 300
