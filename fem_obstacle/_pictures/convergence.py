@@ -68,19 +68,21 @@ def _mark_levels(axes: Axes, history: Sequence[Iteration], labelled: bool) -> No
     levels = [list(rows) for _, rows in groupby(history, key=lambda row: row.unknowns)]
     if len(levels) < 2:
         return
+    axes.autoscale_view()
     for number, rows in enumerate(reversed(levels)):
         first, last = rows[0].iteration - 0.5, rows[-1].iteration + 0.5
         if number % 2:
             axes.axvspan(first, last, color="#f0f0f0", lw=0, zorder=0)
         if labelled and len(rows) > len(history) / 25:
+            height = (axes.transScale + axes.transLimits).transform((last, rows[-1].cost))[1]
             axes.text(
                 (first + last) / 2,
-                0.97,
+                0.03 if height > 0.5 else 0.97,  # away from the curve
                 f"{rows[0].unknowns:,} unknowns",
                 transform=axes.get_xaxis_transform(),
                 rotation=90,
                 ha="center",
-                va="top",
+                va="bottom" if height > 0.5 else "top",
                 fontsize=7,
                 color="#606060",
             )

@@ -46,7 +46,7 @@ class Plane:
         self.aspect = float(np.clip(np.ptp(y) / np.ptp(x), 1 / _LONGEST, _LONGEST))
 
     def draw_field(self, axes: Axes, values: Floats, scale: Scale, on_rim: Floats | None = None) -> None:
-        """What is not finite stays blank. `on_rim` are values at the points of `rim`."""
+        """What is not finite is hatched, unless all is. `on_rim` are values at the points of `rim`."""
         if scale.signed:  # one band holds zero, so that round-off shows no pattern
             levels = np.linspace(scale.low, scale.high, 22)
         else:
@@ -66,6 +66,11 @@ class Plane:
             )
             bands.set_edgecolor("face")  # or PDF viewers show seams
             bands.set_linewidth(0.1)
+            if not finite.all():  # a blank could pass for zero
+                hatched = axes.tricontourf(
+                    self._triangles, 1.0 * finite, [-1, 0.999], colors="none", hatches=["////"]
+                )
+                hatched.set(edgecolor="#c8c8c8", linewidth=0, zorder=0)
         if on_rim is not None:
             means = on_rim[self.rim.cells].mean(axis=0)
             self._band(

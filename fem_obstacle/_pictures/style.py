@@ -40,7 +40,6 @@ PART_LABELS = {
 
 # Colour maps. Maps of a picture that share one also share its scale.
 VALUES, OBSTACLES, SIGNED, MISFIT = "viridis", "magma", "RdBu_r", "PiYG_r"
-# Zero is not white, which stands for no obstacle at all.
 CLEARANCE = LinearSegmentedColormap.from_list("clearance", ["#eadfae", "#7a8a6a", STATE])
 FORCE = LinearSegmentedColormap.from_list(
     "force", ["#8c3000", CONTACT[1], CONTACT[0], CONTACT[-1], "#003f73"]
