@@ -95,27 +95,44 @@ def test_the_scheduler_sees_every_point_so_that_an_adaptive_cluster_can_grow():
         assert lowest.result(120) == pytest.approx([-1] * 12)
 
 
+class Vanished(BaseException):
+    """Nothing more happens in a task whose worker is dead."""
+
+
 def cut_off():
     """To the scheduler, this is the death of the worker."""
     SHARED["go"].wait(120)
     worker, cluster = distributed.get_worker(), SHARED["cluster"]
-    cluster.sync(cluster.scheduler.remove_worker, worker.address, stimulus_id="test", close=False)
     SHARED["deaths"] = SHARED.get("deaths", 0) + 1
+    cluster.sync(cluster.scheduler.remove_worker, worker.address, stimulus_id="test", close=False)
     cluster.scale(1 + SHARED["deaths"])
+    raise Vanished
 
 
-def test_a_task_that_kills_the_only_worker_takes_no_other_along():
-    with cluster_of(1) as cluster, open_workers(scheduler=cluster) as pool:
+def bystander():
+    """It outlasts a deadly task in another thread of its worker."""
+    worker = distributed.get_worker()
+    SHARED["go"].wait(120)
+    time.sleep(0.3)
+    if worker.address not in SHARED["cluster"].scheduler.workers:
+        raise Vanished
+    return 1
+
+
+@pytest.mark.parametrize(("allowed", "threads", "deaths"), [(3, 1, 2), (0, 1, 2), (3, 2, 4)])
+def test_a_task_that_kills_the_only_worker_takes_no_other_along(allowed, threads, deaths):
+    with cluster_of(1, threads) as cluster, open_workers(scheduler=cluster) as pool:
         SHARED.update(cluster=cluster, go=threading.Event())
-        cluster.scheduler.allowed_failures = 0
+        cluster.scheduler.allowed_failures = allowed
         deadly = pool.submit(cut_off)
         wait_until(lambda: any(worker.state.executing for worker in cluster.workers.values()))
-        healthy = pool.submit(abs, -1)
+        healthy = pool.submit(bystander)
         wait_until(
             lambda: sum(task.state == "processing" for task in list(cluster.scheduler.tasks.values())) == 2
         )
         SHARED["go"].set()
         assert healthy.result(120) == 1 and "worker died" in str(deadly.exception(120))
+        assert SHARED["deaths"] == deaths
 
 
 def test_a_late_worker_without_the_package_is_named_and_left_out(caplog):
@@ -215,4 +232,4 @@ def test_tls_without_certificates_is_refused_before_any_connection(file, words, 
 
 def test_a_worker_of_another_release_refuses_the_task():
     with pytest.raises(ImportError, match=f"it has fem-obstacle {fo.__version__}"):
-        pickle.loads(remote.packed(remote.perform, "0.0.0", b""))
+        pickle.loads(remote.packed(remote.perform, "0.0.0", [], b""))

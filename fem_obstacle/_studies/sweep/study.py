@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..._basics.errors import InputError, InputWarning
 from ..._basics.remarks import muted
+from ..._basics.signature import plain_signature
 from ..._basics.text import quoted
 from ..._fields.rules import about
 from ..._problem import Problem
@@ -38,6 +39,7 @@ _MOST_UNSAVED = 4  # results in memory, beyond which the workers' next ones wait
 _log = logging.getLogger("fem_obstacle")
 
 
+@plain_signature
 def sweep(
     case: str | os.PathLike[str] | Problem,
     vary: Mapping[str, Iterable[Any]],

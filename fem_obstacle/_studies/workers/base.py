@@ -13,6 +13,7 @@ from ..._basics.errors import InputError
 
 T = TypeVar("T")
 
+TRIES = 2  # of a task whose worker dies: the first death may have been no fault of the task
 DIED = "a worker died at each try, perhaps for lack of memory. Use fewer workers, or a coarser mesh."
 
 

@@ -40,8 +40,8 @@ class _Job:
 class Cluster(Workers):
     """One thread hands the jobs to Dask, and mends two things that Dask does not.
 
-    When a worker keeps dying, Dask fails all tasks that were assigned to it, those that only waited too.
-    Here each of them gets a run on its own. And Dask would go on giving tasks to a worker that lacks this
+    When a worker keeps dying, Dask fails all tasks that were assigned to it. Here each that may be innocent
+    gets a run on its own. And Dask would go on giving tasks to a worker that lacks this
     package. Here they go to the others.
     """
 
@@ -49,6 +49,7 @@ class Cluster(Workers):
 
     def __init__(self, scheduler: object) -> None:
         super().__init__()
+        self._notes = ["fem_obstacle", uuid.uuid4().hex]  # our place in the scheduler's metadata
         self._steps: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._waiting: deque[_Job] = deque()
         self._running: dict[Any, _Job] = {}  # by Dask's future
@@ -78,7 +79,7 @@ class Cluster(Workers):
         return super().has_room() or (len(sizes) < _MOST_TASKS and sum(sizes) < _MOST_BYTES)
 
     def _send(self, task: bytes) -> "Future[Any]":
-        job = _Job(remote.packed(remote.perform, __version__, task))
+        job = _Job(remote.packed(remote.perform, __version__, self._notes, task))
         job.future.set_running_or_notify_cancel()
         self._steps.put(partial(self._waiting.append, job))
         return job.future
@@ -87,8 +88,10 @@ class Cluster(Workers):
         with self._lock:
             self._closed = True
         with self._stack, suppress(OSError, CancelledError):
-            if (running := list(self._running)) and self._client.status == "running":
-                self._client.cancel(running)
+            if self._client.status == "running":
+                if running := list(self._running):
+                    self._client.cancel(running)
+                self._client.set_metadata(self._notes, {})
 
     def _manage(self) -> None:
         while not self._closed:
@@ -138,11 +141,7 @@ class Cluster(Workers):
         try:
             result, error = pickle.loads(ended.result())
         except KilledWorker:
-            result, error = None, InputError(DIED)
-            if not job.alone:
-                job.suspect = True
-                self._send_again(ended)
-                return
+            result, error = None, remote.Deadly(True)
         except CancelledError:
             raise
         except Exception as failure:
@@ -152,6 +151,12 @@ class Cluster(Workers):
             if self._unfit.keys() & (self._threads if job.allowed is None else job.allowed):
                 self._send_again(ended)
                 return
+        if isinstance(error, remote.Deadly):
+            if error.args[0] and not job.alone:
+                job.suspect = True
+                self._send_again(ended)
+                return
+            error = InputError(DIED)
         del self._running[ended]
         ended.release()
         if error is None:

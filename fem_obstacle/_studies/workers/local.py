@@ -11,7 +11,7 @@ from typing import Any
 import loky
 
 from ..._basics.errors import InputError
-from .base import DIED, Workers
+from .base import DIED, TRIES, Workers
 
 _POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _ONE_THREAD = dict.fromkeys((*_POOLS, "NUMBA_NUM_THREADS"), "1")
@@ -41,7 +41,7 @@ class Local(Workers):
 
     def _wait_for(self, task: bytes) -> Any:
         thread = threading.get_ident()
-        for _ in range(2):  # the first death may have been no fault of the task
+        for _ in range(TRIES):
             try:
                 with self._lock:
                     if self._closed:

@@ -16,8 +16,13 @@ import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from ..._version import __version__
+from .base import TRIES
 
 _WATCH_SECONDS = 0.2
+
+
+class Deadly(Exception):
+    """Workers have died while they ran the task. Its argument tells whether others can have run beside it."""
 
 
 class _Abandoned(BaseException):
@@ -42,13 +47,32 @@ def check(version: str) -> None:
     import_module("fem_obstacle._solve")
 
 
-def perform(version: str, task: bytes) -> bytes:
-    """Return the pickled result and error of the task. What is raised is the worker's fault."""
+def perform(version: str, notes: list[str], task: bytes) -> bytes:
+    """Return the pickled result and error of the task. What is raised is the worker's fault.
+
+    The tries that began and never ended are counted in the scheduler's metadata, under `notes`. Dask's own
+    count includes the tasks that only waited on a worker, and gives up so late that a cluster may be used up.
+    """
     check(version)
+    from distributed import get_worker
+    from distributed.utils import sync
+
+    worker = get_worker()
+    keys = [*notes, worker.get_current_task()]
+    tries = sync(worker.loop, worker.scheduler.get_metadata, keys=keys, default=0)
+    if tries >= TRIES:
+        return pickle.dumps((None, Deadly(worker.state.nthreads > 1)))
+    sync(worker.loop, worker.scheduler.set_metadata, keys=keys, value=tries + 1)
+    outcome = _outcome(worker, task)
+    sync(worker.loop, worker.scheduler.set_metadata, keys=keys, value=0)  # a lost result is computed again
+    return outcome
+
+
+def _outcome(worker: Any, task: bytes) -> bytes:
     # For good: the limits of solves in several threads would undo each other.
     threadpool_limits(1, user_api="blas")
     try:
-        return bytes(cloudpickle.dumps((_while_wanted(pickle.loads(task)), None)))
+        return bytes(cloudpickle.dumps((_while_wanted(worker, pickle.loads(task)), None)))
     except (Exception, _Abandoned) as error:
         plain = RuntimeError(f"{type(error).__name__}: {error}")
         try:
@@ -58,11 +82,9 @@ def perform(version: str, task: bytes) -> bytes:
         return outcome
 
 
-def _while_wanted(task: Callable[[], Any]) -> Any:
+def _while_wanted(worker: Any, task: Callable[[], Any]) -> Any:
     """Dask lets a cancelled task run to its end. Break into it, as Ctrl-C does into a main thread."""
-    from distributed import get_worker
-
-    worker, thread = get_worker(), ctypes.c_ulong(threading.get_ident())
+    thread = ctypes.c_ulong(threading.get_ident())
     state = worker.state.tasks.get(worker.get_current_task())
     ended, lock = threading.Event(), threading.Lock()
 
