@@ -56,7 +56,8 @@ class Solves:
         """For a mesh that should leave `error`. The method's own tolerance holds while it is tight enough."""
         tol = _allowed(error) if _allowed(error) <= self.tol else None
         solution = self._solve(problem, start, tol)
-        if solution.cost is None or solution.unknowns > _SMALL or not self._own_start:
+        small = solution.unknowns <= _SMALL and self._own_start
+        if solution.cost is None or (solution.converged and not small):
             return solution
         fresh = self._solve(problem, None, tol)
         assert fresh.cost is not None
