@@ -154,3 +154,13 @@ def test_a_penalty_keeps_the_delta_of_the_cases_own_mesh():
     error = abs(solution.cost - fo.solve(fine, fo.GaussSeidel(delta=16**-2)).cost)
     assert error / 3 <= solution.cost_error < 1e-5 * solution.cost
     assert solution.case["solver"]["delta"] == "h^2"
+
+
+def test_bending_obstacles():
+    data = {"source": "20*cos(3*x)", "target": "sin(6*x)", "nu": 1e-3, "regularization": "H2"}
+    solution = fo.solve(fo.ControlProblem(fo.box_mesh([[0, 1]], 9), **data), adapt=fo.Adapt(tol=0.02))
+    fine = fo.solve(fo.ControlProblem(fo.box_mesh([[0, 1]], 200), degree=2, **data))
+    assert abs(solution.cost - fine.cost) / 3 <= solution.cost_error < 1e-3 * fine.cost
+    x = np.linspace(0, 1, 2001)[None]
+    slopes, true = (np.diff(one.at(x)) for one in (solution, fine))
+    assert np.linalg.norm(slopes - true) / np.linalg.norm(true) < 2 * solution.error_estimate

@@ -13,7 +13,7 @@ from ..._mesh.scikit.space import Space
 from ..._problem import ControlProblem, Problem
 from ..._solution import Solution
 from .norms import Cells
-from .unseen import unseen_errors
+from .unseen import unbent, unseen_errors
 
 # The share of the squared error that is left when all edges are halved, by degree. For P2 it would be 1/16,
 # were it not for the jump of the second derivatives at the free boundary.
@@ -80,11 +80,11 @@ def estimate(problem: Problem, halving: Refinement, solution: Solution, start: S
     bending = isinstance(problem, ControlProblem) and problem.regularization == "H2"
     names = ("laplacian_lower", "laplacian_upper") if bending else ("lower", "upper") if control else ()
     sought = [name for name in names if getattr(solution, name) is not None]
-    state, obstacles, widths = _Squares(count), _Squares(count), np.empty(count)
+    state, obstacles, (widths, least) = _Squares(count), _Squares(count), np.empty((2, count))
     slope = size = softest = 0.0
     for numbers, missed in _batches(problem._space, halving):
         cells = Cells(problem, numbers)
-        widths[numbers] = cells.widths
+        widths[numbers], least[numbers] = cells.widths, unbent(problem, cells, solution)
         state.add(cells, cells.energy, solution.state, start.state if start and control else None, missed)
         for name in sought:
             norm = cells.mass if bending else cells.gradient
@@ -109,7 +109,7 @@ def estimate(problem: Problem, halving: Refinement, solution: Solution, start: S
         np.maximum(squares.errors(left), unseen)
         for squares, unseen in zip((state, obstacles), unseen_errors(problem, solution, widths), strict=True)
     )
-    squares = weight * of_state + of_obstacles
+    squares = weight * np.maximum(of_state, least) + of_obstacles
     total = float(squares.sum())
     whole = max(weight * energy + obstacles.own.sum(), total, _TINY)
     cost_scale = whole * _cost_factor(problem, solution)

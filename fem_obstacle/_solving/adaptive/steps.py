@@ -17,6 +17,8 @@ from .meshes import OUT_OF_MEMORY, Limit, Meshes
 from .solves import Solves
 from .weighing import Step, figures, weigh
 
+# A step is seldom as good as foreseen at a singularity, and a solve that is tighter than needed can be slow.
+_USUAL_GAIN = 3.0
 _STOPPED = "the run was stopped before the error estimate reached adapt.tol"
 
 _log = logging.getLogger("fem_obstacle")
@@ -83,7 +85,8 @@ class _Steps:
             if isinstance(following, Solution):
                 return following
             meshes, previous = following, following.start(meshes, solution)
-            solution = self._solves.next(meshes.problem, previous, meshes.expected)
+            expected = max(meshes.expected, found.error / _USUAL_GAIN)
+            solution = self._solves.next(meshes.problem, previous, expected)
 
     def result(self, converged: bool, reason: str) -> Solution:
         assert self.last is not None

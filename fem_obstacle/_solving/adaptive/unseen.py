@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._basics.arrays import Floats, Indices, Mask
 from ..._discrete import SIGNS
+from ..._discrete.coefficients import is_uniform
 from ..._discrete.facets import Facets
 from ..._fields import Field
 from ..._problem import ControlProblem, Problem
@@ -20,6 +21,7 @@ _POINTS_PER_BATCH = 100_000
 # A kink at a random place in a quadratic cell leaves force² h³/420, or 0.38 force² h / wave.
 # Interpolation sees that as a rule, so this is only a floor: half the error, shared by two cells.
 _AT_FRONT = 0.38 / 8
+_UNBENT = 0.5  # low enough to stay below what interpolation shows, where it shows anything
 _INSET = 1e-3  # keeps the samples off the cell's boundary, where the data may jump
 
 
@@ -60,6 +62,15 @@ def unseen_errors(problem: Problem, solution: Solution, widths: Floats) -> tuple
             errors = by_kind[kind](field) if kind in by_kind else probe.obstacle(field, kind)
             np.add.at(of_state, cells.numbers, errors)
     return of_state, of_obstacles
+
+
+def unbent(problem: Problem, cells: Cells, solution: Solution) -> Floats | float:
+    """A linear element cannot bend under its own load. This counts where a mesh has too few free nodes."""
+    if problem.degree == 2 or not is_uniform(problem):
+        return 0.0
+    load = (solution.source[cells.nodes] - cells.reaction * solution.state[cells.nodes]).mean(axis=0)
+    free = (solution.contact[cells.nodes] == 0).all(axis=0)
+    return _UNBENT * free * cells.measures * load**2 / cells.resistance
 
 
 def _at_front(problem: Problem, solution: Solution) -> Floats:
