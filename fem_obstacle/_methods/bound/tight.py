@@ -26,6 +26,7 @@ _ASCENT_STEPS = 40
 _SHARES_TO_ASCEND, _SHARES_TO_PROVE = (0.03, 0.1, 0.3, 0.6, 1.0), (0.0, 0.003, 0.03, 0.1, 0.3, 0.6, 1.0)
 # What the barriers may take, as a share of the cost.
 _FIRST_LOSS, _COARSE_LOSS, _LAST_LOSS, _PROOF_LOSS = 3e-3, 3e-4, 3e-6, 1e-7
+_CLOSED = 1e-5  # a gap that is not worth another step
 
 _log = logging.getLogger("fem_obstacle")
 
@@ -47,7 +48,7 @@ def tight_bound(control: Control, best: Point) -> Tight:
     with np.errstate(all="ignore"):  # a search that overflows ends in no proof
         sizes, constant = Sizes.of(control, best), _constant(control)
         g, start = _search(lagrangian, best, sizes, constant)
-        _log.info("bound: checking the proof on %s unknowns", f"{control.size:,}")
+        _log.info("bound: proving convexity on %s unknowns", f"{control.size:,}")
         for share in _SHARES_TO_PROVE:
             blend = (1 - share) * g + share * constant
             if (epsilon := convexity(lagrangian, blend)) is not None:
@@ -56,6 +57,7 @@ def tight_bound(control: Control, best: Point) -> Tight:
 
 
 def _prove(lagrangian: Lagrangian, g: Floats, epsilon: float, start: Point, sizes: Sizes) -> Tight:
+    _log.info("bound: minimising the convex problem")
     try:
         x, eta, _ = settle(lagrangian, g, lagrangian.vector(start), sizes, _PROOF_LOSS)
         H, start = lagrangian.hessian(g), lagrangian.point(x)
@@ -87,14 +89,13 @@ def _search(finest: Lagrangian, best: Point, sizes: Sizes, constant: float) -> t
         last = level is finest.control
         if last or level is not coarsest:
             lagrangian = finest if last else Lagrangian(level)
-            if (work := _work(lagrangian)) <= ASCENT_LIMIT:
-                loss = _LAST_LOSS if last or work > ASCENT_LIMIT / 8 else _COARSE_LOSS
-                g, point = _ascend(lagrangian, g, point, sizes, constant, loss)
+            if _work(lagrangian) <= ASCENT_LIMIT:
+                g, point = _ascend(lagrangian, g, point, sizes, constant, last)
     return g, point
 
 
 def _ascend(
-    lagrangian: Lagrangian, g: Floats, point: Point, sizes: Sizes, constant: float, loss: float
+    lagrangian: Lagrangian, g: Floats, point: Point, sizes: Sizes, constant: float, last: bool
 ) -> tuple[Floats, Point]:
     """Better g and a better minimiser, or else those given."""
     blends = ((1 - share) * g + share * constant for share in _SHARES_TO_ASCEND)
@@ -109,9 +110,10 @@ def _ascend(
         for step, (better, x, bound) in enumerate(itertools.islice(ascent.steps(), _ASCENT_STEPS), start=1):
             if bound > highest:
                 g, point, highest = better, lagrangian.point(x), bound
-            _log.info("bound: step %d on %s unknowns, estimate %.6e", step, unknowns, highest)
-            closed = loss == _LAST_LOSS and abs(sizes.cost - highest) < 3 * loss * sizes.cost
-            if closed or ascent.tau < loss * sizes.cost:
+            _log.info("bound: step %d on %s unknowns, about %.6e", step, unknowns, highest)
+            if ascent.tau < (_LAST_LOSS if last else _COARSE_LOSS) * sizes.cost:
+                break
+            if last and highest > (1 - _CLOSED) * sizes.cost:
                 break
     except Singular:
         pass
