@@ -70,7 +70,7 @@ def test_a_mesh_too_large_to_factorise_gets_the_quick_bound_or_none_and_the_reas
 
 
 def test_a_mesh_too_large_for_the_ascent_takes_its_multipliers_from_a_coarser_one(monkeypatch):
-    monkeypatch.setattr(tight, "ASCENT_LIMIT", 2.5e5)  # 100 unknowns, but not 200
+    monkeypatch.setattr(tight, "ASCENT_LIMIT", 3e5)  # 100 unknowns, but not 200
     assert 0.003 < fo.solve(paper("1d", 200, 0.01), BOUND).gap < 0.006
 
 

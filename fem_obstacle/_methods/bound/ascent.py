@@ -16,7 +16,7 @@ from ..._basics.arrays import Floats, Sparse
 from ..._linalg import conjugate_gradients
 from .elimination import Factors
 from .lagrangian import Lagrangian
-from .programme import Sizes
+from .sizes import Sizes
 
 _LOADS = 8  # more than the directions in which H turns singular at once
 _TO_THE_EDGE = 0.99  # the share of the way to zero that a step with fixed g may go
@@ -70,7 +70,10 @@ def settle(lagrangian: Lagrangian, g: Floats, x: Floats, sizes: Sizes, loss: flo
     shares, least = _shares(lagrangian, h.size), loss * sizes.cost
     typical = np.concatenate([np.full(pairs, sizes.clearance), sizes.force * lagrangian.control.W])
     slack = np.maximum(C @ x - h, 0) + 0.1 * typical[: h.size]
-    eta, infeasible = 0.1 * sizes.cost * shares / slack, 1.0
+    # From multipliers that are too small the steps would be tiny, so start with what the slope of 𝓛 asks.
+    A = lagrangian.clearances
+    slope = A @ (H @ x - lagrangian.right(g, np.zeros(h.size))) / A.sum(axis=1) ** 2
+    eta, infeasible = max(0.1 * sizes.cost, abs(slope) @ slack[:pairs]) * shares / slack, 1.0
     for _ in range(40):
         newton = _Newton(lagrangian, H, slack / eta)
         descent, target = lagrangian.right(g, eta) - H @ x, np.zeros(h.size)
@@ -99,7 +102,7 @@ class _Iterate(NamedTuple):
 
 
 class Ascent:
-    def __init__(self, lagrangian: Lagrangian, g: Floats, start: Settled) -> None:
+    def __init__(self, lagrangian: Lagrangian, g: Floats, start: Settled, sizes: Sizes) -> None:
         self._lagrangian, self._linear = lagrangian, start.eta.size
         self._shares = _shares(lagrangian, self._linear + g.size)
         self.tau = float(start.eta @ start.slack / self._shares[: self._linear].sum())
@@ -107,6 +110,8 @@ class Ascent:
         control = lagrangian.control
         noise = np.random.default_rng(0).standard_normal((g.size + control.size, _LOADS))
         self._loads = lagrangian.loads_on(np.sqrt(np.resize(control.W, len(noise)))[:, None] * noise)
+        # Without a price the barrier would drive g far beyond what is ample, wherever that costs nothing.
+        self._price = np.concatenate([np.zeros(self._linear), np.full(g.size, 1 / sizes.ample)])
         self._start = np.concatenate([start.eta, g])
 
     def steps(self) -> Iterator[tuple[Floats, Floats, float]]:
@@ -129,9 +134,13 @@ class Ascent:
         centre = self.tau * self._shares
 
         def merit(one: _Iterate) -> float:
-            return float(one.bound - weight * one.energy + centre @ np.log(one.multipliers))
+            return float(
+                one.bound
+                - weight * one.energy
+                + centre @ (np.log(one.multipliers) - self._price * one.multipliers)
+            )
 
-        change, gain = self._direction(now, weight, centre / multipliers)
+        change, gain = self._direction(now, weight, centre * (1 / multipliers - self._price))
         for trial in range(_TRIALS):
             length = _BACKTRACK**trial
             # Each multiplier stops short of zero by itself: a common length would be tiny.

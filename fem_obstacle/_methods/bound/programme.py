@@ -7,7 +7,6 @@ and g are the multipliers of its constraints X(clearanceᵢ, pushᵢ) ≤ 0.
 import logging
 import math
 import threading
-from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,32 +14,16 @@ import scipy.sparse as sp
 from ..._basics.arrays import Floats, Sparse
 from ..system import Control, Point
 from .lagrangian import between, signs
+from .sizes import Sizes
 
 _TOLERANCE = 1e-5  # the ascent does the rest
+# Many g are equally good here, and a large one does harm where it is carried to a node with another sign of
+# the force. So g has a price: this share of the cost, for an ample g on all nodes.
+_PRICE = 1e-3
+_MOST = 30.0  # times an ample g, for loads so large that the price is lost in the tolerance
 _ONE_AT_A_TIME = threading.Lock()  # Numba may abort if two threads enter QICS's parallel loops at once
 
 _log = logging.getLogger("fem_obstacle")
-
-
-class Sizes(NamedTuple):
-    """What to expect of a solution. They free the search from the units, and hold on every level."""
-
-    cost: float
-    clearance: float
-    force: float  # per unit measure
-
-    @classmethod
-    def of(cls, control: Control, point: Point) -> "Sizes":
-        def typical(values: Floats) -> float:
-            return math.sqrt(values**2 @ (control.W / control.W.sum()))
-
-        state, lower, upper = point
-        apart = (state - lower) * control.has_lower + (upper - state) * control.has_upper
-        # A state may be zero, and so may a load. The target then tells the size.
-        height = typical(state) or typical(control.b / control.W) or 1.0
-        force = max(typical((control.K @ state - control.F) / control.W), typical(control.F / control.W))
-        force = force or height * typical(control.K.diagonal() / control.W)
-        return cls(control.cost_scale(control.cost(*point)), max(typical(apart), 0.1 * height), force)
 
 
 def solve_programme(control: Control, sizes: Sizes) -> tuple[Floats, Point] | None:
@@ -48,7 +31,7 @@ def solve_programme(control: Control, sizes: Sizes) -> tuple[Floats, Point] | No
     size, pairs = control.size, control.count * control.size
     scale = np.concatenate([sizes.force * control.W, np.full(pairs, sizes.clearance), [1.0]])
     cost, to_state = _cost_matrix(control)
-    # Each constraint is factor · X(row, column) ≤ 0.
+    # Each constraint is factor · X(row, column) ≤ limit.
     node, sign, one = np.arange(pairs), np.repeat(signs(control), size), np.full(pairs, scale.size - 1)
     constraints = [(sign, size + node, node % size), (-abs(sign), size + node, one)]
     if control.count == 1:
@@ -56,19 +39,24 @@ def solve_programme(control: Control, sizes: Sizes) -> tuple[Floats, Point] | No
     factors, rows, columns = np.hstack([*constraints, np.array([[1], one[:1], one[:1]])])
     places = np.concatenate([rows * scale.size + columns, columns * scale.size + rows])
     entries = np.tile(factors / 2, 2), (np.tile(np.arange(rows.size), 2), places)
+    units, limits = (scale[rows] * scale[columns])[:pairs], np.zeros(rows.size)
+    limits[:pairs] = _PRICE * sizes.cost / sizes.ample * np.resize(control.W / control.W.sum(), pairs) / units
+    limits[-1] = 1
     try:
         multipliers, last = _interior_point(
-            cost * scale * scale[:, None] / sizes.cost, sp.csr_matrix(entries, (rows.size, scale.size**2))
+            cost * scale * scale[:, None] / sizes.cost,
+            sp.csr_matrix(entries, (rows.size, scale.size**2)),
+            limits,
         )
     except MemoryError:
         raise
     except Exception as error:  # QICS has no error of its own, and cannot be imported without a cache folder
         _log.warning("the bound may be less tight, since QICS failed: %s", error)
         return None
-    g, x = multipliers[:pairs] * sizes.cost / (scale[rows] * scale[columns])[:pairs], scale * last
+    g, x = multipliers[:pairs] * sizes.cost / units, scale * last
     if not (np.isfinite(g).all() and np.isfinite(x).all()):
         return None
-    return np.maximum(g, 0), between(control, to_state @ x, x[size:-1])
+    return np.clip(g, 0, _MOST * sizes.ample), between(control, to_state @ x, x[size:-1])
 
 
 def _cost_matrix(control: Control) -> tuple[Floats, Floats]:
@@ -88,8 +76,8 @@ def _cost_matrix(control: Control) -> tuple[Floats, Floats]:
     return (cost + cost.T) / 2, state
 
 
-def _interior_point(cost: Floats, constraints: Sparse) -> tuple[Floats, Floats]:
-    """Minimise ⟨cost, X⟩. The last row of `constraints` times X is to be 1, and the others at most 0."""
+def _interior_point(cost: Floats, constraints: Sparse, limits: Floats) -> tuple[Floats, Floats]:
+    """Minimise ⟨cost, X⟩. The last row of `constraints` times X meets its limit; the others may stay below."""
     import numba
     import qics
 
@@ -97,7 +85,7 @@ def _interior_point(cost: Floats, constraints: Sparse) -> tuple[Floats, Floats]:
     model = qics.Model(
         c=np.concatenate([np.zeros(count - 1), cost.ravel()])[:, None],
         A=sp.hstack([sp.eye(count, count - 1), constraints], format="csr"),
-        b=np.eye(count, 1, 1 - count),
+        b=limits[:, None],
         cones=[qics.cones.NonNegOrthant(count - 1), qics.cones.PosSemidefinite(len(cost))],
     )
     with _ONE_AT_A_TIME:

@@ -18,7 +18,7 @@ def convexity(lagrangian: Lagrangian, g: Floats) -> float | None:
     H, order = lagrangian.hessian(g), lagrangian.order
     sizes = lagrangian.magnitudes(g, np.zeros(lagrangian.h.size)).H
     shift = _SHIFT * lagrangian.fields * order.entries / order.nodes.size
-    for _ in range(2):
+    for _ in range(3):
         factors = lagrangian.convex_factors(H - shift * sp.eye_array(H.shape[0]))
         if factors is None:
             return None

@@ -14,12 +14,15 @@ from ..system import Control, Point
 from .ascent import Ascent, settle
 from .elimination import Factors
 from .lagrangian import Lagrangian
-from .programme import Sizes, solve_programme
+from .programme import solve_programme
 from .proof import convexity, proven_bound
+from .sizes import Sizes
 
 PROGRAMME_LIMIT = 64  # unknowns. Its work goes with their cube; the ascent's only with the fill.
 # The most `_work` of one factorisation. The ascent takes the time of some hundreds, the proof of twenty.
-ASCENT_LIMIT, PROOF_LIMIT = 4e8, 1e10
+ASCENT_LIMIT, PROOF_LIMIT = 8e8, 2e10
+# Multipliers from a level with fewer unknowns lose a per cent, which is worth three times the work.
+_TOO_COARSE = 1000
 _LARGEST = {1: 300_000, 2: 200_000, 3: 25_000}  # unknowns, above which even counting the work takes long
 _ASCENT_STEPS = 40
 # Shares of a constant g, in the order in which they are blended in to make 𝓛 convex. The ascent needs room.
@@ -46,11 +49,11 @@ def tight_bound(control: Control, best: Point) -> Tight:
     if lagrangian is None or _work(lagrangian) > PROOF_LIMIT:
         raise NoBound(f"a mesh of {control.size:,} unknowns is too large to factorise")
     with np.errstate(all="ignore"):  # a search that overflows ends in no proof
-        sizes, constant = Sizes.of(control, best), _constant(control)
-        g, start = _search(lagrangian, best, sizes, constant)
+        sizes = Sizes.of(control, best)
+        g, start = _search(lagrangian, best, sizes)
         _log.info("bound: proving convexity on %s unknowns", f"{control.size:,}")
         for share in _SHARES_TO_PROVE:
-            blend = (1 - share) * g + share * constant
+            blend = (1 - share) * g + share * sizes.safe
             if (epsilon := convexity(lagrangian, blend)) is not None:
                 return _prove(lagrangian, blend, epsilon, start, sizes)
     raise NoBound("round-off is too large for the proof on so fine a mesh")
@@ -71,7 +74,7 @@ def _prove(lagrangian: Lagrangian, g: Floats, epsilon: float, start: Point, size
     return Tight(max(bound, 0.0), start)
 
 
-def _search(finest: Lagrangian, best: Point, sizes: Sizes, constant: float) -> tuple[Floats, Point]:
+def _search(finest: Lagrangian, best: Point, sizes: Sizes) -> tuple[Floats, Point]:
     """g and the minimiser of the relaxation, improved from level to level."""
     levels = [finest.control]
     while levels[-1].size > PROGRAMME_LIMIT and levels[-1].has_coarser:
@@ -82,30 +85,30 @@ def _search(finest: Lagrangian, best: Point, sizes: Sizes, constant: float) -> t
     if coarsest.size <= PROGRAMME_LIMIT:
         _log.info("bound: a semidefinite programme on %d unknowns", coarsest.size)
         found = solve_programme(coarsest, sizes)
-    g, point = found or (np.full(coarsest.count * coarsest.size, constant), best)
-    for level in reversed(levels):
+    g, point = found or (np.full(coarsest.count * coarsest.size, sizes.safe), best)
+    for coarser, level in itertools.pairwise([coarsest, *reversed(levels)]):
         if level is not coarsest:
             g, point = _carry(level, g), level.prolong(point)
         last = level is finest.control
         if last or level is not coarsest:
             lagrangian = finest if last else Lagrangian(level)
-            if _work(lagrangian) <= ASCENT_LIMIT:
-                g, point = _ascend(lagrangian, g, point, sizes, constant, last)
+            if _work(lagrangian) <= ASCENT_LIMIT * (3 if coarser.size < _TOO_COARSE else 1):
+                g, point = _ascend(lagrangian, g, point, sizes, last)
     return g, point
 
 
 def _ascend(
-    lagrangian: Lagrangian, g: Floats, point: Point, sizes: Sizes, constant: float, last: bool
+    lagrangian: Lagrangian, g: Floats, point: Point, sizes: Sizes, last: bool
 ) -> tuple[Floats, Point]:
     """Better g and a better minimiser, or else those given."""
-    blends = ((1 - share) * g + share * constant for share in _SHARES_TO_ASCEND)
+    blends = ((1 - share) * g + share * sizes.safe for share in _SHARES_TO_ASCEND)
     first = next((one for one in blends if lagrangian.convex_factors(lagrangian.hessian(one))), None)
     if first is None:
         return g, point
     unknowns, highest = f"{lagrangian.control.size:,}", -math.inf
     try:
         ascent = Ascent(
-            lagrangian, first, settle(lagrangian, first, lagrangian.vector(point), sizes, _FIRST_LOSS)
+            lagrangian, first, settle(lagrangian, first, lagrangian.vector(point), sizes, _FIRST_LOSS), sizes
         )
         for step, (better, x, bound) in enumerate(itertools.islice(ascent.steps(), _ASCENT_STEPS), start=1):
             if bound > highest:
@@ -127,21 +130,7 @@ def _carry(level: Control, g: Floats) -> Floats:
     return np.concatenate([weights @ side / total for side in g.reshape(level.count, -1)])
 
 
-def _constant(control: Control) -> float:
-    """A g that makes 𝓛 convex with room to spare: any below 2ν/λ does, where λ is R⁻¹K's top eigenvalue."""
-    laplace = control.smooth_hierarchy.operator(control.L)
-    x: Floats = np.random.default_rng(0).random(control.size)
-    for _ in range(20):
-        x = x / abs(x).max()
-        moments = control.K @ x
-        image = laplace.solve(moments, tol=1e-4)
-        if control.regularization == "H2":
-            image = laplace.solve(control.M @ image, tol=1e-4)
-        top, x = (image @ moments) / (x @ moments), image
-    return 0.7 * control.nu / float(top)
-
-
 def _work(lagrangian: Lagrangian) -> float:
-    """Of a factorisation, in operations. Handling an entry takes as long as a hundred of them."""
+    """Of a factorisation, in operations. Handling an entry takes as long as 400 of them."""
     fields, order = lagrangian.fields, lagrangian.order
-    return fields**3 * order.operations + 100 * fields**2 * order.entries
+    return fields**3 * order.operations + 400 * fields**2 * order.entries
