@@ -74,47 +74,65 @@ class _Squares:
         return (np.minimum(left / (1 - left), most) * missed).ravel()
 
 
-def estimate(problem: Problem, halving: Refinement, solution: Solution, start: Solution | None) -> Estimate:
-    """`solution` solves `problem`, whose mesh `halving` made. `start` lies on that mesh too."""
-    count, control = halving.parents.size, isinstance(problem, ControlProblem)
-    bending = isinstance(problem, ControlProblem) and problem.regularization == "H2"
-    names = ("laplacian_lower", "laplacian_upper") if bending else ("lower", "upper") if control else ()
-    sought = [name for name in names if getattr(solution, name) is not None]
-    state, obstacles, (widths, least) = _Squares(count), _Squares(count), np.empty((2, count))
-    slope = size = softest = 0.0
-    for numbers, missed in _batches(problem._space, halving):
-        cells = Cells(problem, numbers)
-        widths[numbers], least[numbers] = cells.widths, unbent(problem, cells, solution)
-        state.add(cells, cells.energy, solution.state, start.state if start and control else None, missed)
-        for name in sought:
-            norm = cells.mass if bending else cells.gradient
-            obstacles.add(cells, norm, getattr(solution, name), getattr(start, name, None), missed)
-        softest += float(cells.measures @ cells.diffusion)
-        if control:
-            slope += float(cells.gradient(solution.state[cells.nodes]).sum())
-            size += float(cells.mass(solution.state[cells.nodes]).sum())
+class _Norms:
+    """The squares of the state and of the obstacles that are sought, in one pass over the cells."""
 
-    extent = float(np.ptp(halving.coarse.points, axis=1).max())
-    energy = max(state.own.sum(), softest * (_FLAT * np.abs(solution.state).max() / extent) ** 2)
-    # The state counts for as much as an obstacle of its shape would, whatever the units.
-    weight = 1.0
-    if control and slope and energy:
-        weight = slope / energy * (slope / size if bending else 1.0)
+    def __init__(
+        self, problem: Problem, halving: Refinement, solution: Solution, start: Solution | None
+    ) -> None:
+        count, control = halving.parents.size, isinstance(problem, ControlProblem)
+        self.bending = bending = isinstance(problem, ControlProblem) and problem.regularization == "H2"
+        names = ("laplacian_lower", "laplacian_upper") if bending else ("lower", "upper") if control else ()
+        self.state, self.obstacles = _Squares(count), _Squares(count)
+        self.widths, self.least = np.empty((2, count))
+        slope = size = stiffness = 0.0
+        for numbers, missed in _batches(problem._space, halving):
+            cells = Cells(problem, numbers)
+            self.widths[numbers], self.least[numbers] = cells.widths, unbent(problem, cells, solution)
+            self.state.add(
+                cells, cells.energy, solution.state, start.state if start and control else None, missed
+            )
+            for name in names:
+                if (field := getattr(solution, name)) is not None:
+                    norm = cells.mass if bending else cells.gradient
+                    self.obstacles.add(cells, norm, field, getattr(start, name, None), missed)
+            stiffness += float(cells.measures @ cells.diffusion)
+            if control:
+                slope += float(cells.gradient(solution.state[cells.nodes]).sum())
+                size += float(cells.mass(solution.state[cells.nodes]).sum())
 
-    share = 0.0 if bending else 1.0  # the Laplacians have no energy that would tell a singularity
+        extent = float(np.ptp(halving.coarse.points, axis=1).max())
+        energy = max(self.state.own.sum(), stiffness * (_FLAT * np.abs(solution.state).max() / extent) ** 2)
+        # The state counts for as much as an obstacle of its shape would, whatever the units.
+        self.weight = (
+            slope / energy * (slope / size if bending else 1.0) if slope and size and energy else 1.0
+        )
+        self.whole = float(self.weight * energy + self.obstacles.own.sum())
+
+
+def estimate(
+    problem: Problem, halving: Refinement, solution: Solution, start: Solution | None, suspects: Indices
+) -> Estimate:
+    """`solution` solves `problem`, whose mesh `halving` made. `start` lies on that mesh too.
+
+    `suspects` are the vertices that have been refined as singular before.
+    """
+    norms = _Norms(problem, halving, solution, start)
+    state, obstacles, weight = norms.state, norms.obstacles, norms.weight
+    share = 0.0 if norms.bending else 1.0  # the Laplacians have no energy that would tell a singularity
     own, missed = weight * state.own + share * obstacles.own, weight * state.missed + share * obstacles.missed
-    singular = _singular(halving, own, missed)
-    left = np.maximum(singular[halving.coarse.cells].max(axis=0), _LEFT[problem.degree])
-    of_state, of_obstacles = (
-        np.maximum(squares.errors(left), unseen)
-        for squares, unseen in zip((state, obstacles), unseen_errors(problem, solution, widths), strict=True)
-    )
-    squares = weight * np.maximum(of_state, least) + of_obstacles
-    total = float(squares.sum())
-    whole = max(weight * energy + obstacles.own.sum(), total, _TINY)
-    cost_scale = whole * _cost_factor(problem, solution)
+    believed = singular = _singular(halving, own, missed)
+    if halving.coarse.dim == 3:  # there a coarse mesh makes a smooth peak of the slope look singular
+        believed = np.minimum(singular, _LEFT[1])
+        believed[suspects] = singular[suspects]
+    left = np.maximum(believed[halving.coarse.cells].max(axis=0), _LEFT[problem.degree])
+
+    of_state, of_obstacles = unseen_errors(problem, solution, norms.widths)
+    squares = weight * np.maximum(state.errors(left), np.maximum(of_state, norms.least))
+    squares += np.maximum(obstacles.errors(left), of_obstacles)
+    whole = max(norms.whole, float(squares.sum()), _TINY)
     change = math.sqrt((weight * state.change + obstacles.change) / whole)
-    return Estimate(squares / whole, singular, cost_scale, change)
+    return Estimate(squares / whole, singular, whole * _cost_factor(problem, solution), change)
 
 
 def _cost_factor(problem: Problem, solution: Solution) -> float:

@@ -23,7 +23,7 @@ class Marking:
     """A cell is bisected until the squared error of each part is expected below a common threshold."""
 
     def __init__(self, halving: Refinement, estimate: Estimate, degree: int, suspects: Indices) -> None:
-        """`suspects` are the vertices that seemed singular in the step before."""
+        """`suspects` are the vertices that have been refined as singular before."""
         domain = halving.coarse
         self._dim, self._corners, self._singular = domain.dim, domain.cells, estimate.singular
         # A layer that the mesh does not resolve yet looks singular too, but only once.

@@ -38,7 +38,7 @@ class Meshes:
     bisections: tuple[Refinement, ...]
     halving: Refinement
     problem: Problem
-    suspects: Indices  # the vertices that seemed singular in the step before
+    suspects: Indices  # the vertices that have been refined as singular before
     expected: float = 1.0  # the error that the solution should have
     inflation: float = 1.0  # the nodes that the last bisection added, over those that were planned
 
@@ -81,7 +81,7 @@ class Meshes:
             grown = problem._space.size / nodes
             inflation = max((grown - 1) / (growth - 1), 1.0)
             if 1 < grown <= room:
-                suspects = np.flatnonzero(estimate.singular)
+                suspects = np.union1d(self.suspects, np.flatnonzero(around >= kept.dim))
                 return Meshes(self.original, bisections, halving, problem, suspects, expected, inflation)
         raise Limit(f"a finer mesh would exceed max_unknowns = {max_unknowns:,}. Raise that or adapt.tol")
 

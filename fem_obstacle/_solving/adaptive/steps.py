@@ -102,9 +102,10 @@ class _Steps:
         self, meshes: Meshes, solution: Solution, previous: Solution | None
     ) -> tuple[Solution, Estimate]:
         """Estimate the error, and keep the step. `previous` is the one before, interpolated."""
-        found = estimate(meshes.problem, meshes.halving, solution, previous)
+        found = estimate(meshes.problem, meshes.halving, solution, previous, meshes.suspects)
         if tighter := self._solves.tighter(meshes.problem, solution, max(found.error, self._adapt.tol)):
-            solution, found = tighter, estimate(meshes.problem, meshes.halving, tighter, previous)
+            solution = tighter
+            found = estimate(meshes.problem, meshes.halving, solution, previous, meshes.suspects)
         earlier = self._steps[: len(meshes.bisections)]
         steps = (*earlier, step := weigh(solution, found, earlier))
         case = {**self._case, "solver": {**self._case["solver"], "tol": self._solves.tol}}
