@@ -13,7 +13,7 @@ import pytest
 from typer.testing import CliRunner
 
 import fem_obstacle as fo
-from fem_obstacle._cli import app, recorder
+from fem_obstacle._cli import app, outcome, recorder
 
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-m", "fem_obstacle"]
@@ -238,3 +238,32 @@ def test_help_loads_no_numerical_library(arguments):
     loaded = {line.split("|")[-1].strip().partition(".")[0] for line in result.stderr.splitlines()}
     assert "fem-obstacle" in result.stdout
     assert loaded & {"typer", "numpy", "scipy", "numba", "vtk", "vtkmodules", "pyvista"} == {"typer"}
+
+
+def test_adapt_gives_a_line_a_step_and_exits_1_at_its_limit():
+    Path("given.toml").write_text(f"{GIVEN}\n[adapt]\ntol = 0.01")
+    lines = run("solve", "given.toml").stderr.splitlines()
+    accurate = fo.load("given")
+    assert accurate.error_estimate <= 0.01 and len(lines) == len(accurate.refinements) > 1
+    result = run("solve", "given.toml", "--set=adapt.max_unknowns=20", status=1)
+    assert "max_unknowns" in result.stderr and fo.load("given").error_estimate > 0.01
+    assert fo.load("given/earlier-1").energy == accurate.energy
+
+
+@pytest.mark.parametrize("stage", ["adapt.tol=0.01", "solver.bound=true"])
+def test_ctrl_c_after_the_first_solve_keeps_it(stage, monkeypatch):
+    """It comes with the first line that the refinement or the bound logs."""
+
+    def emit(self, record):
+        if "kernels" not in record.getMessage():
+            monkeypatch.undo()
+            signal.raise_signal(signal.SIGINT)
+
+    Path("rod.toml").write_text('mesh = {box = [0, 1], n = 20}\n[control]\ntarget = "sin(9*x)"\nnu = 1e-3')
+    case, out = Path("rod.toml").absolute(), Path("out").absolute()
+    monkeypatch.setattr(outcome._Handler, "emit", emit)
+    run("solve", case, "--out", out, "--set", stage, "--set=equation.source=100*x*cos(9*x)", status=130)
+    saved = fo.load(out)
+    assert (
+        saved.converged if "bound" in stage else saved.error_estimate > 0.01 and len(saved.refinements) == 1
+    )

@@ -220,3 +220,17 @@ def test_a_denied_folder_is_tried_once(monkeypatch):
     assert "Access is denied" in solve("solve", status=2) and len(tries) == 1
     sources = Path(fo.__file__).with_name("_results").glob("*.py")
     assert not [path for path in sources if "import tempfile" in path.read_text("utf-8")]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        ["mesh.box=", "mesh.n=", "mesh.file=solve/../solve/solution.vtu"],
+        ['control.target={result = "solve", field = "state"}'],
+    ],
+)
+def test_a_case_does_not_replace_its_own_input(settings):
+    before, options = files("solve"), [f"--set={setting}" for setting in settings]
+    assert "is an input" in solve("solve", *options, status=2)
+    assert files("solve") == before
+    solve("elsewhere", *options)

@@ -320,3 +320,12 @@ def test_parameters_and_boundaries_are_varied_and_decide_what_is_reused(route, p
     assert ends({"boundary.right.flux": [7, 8]}) == pytest.approx([8, 9])
     with pytest.raises(fo.InputError, match="Did you mean 'load'"):
         ends({"parameters.laod": [1]})
+
+
+def test_points_are_refined_and_their_reuse_depends_on_the_tolerance(pool, no_plot):
+    problem = fo.ObstacleProblem(fo.box_mesh([[0, 1]], n=3), source=-8, lower=-0.5)
+    for tol, solved in ((0.1, 1), (0.1, 1), (0.02, 2)):
+        (row,) = fo.sweep(problem, {"obstacles.lower": [-0.5]}, "out", adapt=fo.Adapt(tol=tol))
+        assert tol / 5 < row["error_estimate"] <= tol and pool.solved == solved
+    command("--vary", "adapt.max_unknowns=40,5000", "--set", "adapt.tol=0.03", status=1)
+    assert [row["status"] for row in table()] == ["not converged", "converged"]
