@@ -11,12 +11,12 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from .._basics.arrays import Floats, Indices, Mask, Sparse
 from .._basics.errors import InputError
-from .._linalg import Hierarchy
-from .._mesh import Domain, pieces
+from .._mesh import pieces
 from .._mesh.scikit.space import Space
 from .._methods.system import Control, Given
 from .._problem import ControlProblem, Problem
 from .assembled import Assembled
+from .coarsening import choose_hierarchy
 from .coefficients import check_range, field
 from .contact import Carrier
 from .obstacles import SIGNS, given_obstacles
@@ -50,7 +50,7 @@ def eliminate(problem: Problem, whole: Assembled) -> Discretisation:
     _check_held(whole, isinstance(problem, ControlProblem))
     space, free = whole.space, _free_nodes(whole)
     K, (known, lifts) = _inner(whole.K, free), prolongations(space, free, whole.values)
-    hierarchy = _hierarchy(whole, K, known)
+    hierarchy = choose_hierarchy(whole, free, K, known, directed=isinstance(problem._diffusion, tuple))
     shared: dict[str, Any] = {"K": K, "W": whole.W[free], "hierarchy": hierarchy, "dim": space.domain.dim}
     data = {"source": whole.at_nodes(field(problem, "source"))}
     check_range({"equation.source": data["source"], "equation.diffusion": whole.diffusion.largest})
@@ -59,6 +59,8 @@ def eliminate(problem: Problem, whole: Assembled) -> Discretisation:
     if isinstance(problem, ControlProblem):
         data["target"] = whole.at_nodes(field(problem, "target"))
         check_range({"control.target": data["target"], "control.nu": problem.nu})
+        if field(problem, "weight").constant != 1:
+            data["weight"] = whole.at_nodes(field(problem, "weight"))
         system, lift = _control(problem, whole, free, shared)
     else:
         for side, obstacle in given_obstacles(problem, whole).items():
@@ -96,7 +98,7 @@ def _control(
     if not Q.diagonal().any():
         raise InputError(
             "control.weight: is zero everywhere off the fixed boundary, so there is nothing to fit."
-            " Make it positive where the target matters."
+            " Make it positive where the target matters, on patches that are larger than the cells."
         )
     check_range({"control.weight": (Q.diagonal() / M.diagonal()).max() if Q is not M else 1.0})
     F, b, c0 = whole.F, whole.b, whole.c0
@@ -165,21 +167,3 @@ def _free_nodes(whole: Assembled) -> Indices:
         return free
     # Neighbours close in memory: narrow bands for factorisation, and fewer cache misses for multigrid.
     return free[reverse_cuthill_mckee(sp.csr_array(whole.K[free][:, free]), symmetric_mode=True)]
-
-
-def _hierarchy(whole: Assembled, K: Sparse, known: list[Sparse]) -> Hierarchy:
-    """Interpolation that ignores the matrix fails for stretched cells and uneven or directed diffusion."""
-    if _stretched(whole.space.domain):
-        return Hierarchy(K)
-    return Hierarchy(K, known, trusted=whole.diffusion.largest <= 4 * whole.diffusion.smallest)
-
-
-def _stretched(domain: Domain) -> bool:
-    """Whether more than a few cells are several times longer than wide."""
-    if domain.grid is not None:
-        return bool(domain.grid.spacing.max() > 2 * domain.grid.spacing.min())
-    corners = domain.points[:, domain.cells[:, :: 1 + domain.cells.shape[1] // 5000]]
-    lengths = np.linalg.svd(
-        (corners - corners.mean(axis=1, keepdims=True)).transpose(2, 0, 1), compute_uv=False
-    )
-    return bool(np.quantile(lengths[:, 0] / lengths[:, -1], 0.97) > 6)

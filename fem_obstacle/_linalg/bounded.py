@@ -10,7 +10,7 @@ import numpy as np
 from .._basics.arrays import Floats, Mask
 
 ROUND_OFF = 1e-12
-PATIENCE = 80  # steps; where multigrid works, it needs under half of them
+_SLOW = 160  # steps, after which fewer digits will do
 
 
 class SolveFailed(ArithmeticError):
@@ -63,6 +63,6 @@ def solve_bounded(
             tol = max(tol, max(reduction, ROUND_OFF) * step.error)
         elif count % 4 == 1:
             # Where the matrix is badly scaled, round-off stops the descent sooner.
-            floor = ROUND_OFF if count < 2 * PATIENCE else 1e-8
+            floor = ROUND_OFF if count < _SLOW else 1e-8
             tol = max(tol, floor * math.sqrt(abs(step.x @ (r - step.descent))))
     raise SolveFailed("an obstacle problem did not settle")

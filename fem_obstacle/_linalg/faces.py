@@ -1,4 +1,4 @@
-"""Steps for `solve_bounded` from exact solves on the faces of the box."""
+"""Steps for `solve_bounded` from solves on the faces of the box."""
 
 import math
 from abc import ABC, abstractmethod
@@ -18,8 +18,9 @@ def _pressing(x: Floats, descent: Floats, lo: Floats, hi: Floats) -> Mask:
 
 
 class FaceSolver(ABC):
-    """An operator that can solve exactly with any set of unknowns held."""
+    """An operator that can solve with any set of unknowns held."""
 
+    exact = True  # whether `solve_free` leaves only round-off
     negligible = 0.0  # a step shorter than this, in the operator's norm, is not worth another factorisation
     _reached: tuple[Floats, Mask] | None = None  # the last proposal, and the face that it minimises on
 
@@ -39,28 +40,30 @@ class FaceSolver(ABC):
     def steps(self, r: Floats, lo: Floats, hi: Floats, x: Floats) -> Iterator[BoxStep]:
         descent = r - self @ x
         while True:
-            trial, telling = self._propose(x, descent, lo, hi)
+            trial, error = self._propose(x, descent, lo, hi)
             if trial is x:
                 yield BoxStep(x, descent, 0.0, 0.0)
                 continue
-            step = trial - x
-            push = self @ step
+            descent -= self @ (trial - x)
             x = trial
-            descent -= push
-            yield BoxStep(x, descent, math.sqrt(max(float(step @ push), 0.0)) if telling else math.inf, 1.0)
+            yield BoxStep(x, descent, error, 1.0)
 
-    def _propose(self, x: Floats, descent: Floats, lo: Floats, hi: Floats) -> tuple[Floats, bool]:
-        """A feasible point of lower energy, and whether the distance to it measures the error."""
+    def _propose(self, x: Floats, descent: Floats, lo: Floats, hi: Floats) -> tuple[Floats, float]:
+        """A feasible point of lower energy, and the error of x. Where nothing is left to gain, x itself."""
         held = _pressing(x, descent, lo, hi)
-        if self._reached is not None and self._reached[0] is x and not (self._reached[1] > held).any():
-            return x, True  # no bound that was held lets go: x is the minimiser
+        reached = self._reached
+        if self.exact and reached is not None and reached[0] is x and not (reached[1] > held).any():
+            return x, 0.0  # no bound that was held lets go: x is the minimiser
         newton = self.solve_free(np.where(held, 0.0, descent), held)
         trial: Floats = x + newton
+        error = math.sqrt(max(float(descent @ newton), 0.0))
         if not ((trial < lo) | (trial > hi)).any():
             self._reached = trial, held
-            return trial, True
-        if descent @ newton <= self.negligible**2:
-            return x, True
+            return trial, error
+        if error <= self.negligible:
+            return x, 0.0
+        if self.exact:  # go on to the minimiser itself, which a few more steps reach
+            error = math.inf
 
         # Active sets, which may climb on the way and may cycle: only a lower energy than x's counts.
         face = held
@@ -73,10 +76,10 @@ class FaceSolver(ABC):
             residual = descent - self @ (trial - x)
             if (trial - x) @ (descent + residual) > 0:
                 self._reached = trial, face
-                return trial, False
+                return trial, error
             face = _pressing(trial, residual, lo, hi)
             trial = self._on_face(trial, face, x, descent)
-        return self._cautious(x, descent, lo, hi, newton, held), False
+        return self._cautious(x, descent, lo, hi, newton, held), error
 
     def _on_face(self, point: Floats, face: Mask, x: Floats, descent: Floats) -> Floats:
         """The minimiser, bounds aside, among the points that equal `point` on `face`."""

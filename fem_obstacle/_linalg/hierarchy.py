@@ -15,17 +15,29 @@ if TYPE_CHECKING:
     from .multigrid import Multigrid
 
 DIRECT_LIMIT = 2500  # unknowns up to which factorisation wins, and Numba stays unloaded
+# The second pass of Ruge–Stüben adds coarse nodes. Jumps of the diffusion need them; in 2D they are cheap.
+# With the long rows of 3D they would make the levels five times as dear.
+_SHORT_ROW = 12  # entries
+_UNEVEN = 50  # ratio among the diagonal entries
 
 
 class Hierarchy:
     """One level, linked to the next: by the first `known` prolongation, or else by Ruge–Stüben's.
 
-    Unless `trusted`, the known ones suit a plain Laplacian but not this matrix.
+    The known ones suit a plain Laplacian, and the first `trusted` of them, by default all, this matrix too.
+    Where the entries of the matrix do not show its strong couplings, Ruge–Stüben reads them from `guides`:
+    an M-matrix of about the same energy, and one for the plain Laplacian.
     """
 
-    def __init__(self, matrix: Sparse, known: Sequence[Sparse] = (), trusted: bool = True) -> None:
-        self.matrix, self._known = matrix, known
-        self.geometric_levels = len(known) if trusted else 0
+    def __init__(
+        self,
+        matrix: Sparse,
+        known: Sequence[Sparse] = (),
+        trusted: int | None = None,
+        guides: tuple[Sparse, Sparse] | None = None,
+    ) -> None:
+        self.matrix, self._known, self._guides = matrix, known, guides
+        self.geometric_levels = len(known[:trusted])
 
     @property
     def direct(self) -> bool:
@@ -51,12 +63,21 @@ class Hierarchy:
         # Stop no sooner: smoothing cannot move a stiff inclusion of several unknowns.
         if self.matrix.shape[0] == 1:
             return None
-        return self._known[0] if self.geometric_levels else _ruge_stuben(self.matrix)
+        if self.geometric_levels:
+            return self._known[0]
+        return _ruge_stuben(self.matrix if self._guides is None else self._guides[0])
 
     @cached_property
     def coarser(self) -> "Hierarchy":
-        known = self._known[1:] if self.geometric_levels else ()
-        return Hierarchy(self.restrict(self.matrix), known)
+        if self.geometric_levels:
+            return Hierarchy(self.restrict(self.matrix), self._known[1:], self.geometric_levels - 1)
+        if self._guides is None:
+            return Hierarchy(self.restrict(self.matrix))
+        own, plain = self._guides
+        guide = self.restrict(own)
+        return Hierarchy(
+            self.restrict(self.matrix), guides=(guide, guide if plain is own else self.restrict(plain))
+        )
 
     def restrict(self, matrix: Sparse) -> Sparse:
         """PᵀAP, on the next level."""
@@ -75,7 +96,10 @@ class Hierarchy:
 
     def like(self, laplacian: Sparse) -> "Hierarchy":
         """The hierarchy for a plain Laplacian on the same unknowns."""
-        return self if laplacian is self.matrix else Hierarchy(laplacian, self._known)
+        if laplacian is self.matrix:
+            return self
+        guides = None if self._guides is None else (self._guides[1], self._guides[1])
+        return Hierarchy(laplacian, self._known, guides=guides)
 
     @cached_property
     def _transfer(self) -> "Transfer":
@@ -89,13 +113,15 @@ def _ruge_stuben(matrix: Sparse) -> Sparse | None:
     from pyamg.classical.split import RS
     from pyamg.strength import classical_strength_of_connection
 
+    entries = matrix.nnz / matrix.shape[0]
     # The method is made for M-matrices, so move positive couplings (P2, obtuse cells) to the diagonal.
     matrix = sp.csr_matrix(matrix / matrix.diagonal().max())
     negative = matrix.minimum(0)
     matrix = sp.csr_matrix(negative + sp.diags((matrix - negative) @ np.ones(matrix.shape[0])))
     matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
     strong = classical_strength_of_connection(matrix, theta=0.25, norm="min")
-    coarse = RS(strong, second_pass=True)
+    soft, stiff = np.quantile(matrix.diagonal(), [0.01, 0.99])
+    coarse = RS(strong, second_pass=bool(entries <= _SHORT_ROW or stiff > _UNEVEN * soft))
     if not 0 < coarse.sum() < 0.9 * coarse.size:
         return None
     return sp.csr_array(classical_interpolation(matrix, strong, coarse))

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import spilu, splu
 
 from .._basics.arrays import Floats, Indices, Mask, Sparse
 
@@ -124,5 +124,13 @@ def _minimum_degree(entries: Sparse, fields: int) -> Indices:
         (np.ones(entries.nnz), (entries.row % nodes, entries.col % nodes)), shape=(nodes, nodes)
     )
     dominant = sp.csc_array(graph + sp.diags_array(graph.sum(axis=0) + 1))
-    place = splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}).perm_c
+    # SciPy gives the order only with factors. Those that drop everything cost next to nothing.
+    place = spilu(
+        dominant,
+        drop_tol=1e30,
+        fill_factor=1,
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0.0,
+        options={"SymmetricMode": True},
+    ).perm_c
     return (np.argsort(place)[:, None] + nodes * np.arange(fields)).ravel()

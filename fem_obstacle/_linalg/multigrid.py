@@ -1,35 +1,44 @@
 """Truncated nonsmooth Newton multigrid (Gräser and Kornhuber), accelerated as conjugate gradients are."""
 
-import itertools
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from .._basics.arrays import Floats, Indices, Mask, Sparse
 from . import kernels
-from .bounded import PATIENCE, BoxStep, SolveFailed
-from .compiled import as_arrays, as_matrix
+from .bounded import BoxStep, SolveFailed
+from .compiled import as_arrays
 from .cycle import Cycle, Direction
 from .direct import Factorised
+from .faces import FaceSolver
 from .galerkin import Transfer
 from .kernels import Box
 
-# What may be factorised: unknowns, and the band's half-width, about the nodes in a cut through the mesh.
-_MOST_TO_FACTORISE, _WIDEST_TO_FACTORISE = 300_000, 1000
+_PATIENCE = 60  # cycles before another way is tried; where multigrid works, it needs under half of them
+_TELLING_SHARE = 0.1  # a cycle that takes less of its coarse correction says nothing of the error
+_MOST_SPOILED = 8  # such cycles in one solve, before active sets take over
+_FACE_TOL = 1e-4  # for their solves, so that the sign of a small contact force comes out right
+_MOST_FILL = 1.2e8  # entries of factors, which then take some 2 GB
 _MOST_CYCLES = 2000  # of a linear solve
-_TELLING_SHARE = 0.1  # a step that takes less of its coarse correction says nothing of the error
 
 
-class Multigrid:
-    """A sparse matrix with the Galerkin hierarchy of its free rows and columns."""
+class Multigrid(FaceSolver):
+    """A sparse matrix with the Galerkin hierarchy of its free rows and columns.
+
+    Where the cycles stall at the bounds, it goes on by active sets, with conjugate gradients on each face.
+    Where those are slow too, it factorises, if the factors fit.
+    """
 
     def __init__(self, matrix: Sparse, transfers: Sequence[Transfer], known: Sequence[Sparse]) -> None:
         """`known` are the first coarse matrices, where `Transfer.restrict` has already made them."""
         if not matrix.has_canonical_format:
             matrix, known = matrix.copy(), ()
             matrix.sum_duplicates()
-        self._transfers = transfers
+        self._matrix, self._transfers = matrix, transfers
+        self._shift: Floats | None = None
+        self.exact = False
         self._cycle = Cycle(as_arrays(matrix), transfers, [as_arrays(one) for one in known])
         self._direct: Factorised | None = None
         self._diagonal: tuple[Indices, Floats] | None = None
@@ -42,10 +51,9 @@ class Multigrid:
             self._diagonal, data = (places, data[places]), data.copy()
         places, plain = self._diagonal
         data[places] = plain + shift
-        self._cycle = Cycle((indptr, indices, data), self._transfers)
+        self._cycle, self._shift = Cycle((indptr, indices, data), self._transfers), shift
         if self._direct is not None:
-            self._direct = None
-            self._harden()
+            self._direct.set_shift(shift)
 
     def __matmul__(self, x: Floats) -> Floats:
         return self._product(x, None)
@@ -55,13 +63,18 @@ class Multigrid:
         kernels.multiply(self._cycle.matrix, x, r, out)
         return out
 
-    def _harden(self) -> None:
-        """Hand over to factorisation, unless the matrix is too large for that."""
+    @cached_property
+    def _price(self) -> float:
+        """Of a factorisation, in cycles; infinite if it would not fit. Both are fits to SuperLU's figures."""
         indptr, indices, data = self._cycle.matrix
-        if indptr.size <= _MOST_TO_FACTORISE:
-            width = (np.arange(indptr.size - 1) - indices[indptr[:-1]]).max()
-            if width <= _WIDEST_TO_FACTORISE:
-                self._direct = Factorised(as_matrix((indptr, indices, data.copy())))
+        size = indptr.size - 1
+        cut = float(np.mean(np.arange(size) - indices[indptr[:-1]]))  # about the nodes in a cut of the mesh
+        return (250 * size + 0.7 * cut**3) / data.size if 60 * size + 45 * cut**2 <= _MOST_FILL else math.inf
+
+    def _factorise(self) -> None:
+        self._direct, self.exact, self._reached = Factorised(self._matrix), True, None
+        if self._shift is not None:
+            self._direct.set_shift(self._shift)
 
     def precondition(self, r: Floats, held: Mask) -> Floats:
         if self._direct is not None:
@@ -69,60 +82,72 @@ class Multigrid:
         return self._cycle.linear(r, held).step
 
     def solve(self, r: Floats, start: Floats | None = None, tol: float = 1e-10) -> Floats:
-        """Conjugate gradients. A cycle measures the error before its step; the rate so far tells the rest."""
-        x, residual = (
-            (np.zeros(r.size), r.copy()) if start is None else (start.copy(), self._product(start, r))
-        )
-        held = np.zeros(r.size, dtype=bool)
+        none_held = np.zeros(r.size, dtype=bool)
+        if start is None:
+            return self._solve(r.copy(), none_held, tol)
+        return start + self._solve(self._product(start, r), none_held, tol)
+
+    def solve_free(self, r: Floats, held: Mask) -> Floats:
+        return self._solve(r.copy(), held, _FACE_TOL)
+
+    def _solve(self, residual: Floats, held: Mask, tol: float) -> Floats:
+        """Conjugate gradients, which use up `residual`, until they have cost as much as a factorisation.
+
+        A cycle measures the error before its step, and the worst rate so far tells what the step leaves.
+        """
+        x = np.zeros(residual.size)
         first = previous = rate = 0.0
-        for count in range(_MOST_CYCLES):
-            if count == PATIENCE:
-                self._harden()
-            if self._direct is not None:
-                return self._direct.solve(r)
+        for count in range(0 if self._direct is not None else _MOST_CYCLES):
             step, push, size, curvature = self._cycle.linear(residual, held)
+            if size == 0:
+                return x
             if count == 0:
                 move, pull, first = step, push, size
             else:
                 kernels.update(1.0, step, size / previous, move)
                 kernels.update(1.0, push, size / previous, pull)
                 curvature, rate = float(move @ pull), max(rate, size / previous)
-            if size == 0:
-                return x
-            if not curvature > 0:
+            if not curvature > 0 or (count >= _PATIENCE and count >= self._price):
                 break
             kernels.update(size / curvature, move, 1.0, x)
-            if size * (min(4 * rate, 1.0) if count else 1.0) <= tol**2 * first:
+            if size * (min(4 * rate, 1.0) if count else 1.0) <= tol**2 * first:  # twice the rate, squared
                 return x
             kernels.update(-size / curvature, pull, 1.0, residual)
             previous = size
-        self._harden()
-        if self._direct is not None:
-            return self._direct.solve(r)
-        raise SolveFailed("a linear system could not be solved by multigrid")
+        if self._direct is None and self._price < math.inf:
+            self._factorise()
+        if self._direct is None:
+            raise SolveFailed("a linear system could not be solved by multigrid")
+        return x + self._direct.solve_free(np.where(held, 0.0, residual), held)
 
     def steps(self, r: Floats, lo: Floats, hi: Floats, x: Floats) -> Iterator[BoxStep]:
-        descent, careful = self._product(x, r), False
+        descent, careful, spoiled = self._product(x, r), False, 0
         last: Direction | None = None
-        for count in itertools.count():
-            if count == PATIENCE and self._direct is None:
-                self._harden()
-            if self._direct is not None:
-                break
+        for _ in range(0 if self._direct is not None else _PATIENCE):
             box = x, lo, hi
             new, share = self._cycle.bounded(descent, box, careful)
             if not careful and new.slope < 0.5 * new.curvature:  # the step would raise the energy
                 careful = True
                 new, share = self._cycle.bounded(descent, box, careful)
             last = new if last is None else self._accelerated(descent, box, new, last)
-            x = np.empty(x.size)
-            kernels.advance(box, last.step, x)
+            x = _advanced(box, last.step)
             descent -= last.push
             error = math.sqrt(max(new.curvature, last.curvature, 0.0))
-            del new, box
+            del new, box  # the caller may keep this generator waiting
             yield BoxStep(x, descent, error if share > _TELLING_SHARE else math.inf, share)
-        assert self._direct is not None
-        yield from self._direct.steps(r, lo, hi, x)
+            spoiled += share <= _TELLING_SHARE
+            if spoiled == _MOST_SPOILED:
+                break
+        yield from super().steps(r, lo, hi, x)
+
+    def _cautious(
+        self, x: Floats, descent: Floats, lo: Floats, hi: Floats, newton: Floats, held: Mask
+    ) -> Floats:
+        """One bound at a time would take too many solves here, and a careful cycle descends too."""
+        if self._direct is not None:
+            return super()._cautious(x, descent, lo, hi, newton, held)
+        box = x, lo, hi
+        return _advanced(box, self._cycle.bounded(descent, box, careful=True)[0].step)
 
     def _accelerated(self, descent: Floats, box: Box, new: Direction, last: Direction) -> Direction:
         """The best step in the plane of the new and the last one, if within the box it still gains more.
@@ -143,3 +168,9 @@ class Multigrid:
         kernels.combine(self._cycle.matrix, box, alpha, new.step, new.push, beta, move, pull)
         both = Direction(move, pull, float(descent @ move), float(move @ pull))
         return both if both.slope - both.curvature / 2 > new.slope - new.curvature / 2 else new
+
+
+def _advanced(box: Box, step: Floats) -> Floats:
+    x = np.empty(step.size)
+    kernels.advance(box, step, x)
+    return x

@@ -50,6 +50,7 @@ def test_given_obstacles_agree(name, method, monkeypatch):
     ids=["exact", "gauss-seidel"],
 )
 def test_optimal_obstacles_agree(name, method, tolerance, monkeypatch):
+    monkeypatch.setattr("fem_obstacle._methods.bound.tight.PROOF_LIMIT", 0)  # the quick bound uses multigrid
     problem = fo.ControlProblem(nu=0.1, **DATA["2d-x100"], **MESHES[name]())
     direct, fast = both_paths(monkeypatch, lambda: fo.solve(problem, method))
     assert fast.cost == pytest.approx(direct.cost, rel=tolerance)
