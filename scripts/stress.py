@@ -92,6 +92,7 @@ def draw(seed: int) -> Trial:
     arguments |= _equation(dice, dim) | (_control if control else _obstacles)(dice, dim)
     arguments |= _boundary(dice, dim, control)
     method = fo.Exact() if exact else fo.GaussSeidel(delta=dice.power(-7, -2, "delta"))
+    arguments |= _weight(dice, dim) if control else {}
     kind = fo.ControlProblem if control else fo.ObstacleProblem
     warm = dice.pick("start", {"cold": 7, "warm": 1}) == "warm" and cells > 5
     first = kind(_mesh(seed, shape, dim, 2 * cells // 3), **arguments) if warm else None
@@ -170,7 +171,22 @@ def _obstacles(dice: Dice, dim: int) -> dict[str, Any]:
 
 
 def _boundary(dice: Dice, dim: int, control: bool) -> dict[str, Any]:
-    return {"dirichlet": ["left"]} if dice.pick("boundary", {"fixed": 3, "one end": 1}) != "fixed" else {}
+    boundary = dice.pick("boundary", {"fixed": 9, "one end": 3, "values": 1, "flux": 1, "robin": 2})
+    if boundary == "values" and control:
+        return {"boundary_value": f"0.3*{dice.waves(dim)}"}
+    if boundary in ("flux", "robin"):
+        robin = dice.power(-2, 6, "robin") if boundary == "robin" else 0
+        return {"boundary": {"right": {"flux": dice.waves(dim), "robin": robin}}}
+    return {"dirichlet": ["left"]} if boundary == "one end" else {}
+
+
+def _weight(dice: Dice, dim: int) -> dict[str, Any]:
+    kind, size = dice.pick("weight", {"none": 5, "part": 2, "smooth": 1}), dice.power(-4, 4)
+    weights = {
+        "part": f"{size}*(sin(3*x + {dice.waves(dim)}) > 0.5)",
+        "smooth": f"{size}*{dice.waves(dim)}^2",
+    }
+    return {} if kind == "none" else {"weight": weights[kind]}
 
 
 def faults(trial: Trial, solution: fo.Solution) -> list[str]:

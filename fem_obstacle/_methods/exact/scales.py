@@ -28,8 +28,6 @@ class Scales(NamedTuple):
 
     @classmethod
     def of(cls, control: Control, start: Point) -> "Scales":
-        if control.regularization == "H2":
-            return cls(1.0, control.nu)
         nodal, diffusion = _at_nodes(control)
         if control.hierarchy.direct and is_narrow(control):
             least, most = range_of_rho(control, np.ones(control.size, dtype=bool))

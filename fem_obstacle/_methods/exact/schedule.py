@@ -45,12 +45,6 @@ _PATIENCE = 100  # sweeps after the ramp, likewise
 
 def schedule(control: Control, splitting: Splitting, cold: bool, tol: float) -> Iterator[Weights]:
     """The weights of each next sweep, from what the last one left. They end when more sweeps do not pay."""
-    if control.regularization == "H2":
-        top = 100 * control.lowest_eigenvalue()
-        yield from (
-            Weights(g, 0.8 * g) for g in np.geomspace(0.015 * top if cold else top, top, 60 if cold else 6)
-        )
-        return
     # On an interval a Newton step costs little more than a sweep.
     brief = control.dim == 1 and control.hierarchy.direct
     if not cold:

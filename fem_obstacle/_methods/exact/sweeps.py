@@ -27,11 +27,9 @@ _ENOUGH = 1e-7  # the accuracy of a state that is only compared, and of the adjo
 
 class ExactLoop(Loop[Control]):
     def default_tol(self, system: Control) -> float:
-        return _FACTORISED_TOL if _factorised(system) else _MULTIGRID_TOL
+        return _FACTORISED_TOL if system.hierarchy.direct else _MULTIGRID_TOL
 
     def coarsest(self, system: Control) -> float:
-        if system.regularization == "H2":
-            return 200
         return math.inf if system.size <= DIRECT_LIMIT and system.dim == 2 else _COARSEST
 
     def level_tol(self, tol: float, coarsest: bool) -> float:
@@ -101,7 +99,7 @@ class ExactLoop(Loop[Control]):
 
 def finish(control: Control, point: Point, tol: float) -> Generator[Step, None, tuple[Point, float]]:
     """Descend from a feasible point to a stationary one."""
-    if control.regularization == "H2" or is_narrow(control):
+    if is_narrow(control):
         # Under a large contrast the Newton matrix may be singular to round-off. The cycles do without it.
         with suppress(Singular, SolveFailed):
             for point, residual in descend(control, point, tol):  # noqa: B020
@@ -126,7 +124,3 @@ def _sweeps(control: Control, start: Point, stage: Stage) -> Generator[Step, Non
                 return feasible, residual
         yield splitting.as_step(residual)
     return snug(control, splitting.closed), math.inf
-
-
-def _factorised(control: Control) -> bool:
-    return control.hierarchy.direct or control.regularization == "H2"
