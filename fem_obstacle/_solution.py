@@ -301,6 +301,7 @@ class Solution(Result):
         return f"<table><caption>fem-obstacle solution</caption>{rows}</table>"
 
 
+@plain_signature
 def load(folder: str | os.PathLike[str]) -> Solution:
     """Read the result that `fem-obstacle solve` or `Solution.save` wrote. The case's files are not needed.
 

@@ -1,10 +1,19 @@
 """The tests pass with Python alone: one that needs a system library asks for its fixture, and is skipped
 where the library is missing."""
 
+import signal
 import subprocess
 import sys
 
 import pytest
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _ctrl_c_is_heard():
+    """A shell starts a background job with SIGINT ignored, and every child process would inherit that."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 def _skip_unless_it_runs(code, reason, folder):

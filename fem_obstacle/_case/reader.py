@@ -8,6 +8,7 @@ from dataclasses import MISSING, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .._basics.signature import plain_signature
 from .._fields import files_of, parameter_values
 from .._fields.rules import Faults
 from .._problem import ControlProblem, ObstacleProblem, Problem
@@ -49,6 +50,7 @@ class _Checked(NamedTuple):
     adapt: Adapt | None
 
 
+@plain_signature
 def read_case(path: str | os.PathLike[str]) -> Case:
     """Read a case file and the files that it names.
 
