@@ -13,6 +13,7 @@ _CLOSE_ENOUGH = 1e-4  # a gap of the quick bound that the tight one is not asked
 _COST_ERROR = 40  # of a converged run, in squares of the tolerance: a smaller gain is no better optimum
 _ROUND_OFF = 1e-7  # of a cost, with the solves that lead to it
 _FEASIBLE = 1e-6  # the share of the cost by which that of the obstacles' true state may differ
+BOUND_INTERRUPTED = "The search for a lower bound was interrupted."
 
 _log = logging.getLogger("fem_obstacle")
 
@@ -43,8 +44,7 @@ class Evidence:
                 "No lower bound: it came out above the cost, which is a fault of this program.",
             )
             return found
-        bound = min(bound, cost)
-        return found | {"lower_bound": bound, "gap": 1 - bound / cost if cost else 0.0}
+        return found | bound_and_gap(bound, cost)
 
     def seek_bound(self, job: Job[Control]) -> None:
         """Try the quick bound, then the tight one, then the start that it suggests."""
@@ -86,6 +86,12 @@ class Evidence:
                 f"The bound suggested a better start, which lowered the cost from {first.cost:.9g} "
                 f"by {100 * (1 - again.cost / first.cost):.2g} %."
             )
+
+
+def bound_and_gap(bound: float, cost: float) -> dict[str, Any]:
+    """By their names in a solution. Round-off may have put the cost a little below the bound."""
+    bound = min(bound, cost)
+    return {"lower_bound": bound, "gap": 1 - bound / cost if cost else 0.0}
 
 
 def _is_feasible(control: Control, attempt: Attempt) -> bool:

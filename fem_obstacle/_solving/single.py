@@ -16,7 +16,7 @@ from .._problem import Problem
 from .._settings import Exact, Method, check_method
 from .._solution import Interrupted, Solution
 from .describe import describe
-from .evidence import Evidence
+from .evidence import BOUND_INTERRUPTED, Evidence
 from .fields import nodal_fields, start_point
 from .loops import loop_for
 
@@ -94,7 +94,7 @@ def run(
         except KeyboardInterrupt:
             if evidence is not None:
                 if isinstance(method, Exact) and method.bound:
-                    evidence.notes.append("The search for a lower bound was interrupted.")
+                    evidence.notes.append(BOUND_INTERRUPTED)
                 raise Interrupted(solution(evidence.best, **evidence.figures())) from None
             if (unfinished := attempts.so_far(best=True)) is None:
                 raise

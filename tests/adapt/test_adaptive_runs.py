@@ -12,8 +12,9 @@ from typer.testing import CliRunner
 import fem_obstacle as fo
 from fem_obstacle._cli import app
 from fem_obstacle._solution import Interrupted
-from fem_obstacle._solving import single
+from fem_obstacle._solving import evidence, single
 from fem_obstacle._solving.adaptive import meshes
+from fem_obstacle._solving.adaptive.solves import Solves
 
 SQUARE = fo.box_mesh([[0, 1], [0, 1]], 3)
 SAGGING = fo.ObstacleProblem(SQUARE, source=-20, lower=-0.5)
@@ -59,11 +60,20 @@ def test_the_steps_do_not_depend_on_the_units():
 
 
 @pytest.mark.parametrize(
-    "data", [{}, {"boundary_value": 3}, {"boundary_value": "x + y"}, {"source": -1, "lower": 0}]
+    "data",
+    [
+        {},
+        {"boundary_value": 3},
+        {"boundary_value": "x + y"},
+        {"source": -1, "lower": 0},
+        {"source": "1 + x", "upper": 0},
+        {"source": -1, "lower": "x + y", "upper": 3, "boundary_value": "x + y"},
+    ],
 )
-def test_a_solution_that_the_mesh_holds_exactly_needs_one_step(data):
-    solution = fo.solve(fo.ObstacleProblem(SQUARE, **data), adapt=fo.Adapt(tol=1e-6))
-    assert len(solution.refinements) == 1
+@pytest.mark.parametrize(("dim", "degree"), [(2, 1), (2, 2), (3, 1)])
+def test_a_solution_that_the_mesh_holds_exactly_needs_one_step(data, dim, degree):
+    problem = fo.ObstacleProblem(fo.box_mesh([[0, 1]] * dim, 3), degree=degree, **data)
+    assert len(fo.solve(problem, adapt=fo.Adapt(tol=1e-6, max_unknowns=2000)).refinements) == 1
 
 
 @pytest.mark.parametrize("degree", [1, 2])
@@ -157,6 +167,29 @@ def test_an_interrupt_keeps_the_last_whole_step():
     solution = stopped.value.solution
     assert not solution.converged and solution.residual < 1e-10
     assert 100 < solution.unknowns == solution.refinements[-1]["unknowns"] <= 1000
+
+
+@pytest.mark.parametrize("stage", ["solve", "tight bound"])
+def test_an_interrupt_of_the_bound_keeps_the_finished_refinement(monkeypatch, stage):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(*((Solves, "bounded") if stage == "solve" else (evidence, "tight_bound")), interrupt)
+    with pytest.raises(Interrupted) as stopped:
+        fo.solve(CONTROL, fo.Exact(bound=True), adapt=fo.Adapt(tol=0.05))
+    solution = stopped.value.solution
+    assert solution.converged and solution.error_estimate <= 0.05 and "interrupted" in solution.notes[-1]
+    assert solution.gap is None if stage == "solve" else 0 < solution.lower_bound < solution.cost
+
+
+@pytest.mark.parametrize("stage", ["next", "bounded"])
+def test_a_lack_of_memory_does_not_call_an_accurate_step_inaccurate(monkeypatch, stage):
+    def fail(*arguments):
+        raise MemoryError
+
+    monkeypatch.setattr(Solves, stage, fail)
+    solution = fo.solve(CONTROL, fo.Exact(bound=True), adapt=fo.Adapt(tol=0.9))
+    assert solution.lower_bound is None and "memory" in solution.notes[-1]
 
 
 @pytest.mark.parametrize(

@@ -248,7 +248,7 @@ def test_plot_refuses_what_it_cannot_draw(arguments, message):
         given(cube(1, 3)).plot(**arguments)
 
 
-@pytest.mark.parametrize(("dim", "tol"), [(1, 0.02), (2, 0.15), (3, 0.4)])
+@pytest.mark.parametrize(("dim", "tol"), [(1, 0.02), (2, 0.15), (3, 0.35)])
 def test_a_refined_result_shows_its_mesh_and_its_estimates(dim, tol, tmp_path):
     fo.solve(fo.ObstacleProblem(cube(dim, 3), source=-30, lower=-0.5), adapt=fo.Adapt(tol=tol)).save(tmp_path)
     solution = fo.load(tmp_path)

@@ -64,11 +64,11 @@ class Solves:
         cheaper = fresh.cost < (1 - _SHARE * error**2) * solution.cost
         return fresh if fresh.converged and (cheaper or not solution.converged) else solution
 
-    def tighter(self, problem: Problem, solution: Solution, error: float) -> Solution | None:
+    def tighter(self, problem: Problem, solution: Solution, error: float, bound: bool) -> Solution | None:
         """Go on, if the residual has turned out too large for an estimate of `error`."""
         if not solution.converged or solution.residual <= 2 * _allowed(error):
             return None
-        more = self._solve(problem, solution, _allowed(error), bound=solution.lower_bound is not None)
+        more = self._solve(problem, solution, _allowed(error), bound=bound)
         return replace(more, start_costs=solution.start_costs)
 
     def bounded(self, problem: Problem, solution: Solution) -> Solution:

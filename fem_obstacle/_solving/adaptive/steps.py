@@ -12,6 +12,7 @@ from ..._settings import Adapt, Method, check_adapt, check_method
 from ..._solution import Interrupted, Solution
 from .. import single
 from ..describe import describe
+from ..evidence import BOUND_INTERRUPTED, bound_and_gap
 from .estimate import Estimate, estimate
 from .meshes import OUT_OF_MEMORY, Limit, Meshes
 from .solves import Solves
@@ -19,7 +20,8 @@ from .weighing import Step, figures, weigh
 
 # A step is seldom as good as foreseen at a singularity, and a solve that is tighter than needed can be slow.
 _USUAL_GAIN = 3.0
-_STOPPED = "the run was stopped before the error estimate reached adapt.tol"
+_ACCURATE = "the error estimate is below the tolerance"
+_STOPPED = "the run was stopped before the refinement had ended"
 
 _log = logging.getLogger("fem_obstacle")
 
@@ -44,14 +46,14 @@ def run(
     try:
         with one_blas_thread():
             return steps.go(start, on_step)
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
         if steps.last is None:
             raise
-        raise Interrupted(steps.result(False, _STOPPED)) from None
+        raise Interrupted(steps.stopped(stop.solution if isinstance(stop, Interrupted) else None)) from None
     except MemoryError:
         if steps.last is None:
             raise
-        return steps.short(OUT_OF_MEMORY)
+        return steps.out_of_memory()
 
 
 class _Steps:
@@ -68,6 +70,7 @@ class _Steps:
         self._solves = Solves(problem, method, self._observe, executor)
         self._steps: tuple[Step, ...] = ()
         self.last: Solution | None = None  # of the last whole step
+        self._unbounded: Solution | None = None  # the result, while only its lower bound is still sought
 
     def go(self, start: Solution | None, on_step: Callable[[Solution], None]) -> Solution:
         meshes, previous = Meshes.first(self._problem, self._adapt.max_unknowns), None
@@ -78,9 +81,10 @@ class _Steps:
             following = self._following(meshes, solution, found)
             if isinstance(following, Solution) and solution.converged and self._solves.wants_bound:
                 # Only now is the mesh known to be the last. The bound may lead to a better optimum on it.
-                solution, found = self._record(
-                    meshes, self._solves.bounded(meshes.problem, solution), previous
-                )
+                self._unbounded = following
+                solution = self._solves.bounded(meshes.problem, solution)
+                solution, found = self._record(meshes, solution, previous, bound=True)
+                self._unbounded = None
                 following = self._following(meshes, solution, found)
             if isinstance(following, Solution):
                 return following
@@ -92,18 +96,38 @@ class _Steps:
         assert self.last is not None
         return replace(self.last, converged=converged, stop_reason=reason, **self._solves.totals())
 
-    def short(self, limit: str) -> Solution:
+    def stopped(self, unfinished: Solution | None = None) -> Solution:
+        """What an interrupt leaves. `unfinished` is of the solve that it hit, which may have a bound."""
+        if (result := self._unbounded) is None:
+            return self.result(False, _STOPPED)
+        if unfinished is not None and unfinished.gap is not None:
+            assert unfinished.lower_bound is not None and result.cost is not None
+            result = replace(result, **bound_and_gap(unfinished.lower_bound, result.cost))
+        return replace(result, notes=(*result.notes, BOUND_INTERRUPTED))
+
+    def out_of_memory(self) -> Solution:
+        result = self._unbounded or self._ended(OUT_OF_MEMORY)
+        if not self._solves.wants_bound:
+            return result
+        return replace(result, notes=(*result.notes, "No lower bound: there is not enough memory."))
+
+    def _ended(self, limit: str) -> Solution:
+        """The result, if there is no further step. `limit` says why, should the last not be accurate."""
         error, tol = self._steps[-1].error_estimate, self._adapt.tol
+        if error <= tol:
+            return self.result(True, _ACCURATE)
         return self.result(
             False, f"the error estimate is {error:.3g}, above adapt.tol = {tol:g}, and {limit}"
         )
 
     def _record(
-        self, meshes: Meshes, solution: Solution, previous: Solution | None
+        self, meshes: Meshes, solution: Solution, previous: Solution | None, bound: bool = False
     ) -> tuple[Solution, Estimate]:
         """Estimate the error, and keep the step. `previous` is the one before, interpolated."""
         found = estimate(meshes.problem, meshes.halving, solution, previous, meshes.suspects)
-        if tighter := self._solves.tighter(meshes.problem, solution, max(found.error, self._adapt.tol)):
+        if tighter := self._solves.tighter(
+            meshes.problem, solution, max(found.error, self._adapt.tol), bound
+        ):
             solution = tighter
             found = estimate(meshes.problem, meshes.halving, solution, previous, meshes.suspects)
         earlier = self._steps[: len(meshes.bisections)]
@@ -129,13 +153,12 @@ class _Steps:
             try:
                 return meshes.next(solution, found, self._adapt.tol, self._adapt.max_unknowns)
             except Limit as limit:
-                if not accurate:
-                    return self.short(str(limit))
-        return self.result(True, "the error estimate is below the tolerance")
+                return self._ended(str(limit))
+        return self.result(True, _ACCURATE)
 
     def _observe(self, row: Iteration, snapshot: Callable[[bool], Solution]) -> None:
         def so_far(best: bool) -> Solution:
-            return self.result(False, _STOPPED) if best and self.last else snapshot(best)
+            return self.stopped() if best and self.last else snapshot(best)
 
         if self._observer is not None:
             self._observer(row, so_far)

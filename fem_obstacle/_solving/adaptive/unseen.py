@@ -70,7 +70,18 @@ def unbent(problem: Problem, cells: Cells, solution: Solution) -> Floats | float
         return 0.0
     load = (solution.source[cells.nodes] - cells.reaction * solution.state[cells.nodes]).mean(axis=0)
     free = (solution.contact[cells.nodes] == 0).all(axis=0)
+    for side, sign in SIGNS.items():  # it can sag no further than to an obstacle
+        room = _clearance(solution, side, cells.nodes).max(axis=0)
+        load = sign * np.maximum(sign * load, -room * cells.resistance)
     return _UNBENT * free * cells.measures * load**2 / cells.resistance
+
+
+def _clearance(solution: Solution, side: str, nodes: Indices) -> Floats:
+    """To a given obstacle. Unlike `contact`, it also tells which fixed nodes lie on it."""
+    wall = getattr(solution, side)
+    if wall is None or solution.cost is not None:
+        return np.full(nodes.shape, np.inf)
+    return np.maximum(SIGNS[side] * (solution.state[nodes] - wall[nodes]), 0.0)
 
 
 def _at_front(problem: Problem, solution: Solution) -> Floats:
@@ -115,11 +126,17 @@ class _Probe:
 
     def load(self, source: Field) -> Floats:
         """Where the state lies on an obstacle, only what overcomes the contact force can move it."""
-        cells, rest = self._cells, self._rest(source.at(self._sites))
-        contact = self._solution.contact[cells.nodes]
-        on_lower, on_upper = (((contact == side) | (contact == 2)).all(axis=0)[:, None] for side in (-1, 1))
+        cells, solution, rest = self._cells, self._solution, self._rest(source.at(self._sites))
+        contact, force = solution.contact[cells.nodes], np.abs(solution.contact_force[cells.nodes])
+        lying = []
+        for side, sign in SIGNS.items():
+            # A fixed node has no contact force of its own. There the obstacle bears the load.
+            fixed = (contact == 0) & (_clearance(solution, side, cells.nodes) == 0)
+            force = np.where(fixed, np.maximum(-sign * solution.source[cells.nodes], force), force)
+            lying.append(((contact == -sign) | (contact == 2) | fixed).all(axis=0)[:, None])
+        on_lower, on_upper = lying
         if on_lower.any() or on_upper.any():
-            force = np.abs(self._solution.contact_force[cells.nodes]).mean(axis=0)[:, None]
+            force = force.mean(axis=0)[:, None]
             up, down = (rest - force * on_lower).clip(min=0), (rest + force * on_upper).clip(max=0)
             rest = up * ~on_upper + down * ~on_lower
         return self._spread(rest) / cells.resistance
