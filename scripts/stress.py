@@ -92,11 +92,12 @@ def draw(seed: int) -> Trial:
     arguments |= _equation(dice, dim) | (_control if control else _obstacles)(dice, dim)
     arguments |= _boundary(dice, dim, control)
     method = fo.Exact() if exact else fo.GaussSeidel(delta=dice.power(-7, -2, "delta"))
-    arguments |= _weight(dice, dim) if control else {}
+    mesh = _mesh(seed, shape, dim, cells)
+    arguments |= _weight(dice, mesh) if control else {}
     kind = fo.ControlProblem if control else fo.ObstacleProblem
     warm = dice.pick("start", {"cold": 7, "warm": 1}) == "warm" and cells > 5
     first = kind(_mesh(seed, shape, dim, 2 * cells // 3), **arguments) if warm else None
-    return Trial(dice.labels, arguments, kind(_mesh(seed, shape, dim, cells), **arguments), method, first)
+    return Trial(dice.labels, arguments, kind(mesh, **arguments), method, first)
 
 
 def _mesh(seed: int, shape: str, dim: int, cells: int) -> skfem.Mesh:
@@ -180,12 +181,13 @@ def _boundary(dice: Dice, dim: int, control: bool) -> dict[str, Any]:
     return {"dirichlet": ["left"]} if boundary == "one end" else {}
 
 
-def _weight(dice: Dice, dim: int) -> dict[str, Any]:
-    kind, size = dice.pick("weight", {"none": 5, "part": 2, "smooth": 1}), dice.power(-4, 4)
-    weights = {
-        "part": f"{size}*(sin(3*x + {dice.waves(dim)}) > 0.5)",
-        "smooth": f"{size}*{dice.waves(dim)}^2",
-    }
+def _weight(dice: Dice, mesh: skfem.Mesh) -> dict[str, Any]:
+    kind, size = dice.pick("weight", {"none": 5, "half": 2, "smooth": 1}), dice.power(-4, 4)
+    beyond = "".join(
+        f"{dice.rng.normal():+.2f}*({axis} - {middle:.3g})"
+        for axis, middle in zip("xyz", mesh.p.mean(axis=1), strict=False)
+    )
+    weights = {"half": f"{size}*(0{beyond} > 0)", "smooth": f"{size}*{dice.waves(mesh.dim())}^2"}
     return {} if kind == "none" else {"weight": weights[kind]}
 
 
