@@ -9,6 +9,7 @@ import skfem
 from .._basics.arrays import Floats, Indices
 from .._basics.iteration import Iteration
 from .._mesh.scikit.space import Space
+from .._version import __version__
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -58,6 +59,7 @@ class Result:
     seconds: Mapping[str, float] = field(default_factory=dict)
     case: Mapping[str, Any] = field(default_factory=dict)
     history: tuple[Iteration, ...] = ()
+    _release: str = __version__  # for a result that was loaded, the one that wrote it
 
     @property
     def basis(self) -> skfem.CellBasis:

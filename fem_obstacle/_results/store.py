@@ -10,6 +10,7 @@ from xml.etree.ElementTree import ParseError
 
 from .._basics.errors import InputError
 from .._basics.text import quoted
+from .._version import __version__
 from .disk import durable
 from .edits import fingerprint, seal
 from .folder import HISTORY, SOLUTION, SUMMARY, reading, replacing
@@ -25,7 +26,7 @@ def write_result(
 ) -> dict[str, Any]:
     """Return the summary as it was written, with the time that writing took. A sweep gives a `stamp`."""
     began = time.perf_counter()
-    summary, history = summarize(result), to_csv(result.history)
+    summary, history = summarize(result) | {"version": __version__}, to_csv(result.history)
     with replacing(folder, finished=result.converged and not interrupted, stamp=stamp) as staging:
         facts, arrays = pack_space(result._space)
         facts |= seal(summary, history, len(result.history))

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from .._version import __version__
 from .record import Result
 
 FORMAT = 1
@@ -24,7 +23,7 @@ _STAGES = ("mesh", "assemble", "solve", "write")
 
 def summarize(result: Result) -> dict[str, Any]:
     """Return the content of summary.json. What does not apply is left out; what is not finite is None."""
-    summary = {"format": FORMAT, "version": __version__}
+    summary = {"format": FORMAT, "version": result._release}
     for name in (*_ALWAYS, *_NUMBERS, "start_costs", "refinements", "notes"):
         if (value := getattr(result, name)) is not None:
             summary[name] = value
@@ -67,6 +66,7 @@ def from_summary(summary: Mapping[str, Any]) -> dict[str, Any]:
         "notes": tuple(map(str, summary["notes"])),
         "seconds": {stage: float(time) for stage, time in dict(summary["seconds"]).items()},
         "case": dict(summary["case"]),
+        "_release": str(summary["version"]),
     }
 
 

@@ -261,3 +261,11 @@ def test_a_result_of_format_1_stays_readable():
     at_centre = solution.basis.probes(np.array([[0.5], [0.5]])) @ solution.state
     assert at_centre == pytest.approx([0.48716240390231585], rel=1e-14)
     assert solution.case["mesh"]["degree"] == 2
+
+
+def test_a_summary_names_the_release_that_wrote_it(tmp_path):
+    folder = Path(__file__).with_name("format-1")
+    solution = fo.load(folder)
+    assert solution.summary == json.loads((folder / "summary.json").read_bytes())
+    solution.save(tmp_path)
+    assert (solution.summary["version"], fo.load(tmp_path).summary["version"]) == ("0.1.0", fo.__version__)

@@ -1,5 +1,7 @@
 """The tables, the figures and the report, by their file names."""
 
+from matplotlib import rc_context
+
 from ..._pictures import style
 from ..documents import to_csv
 from . import curves, histories, maps
@@ -35,7 +37,8 @@ def _figure(study: Study, kind: str, results: Results) -> bytes:
         "state": (fields.state, fields.SIZE),
         "history": (histories.history, histories.SIZE),
     }[kind]
-    with style.figure(*size) as figure:
+    # Ticks as plain text: Matplotlib parses mathematics slowly, and these figures have a thousand ticks.
+    with style.figure(*size) as figure, rc_context({"axes.formatter.use_mathtext": False}):
         figure.set_layout_engine(None)  # fixed margins line the figures up, and halve the time to draw them
         figure.suptitle(f"Figure {study.figures[kind]}. {CAPTIONS[kind]}: {study.title}")
         draw(figure, study, results)
