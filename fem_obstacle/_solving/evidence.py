@@ -1,15 +1,25 @@
 """What is known of how near the global optimum a solution is: the other starts, and the lower bound."""
 
 import logging
+from collections.abc import Callable
 from typing import Any
 
 from .._linalg import Singular, SolveFailed
 from .._methods import Attempt, Attempts, Job
-from .._methods.bound import NoBound, quick_bound, quick_bound_holds, rounded, tight_bound
+from .._methods.bound import (
+    SEARCH_LIMIT,
+    NoBound,
+    quick_bound,
+    quick_bound_holds,
+    rounded,
+    searched,
+    tight_bound,
+)
 from .._methods.inequality import exact_state
 from .._methods.system import Control, Point
 
 _CLOSE_ENOUGH = 1e-4  # a gap of the quick bound that the tight one is not asked to improve
+_WIDE = 1e-2  # a gap of the tight bound at which its one start may well miss the best optimum
 _COST_ERROR = 40  # of a converged run, in squares of the tolerance: a smaller gain is no better optimum
 _ROUND_OFF = 1e-7  # of a cost, with the solves that lead to it
 _FEASIBLE = 1e-6  # the share of the cost by which that of the obstacles' true state may differ
@@ -22,7 +32,7 @@ class Evidence:
     """It can be asked for its `figures` at any time, after an interrupt too."""
 
     def __init__(self, best: Attempt, attempts: list[Attempt]) -> None:
-        self.best = best
+        self.best = self._first = best
         self.notes: list[str] = []
         self._start_costs = tuple(attempt.cost for attempt in attempts) if len(attempts) > 1 else None
         self._bound: float | None = None
@@ -34,6 +44,11 @@ class Evidence:
         """By their names in a solution."""
         found: dict[str, Any] = {"start_costs": self._start_costs, "notes": tuple(self.notes)}
         bound, cost = self._bound, self.best.cost
+        if self.best is not self._first:
+            found["notes"] += (
+                f"The bound suggested a better start, which lowered the cost from {self._first.cost:.9g} "
+                f"by {100 * (1 - cost / self._first.cost):.2g} %.",
+            )
         if bound is None:
             return found
         if not self._feasible:
@@ -67,25 +82,22 @@ class Evidence:
         self._bound = max(bound, self._bound or 0.0)
         noise = max(_COST_ERROR * job.tol**2, _ROUND_OFF)
         if not self._within(noise):
-            self._solve_again(job, start, noise)
+            self._solve_again(job, lambda: rounded(control, start), noise)
+        if not self._within(_WIDE) and control.size <= SEARCH_LIMIT:
+            self._solve_again(job, lambda: searched(control, start), noise)
 
     def _within(self, gap: float) -> bool:
         return self._feasible and self._bound is not None and self._bound >= (1 - gap) * self.best.cost
 
-    def _solve_again(self, job: Job[Control], start: Point, noise: float) -> None:
+    def _solve_again(self, job: Job[Control], start: Callable[[], Point], noise: float) -> None:
         _log.info("bound: solving again, from the start that it suggests")
         try:
-            again = Attempts(job).make(rounded(job.system, start), 1, lambda iteration: None, None)
+            again = Attempts(job).make(start(), 1, lambda iteration: None, None)
             feasible = _is_feasible(job.system, again)
         except (Singular, SolveFailed, MemoryError):
             return  # the first solution and the bound stand
-        first = self.best
-        if feasible and again.converged >= first.converged and again.cost < first.cost * (1 - noise):
+        if feasible and again.converged >= self.best.converged and again.cost < self.best.cost * (1 - noise):
             self.best, self._feasible = again, True
-            self.notes.append(
-                f"The bound suggested a better start, which lowered the cost from {first.cost:.9g} "
-                f"by {100 * (1 - again.cost / first.cost):.2g} %."
-            )
 
 
 def bound_and_gap(bound: float, cost: float) -> dict[str, Any]:

@@ -7,8 +7,9 @@ import pytest
 from solver_cases import paper
 
 import fem_obstacle as fo
+from fem_obstacle._linalg import Singular
 from fem_obstacle._methods import ExactLoop
-from fem_obstacle._methods.bound import programme, tight
+from fem_obstacle._methods.bound import programme, rounding, tight
 from fem_obstacle._solving import evidence
 
 BOUND = fo.Exact(bound=True)
@@ -38,6 +39,13 @@ def test_a_poor_local_optimum_is_left_for_the_global_one():
     assert solution.cost < 1.716e-5 and solution.gap < 1e-3
     assert solution.lower_bound < 1.71212e-5  # the least cost known
     assert any("better start" in note for note in solution.notes) == (first.cost > 1.000001 * solution.cost)
+
+
+def test_a_search_that_fails_keeps_the_solution_and_the_bound(monkeypatch):
+    monkeypatch.setattr(evidence, "_WIDE", 0)
+    monkeypatch.setattr(rounding, "descend", raising(Singular("a pivot is zero")))
+    solution = fo.solve(small(), BOUND)
+    assert solution.converged and 0 < solution.gap < 0.02
 
 
 @pytest.mark.parametrize("regularization", ["H1", "H2"])

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from solver_cases import DenseControl, bounded_minimiser, crooked, dense, paper
+from solver_cases import DenseControl, crooked, dense, paper
 
 import fem_obstacle as fo
 from fem_obstacle._methods.bound import quick_bound, quick_bound_holds, tight_bound
@@ -20,6 +20,7 @@ KINDS = {
     "contrast, P2": (1, {"diffusion": "1 + 30*(x > 0.4)", "degree": 2}),
     "matrix diffusion": (2, {"diffusion": [[5, 1], [1, 0.5]]}),
     "Robin, boundary values": (1, {"boundary": SPRING, "boundary_value": 0.3}),
+    "flux, boundary values": (1, {"boundary": {"right": {"flux": 2}}, "boundary_value": 0.3}),
     "singular weight": (2, {"weight": "0.1*(x < 0.4)", "lumped": False, "nu": 1e-3}),
     "singular weight, one side": (1, {"weight": "0.01*(x < 0.4)", "sides": "lower", "nu": 1e-4}),
 }
@@ -49,30 +50,26 @@ def random_problem(seed, sides="both"):
 
 
 def true_optimum(problem):
-    """J is a convex quadratic in (μ⁺, a, μ⁻, e) ≥ 0, and at each node one of each pair is zero."""
-    model = DenseControl(problem)
-    size, nu, Q = model.system.size, model.nu, dense(model.system.Q)
-    inverse, best = np.linalg.inv(model.K), np.inf
-    signs = {"both": [1, -1], "lower": [1], "upper": [-1]}[problem.sides]
-    free_state, count = inverse @ model.system.F, len(signs)
-    for pattern in product([0, 1], repeat=size * count):
-        pushes = np.reshape(pattern, (count, size))
-        # One unknown for each node and side: the force where that side pushes, else its gap.
-        to_state = np.hstack([sign * inverse * push for sign, push in zip(signs, pushes, strict=True)])
-        gaps = np.diag(1.0 - pushes.ravel()).reshape(count, size, -1)
-        to_obstacles = [to_state - sign * gap for sign, gap in zip(signs, gaps, strict=True)]
-        A = to_state.T @ Q @ to_state + nu * sum(B.T @ model.R @ B for B in to_obstacles)
-        r = to_state.T @ (model.system.b - Q @ free_state) - nu * sum(to_obstacles).T @ model.R @ free_state
-        lo = np.zeros((count, size))
-        hi = lo + np.inf
-        if count == 2:  # where both push, one force of either sign will do
-            both = pushes.all(axis=0)
-            lo[0, both], hi[1, both] = -np.inf, 0
-        x = bounded_minimiser(A, r, lo.ravel(), hi.ravel())
-        state = free_state + to_state @ x
-        rough = sum(o @ model.R @ o for o in (free_state + B @ x for B in to_obstacles))
-        best = min(best, state @ (Q @ state / 2 - model.system.b) + model.system.c0 + nu * rough / 2)
-    return best
+    """J is a convex quadratic in the force and the clearances, so its least value is that on some face."""
+    model, signs = DenseControl(problem), {"both": [1, -1], "lower": [1], "upper": [-1]}[problem.sides]
+    control, size = model.system, model.system.size
+    # Everything is a matrix on x = (force, each obstacle's clearance, 1).
+    *fields, one = np.split(np.eye((len(signs) + 1) * size + 1), size * np.arange(1, len(signs) + 2))
+    state = np.linalg.solve(model.K, fields[0] + np.outer(control.F, one))
+    obstacles = [state - sign * clearance for sign, clearance in zip(signs, fields[1:], strict=True)]
+    A = state.T @ dense(control.Q) @ state + model.nu * sum(B.T @ model.R @ B for B in obstacles)
+    r = control.b @ state - A[-1]
+
+    # At a node, each unknown is zero (0), at least zero (1), at most zero (−1), or of either sign (2).
+    choices = [(2, 0, 0), (1, 0, 1), (-1, 1, 0), (0, 1, 0), (0, 0, 1), (0, 1, 1)]
+    if len(signs) == 1:
+        choices = [(0, 0), (signs[0], 0), (0, 1)]
+    faces = np.array(list(product(choices, repeat=size))).transpose(0, 2, 1).reshape(-1, len(A) - 1)
+    free = faces != 0
+    on_faces = np.where(free[:, None] & free[:, :, None], A[:-1, :-1], np.eye(len(A) - 1))
+    x = np.linalg.solve(on_faces, (free * r[:-1])[..., None])[..., 0]
+    x = np.column_stack([x, np.ones(len(x))])[((faces == 2) | (faces * x >= 0)).all(axis=1)]
+    return float((x * (x @ A / 2 - control.b @ state)).sum(axis=1).min() + control.c0)
 
 
 def test_the_bound_is_below_the_true_optimum_which_exact_then_finds():

@@ -77,7 +77,7 @@ def _cost_matrix(control: Control) -> tuple[Floats, Floats]:
 
 
 def _interior_point(cost: Floats, constraints: Sparse, limits: Floats) -> tuple[Floats, Floats]:
-    """Minimise ⟨cost, X⟩. The last row of `constraints` times X meets its limit; the others may stay below."""
+    """Minimise ⟨cost, X⟩. The last of the `constraints` on X meets its limit; the others may stay below."""
     import numba
     import qics
 
