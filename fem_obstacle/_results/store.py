@@ -26,7 +26,8 @@ def write_result(
 ) -> dict[str, Any]:
     """Return the summary as it was written, with the time that writing took. A sweep gives a `stamp`."""
     began = time.perf_counter()
-    summary, history = summarize(result) | {"version": __version__}, to_csv(result.history)
+    summary, history = summarize(result), to_csv(result.history)
+    summary["version"] = __version__
     with replacing(folder, finished=result.converged and not interrupted, stamp=stamp) as staging:
         facts, arrays = pack_space(result._space)
         facts |= seal(summary, history, len(result.history))

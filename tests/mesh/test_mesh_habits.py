@@ -167,3 +167,32 @@ def test_exodus_sides_that_could_be_either(tmp_path):
     with pytest.warns(InputWarning, match="Side 1 is taken"):
         domain, _ = read_domain(flat_exodus(tmp_path / "a.e", "QUAD4", [[(1, 2)]]))
     assert centre(domain, 1) == [1, 0.5]
+
+
+PLY = "ply\nformat ascii 1.0\nelement vertex 3\nproperty double x\nproperty double y\nproperty double z\n"
+PLY += "element face 1\nproperty list uchar int vertex_indices\nend_header\n"
+TYPED = {
+    "a.mesh": "MeshVersionFormatted 2\nDimension 2\nVertices 3 0 0 0 1 0 0 0 {} 0\nTriangles 1 1 2 3 1\nEnd",
+    "a.msh": "3 1 0\n0 0 0\n1 0 0\n0 {} 0\n1 2 3 1\n",
+    "a.inp": "*Node\n1, 0, 0\n2, 1, 0\n3, 0, {}\n*Element, type=CPS3\n1, 1, 2, 3\n",
+    "a.ply": PLY + "0 0 0\n1 0 0\n0 {} 0\n3 0 1 2\n",
+}
+
+
+@pytest.mark.parametrize("name", TYPED)
+@pytest.mark.parametrize("number", ["+1.25", "0.125D+01", "125d-2"])
+def test_numbers_as_fortran_writes_them(name, number, tmp_path):
+    domain, _ = read_domain(written(tmp_path, TYPED[name].format(number), name))
+    assert domain.points[1].tolist() == [0, 0, 1.25]
+
+
+@pytest.mark.parametrize("name", TYPED)
+@pytest.mark.parametrize("word", ["1.2O5", "−1.25", "1;25"])
+def test_a_mistyped_number_is_quoted(name, word, tmp_path):
+    with pytest.raises(InputError, match=f"'{word}' in place of a number"):
+        read_domain(written(tmp_path, TYPED[name].format(word), name))
+
+
+def test_off_in_columns(tmp_path):
+    text = "OFF\n3\t1\t0\n0  0  0\n1\t0\t0\n0  1.25  0\n3\t0 1 2\n"
+    assert read_domain(written(tmp_path, text, "a.off"))[0].points[1].tolist() == [0, 0, 1.25]

@@ -300,3 +300,13 @@ def test_xdmf_meshes_are_chosen_by_name(tmp_path):
 def test_what_vtk_would_misread_in_xdmf(grid, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
         read_domain(xdmf(tmp_path, grid))
+
+
+@pytest.mark.parametrize(("name", "binary"), [("a.stl", False), ("a.ply", False), ("a.ply", True)])
+@pytest.mark.parametrize("side", [0.01, 3.3])
+def test_a_surface_in_map_coordinates_keeps_its_digits(name, binary, side, tmp_path):
+    points = np.array([[0, 0, 0], [side, 0, 0], [side, side, 0], [0, side, 0]]) + np.array([5e5, 5e6, 0])
+    cells = [("triangle", np.array([[0, 1, 2], [0, 2, 3]], dtype=np.int32))]
+    meshio.write(tmp_path / name, meshio.Mesh(points, cells), binary=binary)
+    domain, _ = read_domain(tmp_path / name)
+    assert sorted(domain.points.T.tolist()) == sorted(points[:, :2].tolist())

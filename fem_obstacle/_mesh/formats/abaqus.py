@@ -160,7 +160,7 @@ def _read_nodes(scope: _Scope, first: int) -> Floats:
 
 def _numbers(card: Card, width: int) -> Floats:
     """The first `width` numbers of each line. A field that is blank or left out is zero."""
-    lines = card.data.upper().replace(b"D", b"E").splitlines()
+    lines = card.data.splitlines()
     fields = (line.split(b",", width) + [b""] * width for line in lines if line.strip())
     text = b" ".join(word.strip() or b"0" for words in fields for word in words[:width])
     return parse(text, float, f"*{card.keyword.title()}").reshape(-1, width)

@@ -11,12 +11,14 @@ from tempfile import TemporaryDirectory
 from threading import Lock
 from typing import Any
 
+import numpy as np
+
 from ..._basics.child import Child, ChildError
 from ..._basics.errors import InputError
 from ..checking.limits import machine_memory
 from .markers import groups_from_cell_data
 from .msh import read_msh
-from .numbers import decode
+from .numbers import decode, parse
 from .pieces import Piece, joined
 from .source import Source, load
 from .stored import StoredMesh, Unreadable, truncated
@@ -27,6 +29,7 @@ _SECONDS, _SECONDS_A_BYTE, _SECONDS_FOR_SEVERAL = 30, 2e-6, 900
 _NAMES_OTHERS = (".pvtu", ".pvti", ".pvtr", ".pvd", ".vtm", ".vtmb", ".vtpd", ".vtkhdf", ".xdmf")
 _BYTES_A_CELL = 500  # while a mesh is split and checked
 _SMALL = 10**7  # bytes; after more, the child ends and so frees its memory
+_FAR = 10  # times its extent from the origin, a point in single precision is off by up to a millionth of that
 _XML_TYPES = {
     b"UnstructuredGrid": ".vtu", b"PolyData": ".vtp", b"ImageData": ".vti", b"RectilinearGrid": ".vtr",
     b"StructuredGrid": ".vts",
@@ -45,6 +48,11 @@ def read_by_vtk(source: Source) -> StoredMesh:
     declared = re.search(rb"<VTKFile[^>]*\stype=.(\w+)", source.raw[:4096])
     legacy = re.match(rb"(?i)\s*# vtk", source.raw)
     suffix = ".vtk" if legacy else _XML_TYPES.get(declared[1] if declared else b"", source.suffix)
+    if suffix == ".ply" and re.search(rb"format\s+ascii", source.raw[:999]):
+        # VTK loses its place, without a word, at whatever it does not take for a number, even +1.
+        header, end, body = source.raw.partition(b"end_header")
+        parse(body, float, "its data")
+        source = replace(source, raw=header + end + body.replace(b"+", b"").lower().replace(b"d", b"e"))
     pieces, printed = read_pieces("by_vtk", source, suffix)
     mesh = joined(pieces)
     mesh.warnings += _passed_on("VTK", _VTK_WARNING.findall(printed))
@@ -53,16 +61,28 @@ def read_by_vtk(source: Source) -> StoredMesh:
         mesh.warnings += source.open_end()
     if suffix == ".stl" and source.is_text and b"endsolid" not in source.raw[-999:].lower():
         raise truncated("it lacks the keyword endsolid")
+    if suffix in (".stl", ".ply") and _too_rounded(mesh, source):
+        return read_by_meshio(suffix[1:], source)
     polygons = suffix == ".obj" or bool(legacy and b"POLYDATA" in source.raw[:999])
     mesh.open_ended = polygons and not mesh.cell_data
     return mesh
 
 
+def _too_rounded(mesh: StoredMesh, source: Source) -> bool:
+    """VTK reads STL and PLY in single precision, which distorts a small part in map coordinates."""
+    has_more = source.is_text or re.search(rb"property (double|float64) x", source.raw[:4096])
+    if not has_more or not mesh.size:
+        return bool(has_more and b"endloop" in source.raw)  # triangles that have shrunk to points are dropped
+    return bool(np.abs(mesh.points).max() > _FAR * np.ptp(mesh.points, axis=0).max())
+
+
 def read_by_meshio(module: str, source: Source) -> StoredMesh:
     if module == "tecplot" and len(re.findall(rb"(?im)^\s*ZONE\b", source.raw)) > 1:
         raise InputError("meshio would read only the first of its zones. Save the mesh as one zone.")
-    if source.is_text:  # meshio takes UTF-8 only, and not the first line that Gmsh writes in OFF
-        source = replace(source, raw=re.sub(r"\AOFF +(?=\d)", "OFF\n", decode(source.raw)).encode())
+    if source.is_text:  # meshio takes UTF-8 only
+        source = replace(source, raw=decode(source.raw).encode())
+    if module == "off":  # and here single spaces only, and not the first line that Gmsh writes
+        source = replace(source, raw=re.sub(rb"\AOFF (?=\d)", b"OFF\n", re.sub(rb"[ \t]+", b" ", source.raw)))
     pieces, printed = read_pieces("by_meshio", source, source.suffix, module)
     mesh, names = joined(pieces), dict[tuple[int, int], str]()
     for complaint in (" ".join(found.split()) for found in _MESHIO_WARNING.findall(printed)):

@@ -10,12 +10,15 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ..._basics.arrays import Indices
+from ..._basics.errors import InputError
 from .stored import damaged, truncated
 
 # Under NumPy 2, meshio writes 0.5 as np.float64(0.5) in some formats.
 _NUMPY_SCALAR = re.compile(rb"np\.\w+\(([^()\s]+)\)")
 # NaN and infinity, as older Windows programs print them.
 _WINDOWS_NOT_FINITE = re.compile(rb"1\.#(?:[QS]NAN|IND|INF)\d*(?:e\+0+)?")
+_FORTRAN_EXPONENT = bytes.maketrans(b"dD", b"ee")
+_INTEGER, _REAL = rb"[-+]?\d+", rb"(?i)[-+]?((\d+\.?\d*|\.\d+)([de][-+]?\d+)?|nan|inf(inity)?)"
 
 
 def decode(raw: bytes) -> str:
@@ -38,9 +41,15 @@ def parse(text: bytes, dtype: DTypeLike, where: str) -> NDArray[Any]:
         # Older versions of NumPy only warn when they stop at something that is no number.
         warnings.simplefilter("error", DeprecationWarning)
         try:
-            return np.fromstring(text, dtype=dtype, sep=" ")
+            return np.fromstring(text.translate(_FORTRAN_EXPONENT), dtype=dtype, sep=" ")
         except (ValueError, DeprecationWarning):
-            raise damaged(f"{where} holds something other than the numbers expected") from None
+            form, noun = (_REAL, "number") if np.dtype(dtype).kind == "f" else (_INTEGER, "whole number")
+    words = (found[0] for found in re.finditer(rb"\S+", text))
+    word = decode(next((word for word in words if not re.fullmatch(form, word)), text)[:40])
+    raise InputError(
+        f"The file is damaged or mistyped: {where} has {word!r} in place of a {noun}. Write numbers as in "
+        "-1.5e3, with plain spaces, or export the file again."
+    )
 
 
 def parse_xml(raw: bytes) -> ElementTree.Element:
