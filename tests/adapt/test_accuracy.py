@@ -82,6 +82,15 @@ def test_narrow_peaks_are_found(degree, centre):
     assert pierced.at([a, b]) == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.parametrize("centre", [(0.31, 0.57), (0.97, 0.03), (0.03, 0.03)])
+@pytest.mark.parametrize(("side", "sign"), [("lower", 1), ("upper", -1)])
+def test_a_narrow_peak_lifts_a_state_that_lay_wholly_on_its_obstacle(side, sign, centre):
+    source = f"{sign}*(exp(-((x - {centre[0]})^2 + (y - {centre[1]})^2)/0.003^2)/(pi*0.003^2) - 100)"
+    solution = fo.solve(fo.ObstacleProblem(SQUARE, source=source, **{side: 0}), adapt=fo.Adapt(tol=0.2))
+    # It comes down again at R = 0.056, at a depth of (log(R/0.003) + γ/2 − ½)/2π = 0.43; less by the frame.
+    assert 0.35 < sign * solution.at(list(centre)) < 0.45
+
+
 @pytest.mark.parametrize("kind", ["value", "lower", "flux"])
 def test_narrow_peaks_on_the_boundary_are_found(kind):
     peak = "exp(-(x - 0.31)^2/0.002^2)"

@@ -67,6 +67,7 @@ def test_the_steps_do_not_depend_on_the_units():
         {"boundary_value": "x + y"},
         {"source": -1, "lower": 0},
         {"source": "1 + x", "upper": 0},
+        {"source": -1, "lower": 0, "boundary": {"right": {"flux": "-y^2"}}},
         {"source": -1, "lower": "x + y", "upper": 3, "boundary_value": "x + y"},
     ],
 )
@@ -74,6 +75,19 @@ def test_the_steps_do_not_depend_on_the_units():
 def test_a_solution_that_the_mesh_holds_exactly_needs_one_step(data, dim, degree):
     problem = fo.ObstacleProblem(fo.box_mesh([[0, 1]] * dim, 3), degree=degree, **data)
     assert len(fo.solve(problem, adapt=fo.Adapt(tol=1e-6, max_unknowns=2000)).refinements) == 1
+
+
+def test_a_load_that_fades_out_does_not_seem_to_lift_the_state():
+    """For P1: the vertices of P2 do rise by a hair under it."""
+    problem = fo.ObstacleProblem(SQUARE, source="-sin(pi*x)^2*sin(pi*y)^2", lower=0)
+    assert fo.solve(problem, adapt=fo.Adapt(max_unknowns=2000)).error_estimate == 0
+
+
+@pytest.mark.parametrize("sides", ["both", "upper"])
+def test_obstacles_that_meet_the_target_exactly_are_not_refined_for_ever(sides):
+    problem = fo.ControlProblem(SQUARE, source="1 + x", target=0, nu=1, sides=sides)
+    solution = fo.solve(problem, adapt=fo.Adapt(max_unknowns=2000))
+    assert solution.cost == 0 and len(solution.refinements) == 2
 
 
 @pytest.mark.parametrize("degree", [1, 2])

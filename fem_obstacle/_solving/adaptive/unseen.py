@@ -77,11 +77,20 @@ def unbent(problem: Problem, cells: Cells, solution: Solution) -> Floats | float
 
 
 def _clearance(solution: Solution, side: str, nodes: Indices) -> Floats:
-    """To a given obstacle. Unlike `contact`, it also tells which fixed nodes lie on it."""
-    wall = getattr(solution, side)
-    if wall is None or solution.cost is not None:
+    """Unlike `contact`, it also tells which fixed nodes lie on the obstacle."""
+    if (wall := getattr(solution, side)) is None:
         return np.full(nodes.shape, np.inf)
-    return np.maximum(SIGNS[side] * (solution.state[nodes] - wall[nodes]), 0.0)
+    clearance = np.maximum(SIGNS[side] * (solution.state[nodes] - wall[nodes]), 0.0)
+    if solution.cost is not None:  # a sought obstacle meets every fixed node, so those alone tell nothing
+        clearance[:, ~solution.contact[nodes].any(axis=0)] = np.inf
+    return clearance
+
+
+def _lying(solution: Solution, side: str, nodes: Indices) -> Mask:
+    """The cells with all their nodes on that obstacle."""
+    contact = solution.contact[nodes]
+    touching = (contact == -SIGNS[side]) | (contact == 2) | (_clearance(solution, side, nodes) == 0)
+    return np.asarray(touching.all(axis=0))
 
 
 def _at_front(problem: Problem, solution: Solution) -> Floats:
@@ -125,26 +134,34 @@ class _Probe:
         self._state = cells.at(solution.state[cells.nodes], self._sites.barycentric)
 
     def load(self, source: Field) -> Floats:
-        """Where the state lies on an obstacle, only what overcomes the contact force can move it."""
-        cells, solution, rest = self._cells, self._solution, self._rest(source.at(self._sites))
-        contact, force = solution.contact[cells.nodes], np.abs(solution.contact_force[cells.nodes])
-        lying = []
-        for side, sign in SIGNS.items():
-            # A fixed node has no contact force of its own. There the obstacle bears the load.
-            fixed = (contact == 0) & (_clearance(solution, side, cells.nodes) == 0)
-            force = np.where(fixed, np.maximum(-sign * solution.source[cells.nodes], force), force)
-            lying.append(((contact == -sign) | (contact == 2) | fixed).all(axis=0)[:, None])
-        on_lower, on_upper = lying
-        if on_lower.any() or on_upper.any():
-            force = force.mean(axis=0)[:, None]
-            up, down = (rest - force * on_lower).clip(min=0), (rest + force * on_upper).clip(max=0)
-            rest = up * ~on_upper + down * ~on_lower
-        return self._spread(rest) / cells.resistance
+        cells, solution = self._cells, self._solution
+        load = source.at(self._sites)
+        # A fixed node has no contact force of its own. If it lies on an obstacle, that bears the load.
+        fixed = solution.contact[cells.nodes] == 0
+        force = np.abs(np.where(fixed, solution.source[cells.nodes], solution.contact_force[cells.nodes]))
+        net = load - cells.reaction[:, None] * self._state
+        return (
+            self._spread(self._moving(self._rest(load), force.mean(axis=0)[:, None], net)) / cells.resistance
+        )
 
     def flux(self, flux: Field) -> Floats:
-        cells = self._cells
-        on_facet = self._spread(self._rest(flux.at(self._sites))) / cells.widths
+        cells, load = self._cells, flux.at(self._sites)
+        on_facet = self._spread(self._moving(self._rest(load), 0.0, load)) / cells.widths
         return on_facet / np.sqrt(cells.diffusion * cells.resistance)
+
+    def _moving(self, rest: Floats, force: Floats | float, load: Floats) -> Floats:
+        """Where the state lies on an obstacle, only what overcomes the contact force can move it.
+
+        If the obstacle is level there, that is no more than the part of the whole `load` that lifts it off.
+        """
+        solution, nodes = self._solution, self._cells.nodes
+        on_lower, on_upper = (_lying(solution, side, nodes)[:, None] for side in ("lower", "upper"))
+        if not (on_lower.any() or on_upper.any()):
+            return rest
+        level = np.ptp(solution.state[nodes], axis=0)[:, None] == 0
+        up = np.where(level & on_lower, np.minimum(rest - force, load), rest - force * on_lower)
+        down = np.where(level & on_upper, np.maximum(rest + force, load), rest + force * on_upper)
+        return up.clip(min=0) * ~on_upper + down.clip(max=0) * ~on_lower
 
     def obstacle(self, obstacle: Field, side: str) -> Floats:
         """How far it pierces the state, but for what a penalty lets the state sink in at the nodes."""
