@@ -69,7 +69,11 @@ def true_optimum(problem):
     on_faces = np.where(free[:, None] & free[:, :, None], A[:-1, :-1], np.eye(len(A) - 1))
     x = np.linalg.solve(on_faces, (free * r[:-1])[..., None])[..., 0]
     x = np.column_stack([x, np.ones(len(x))])[((faces == 2) | (faces * x >= 0)).all(axis=1)]
-    return float((x * (x @ A / 2 - control.b @ state)).sum(axis=1).min() + control.c0)
+    # From the fields, since under a large load the terms of xᵀAx cancel.
+    states, obstacles = x @ state.T, np.array([x @ B.T for B in obstacles])
+    rough = (obstacles * (obstacles @ model.R)).sum(axis=(0, 2))
+    tracking = (states * (states @ dense(control.Q) / 2 - control.b)).sum(axis=1) + control.c0
+    return float((tracking + model.nu * rough / 2).min())
 
 
 def test_the_bound_is_below_the_true_optimum_which_exact_then_finds():
