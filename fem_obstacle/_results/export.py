@@ -17,6 +17,7 @@ from .._mesh import cell_measures
 from .disk import changing, scratch
 from .folder import HISTORY, SOLUTION, SUMMARY
 from .grid import vtk_grid
+from .ledger import of_a_study
 from .probe import nodal_values
 from .record import Result
 from .simplices import Simplices, linear_domain
@@ -64,6 +65,8 @@ def _check_places(result: Result, paths: list[Path]) -> None:
             raise InputError(f"{quoted(path)} is a folder or a device. Name a file.")
         if path.name.lower() == HISTORY and any(path.with_name(n).exists() for n in (SOLUTION, SUMMARY)):
             raise InputError(f"{quoted(path)} belongs to a saved result. Choose another name.")
+        if path.exists() and path.name in of_a_study(path.parent):
+            raise InputError(f"{quoted(path)} was written by sweep, compare or paper. Choose another name.")
         if _names(result.case, path):
             raise InputError(f"{quoted(path)} is an input of this result's case. Choose another name.")
     if len(paths) > 1 and paths[0].exists() and not paths[1].exists():

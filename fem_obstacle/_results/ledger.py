@@ -35,6 +35,11 @@ def derived(folder: Path) -> set[str]:
     return {name for name in _intact(folder, DERIVED) if not _OF_A_STUDY.fullmatch(name)}
 
 
+def of_a_study(folder: Path) -> set[str]:
+    """Return the names of the files that sweep, compare or paper wrote into the folder."""
+    return _intact(folder, STUDY) | set(filter(_OF_A_STUDY.fullmatch, _intact(folder, DERIVED)))
+
+
 def remove_derived(folder: Path) -> None:
     listed = _intact(folder, DERIVED)
     if staying := {name: folder / name for name in listed if _OF_A_STUDY.fullmatch(name)}:

@@ -64,6 +64,15 @@ def test_solve_leaves_a_study_alone_and_the_study_can_be_run_again(folder, count
     assert fo.load(folder).converged
 
 
+@pytest.mark.parametrize("table", ["sweep/sweep.csv", "compare/compare.csv", "paper/table1.csv", "new/a.csv"])
+def test_export_leaves_a_study_alone(table):
+    publish(Path("new"), {"a.csv": b"1"})
+    before = Path(table).read_bytes()
+    result = CliRunner().invoke(app, ["export", "solve", "--out", table])
+    assert result.exit_code == 2 and "was written by sweep, compare or paper" in result.stderr
+    assert Path(table).read_bytes() == before
+
+
 def test_a_result_of_the_first_release_is_replaced_with_its_pictures():
     solve("solve")
     assert sorted(path.name for path in Path("solve").iterdir()) == NAMES

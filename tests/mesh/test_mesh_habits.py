@@ -196,3 +196,24 @@ def test_a_mistyped_number_is_quoted(name, word, tmp_path):
 def test_off_in_columns(tmp_path):
     text = "OFF\n3\t1\t0\n0  0  0\n1\t0\t0\n0  1.25  0\n3\t0 1 2\n"
     assert read_domain(written(tmp_path, text, "a.off"))[0].points[1].tolist() == [0, 0, 1.25]
+
+
+def test_an_unknown_list_of_medit_is_named(tmp_path):
+    text = TYPED["a.mesh"].format(1).replace("End", "Corners 3 1 2 3\nQuadrangles 1 1 2 3 3 1\nEnd")
+    with pytest.warns(InputWarning, match="the list Quadrangles") as caught:
+        read_domain(written(tmp_path, text, "a.mesh"))
+    assert "Corners" not in str(caught[0].message)
+
+
+@pytest.mark.parametrize("card", ["*Elemnt, type=CPS3\n3, 1, 2, 4", "*Nsett, nset=left\n1, 4"])
+def test_a_mistyped_keyword_of_abaqus_is_named(card, tmp_path):
+    others = "*Element Output\nS\n*Node File\nU\n*User Element\n*Surface Behavior\n*El Print\nS\n"
+    with pytest.warns(InputWarning, match=card.split(",")[0].upper().replace("*", "[*]")) as caught:
+        read_domain(written(tmp_path, f"{NODES}{QUADS}{card}\n{others}", "a.inp"))
+    assert str(caught[0].message).count("may mean") == 1
+
+
+def test_a_nastran_cell_without_its_c_is_named(tmp_path):
+    text = "GRID,1,,0.,0.\nGRID,2,,1.,0.\nGRID,3,,1.,1.\nCTRIA3,1,1,1,2,3\nTRIA3,2,1,1,3,4\nENDDATA\n"
+    with pytest.warns(InputWarning, match=" TRIA3 cards"):
+        read_domain(written(tmp_path, text, "a.bdf"))

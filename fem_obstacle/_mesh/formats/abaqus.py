@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -30,6 +31,7 @@ _SIDES = {
 }
 _SIDE = re.compile(r"(S|E|END)[1-6]|SPOS|SNEG|SP|SN")
 _LISTS = ("node", "element", "nset", "elset")
+_MISTYPED = 0.8  # the likeness of a keyword with a slip; a true one, such as *User Element, has less
 
 
 @dataclass
@@ -91,6 +93,8 @@ def _unread(cards: list[Card]) -> Iterator[str]:
         elif card.keyword in PARAMETERS:
             others = card.options.keys() - {"", *PARAMETERS[card.keyword].split()}
             yield from (f"{key.upper()} in *{card.keyword.upper()}" for key in sorted(others))
+        elif meant := get_close_matches(card.keyword, (*_LISTS, "surface", "include"), 1, _MISTYPED):
+            yield f"*{card.keyword.upper()}, which may mean *{meant[0].upper()}"
 
 
 def _check_last(card: Card, source: Source) -> None:

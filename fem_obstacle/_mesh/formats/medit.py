@@ -21,6 +21,11 @@ _CELLS = {
     "hexaedra": (HEXAHEDRON, 8), "edgesp2": (LINE, 3), "trianglesp2": (TRIANGLE, 6),
     "quadrilateralsq2": (QUAD, 9), "tetrahedrap2": (TETRA, 10),
 }  # fmt: skip
+# Lists that hold no cells and no groups: hints for remeshing, and links to the geometry.
+_HARMLESS = re.compile(
+    r"vertices|corners|ridges|(required|normal|tangent|subdomain).*|.*(geometr|ordering).*"
+)
+_LIST = re.compile(rb"\s*[1-9]\d*(\s+\d+){3}\s")  # a count, and then what may be the nodes of an element
 _KEYWORD = re.compile(rb"(?<![A-Za-z])((?!(?i:nan|inf|infinity)\b)[A-Z][A-Za-z]{2}\w*)")
 
 
@@ -45,6 +50,8 @@ def read_medit(source: Source) -> StoredMesh:
             numbered.append((mesh.add(shape, nodes - 1), references.ravel()))
         elif keyword[:-2] in _CELLS or keyword.startswith("poly"):
             raise InputError(f"The cells in {word} cannot be read. Save simplices of first or second order.")
+        elif _LIST.match(body) and not _HARMLESS.fullmatch(keyword):
+            mesh.left_out.add(f"the list {word}")
     mesh.add_references("medit:ref", numbered)
     if "end" not in bodies:  # many programs leave it out
         if not any(block.shape.dim == dim for block in mesh.blocks):

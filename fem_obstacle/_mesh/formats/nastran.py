@@ -68,7 +68,7 @@ def read_nastran(source: Source) -> StoredMesh:
             elements.setdefault((shape, len(nodes)), []).append([int(fields[1] or fields[0]), *nodes])
         elif card.startswith(_OTHER_CELLS):
             raise InputError(f"{card} cards cannot be read. Export CTRIA3, CQUAD4, CTETRA, CPENTA or CHEXA.")
-        elif _LEFT_OUT.match(card) and card != "CEND":
+        elif (_LEFT_OUT.match(card) and card != "CEND") or f"C{card}" in _CARDS:
             left_out.add(f"{card} cards")
 
     mesh, numbers = StoredMesh(np.reshape(list(points.values()), (-1, 3))), Labels(list(points), "node")
