@@ -165,6 +165,37 @@ def test_a_penalty_keeps_the_delta_of_the_cases_own_mesh():
     assert solution.case["solver"]["delta"] == "h^2"
 
 
+@pytest.mark.parametrize(("dim", "unknowns"), [(2, 4000), (3, 5000)])
+def test_the_ripple_of_p2_under_a_penalty_is_counted(dim, unknowns):
+    """A strip has the solution of a string, on which P2 does not ripple."""
+    method, data = fo.GaussSeidel(delta=1e-2), {"source": -20, "lower": -0.5, "degree": 2}
+    string, x = (
+        fo.solve(fo.ObstacleProblem(fo.box_mesh([[0, 1]], 499), **data), method),
+        np.linspace(0, 1, 1001),
+    )
+    slope = np.gradient(string.at(x[None]), x, edge_order=2)
+    strip = fo.ObstacleProblem(fo.box_mesh([[0, 1]] * dim, 2), dirichlet=["left", "right"], **data)
+    known = cases.Known(strip, lambda at: np.array([np.interp(at[0], x, slope), *0 * at[1:]]))
+    assert_honest(known, steps(strip, unknowns, method))
+
+
+@pytest.mark.parametrize(
+    ("dim", "finer", "more"),
+    [
+        (2, 15, {"regularization": "H2", "nu": 1e-3}),
+        (2, 15, {"weight": "x < 0.5", "boundary_value": "x/9", "boundary": {"top": {"flux": 1, "robin": 2}}}),
+        (3, 5, {"sides": "lower"}),
+    ],
+)
+def test_the_error_of_the_cost_for_other_control_problems(dim, finer, more):
+    data = {"source": "30*x*cos(3*pi*x)", "target": "cos(2*x) + y", "nu": 0.01} | more
+    last = steps(fo.ControlProblem(fo.box_mesh([[0, 1]] * dim, 3), **data), 900)[-1]
+    error = abs(
+        last.cost - fo.solve(fo.ControlProblem(fo.box_mesh([[0, 1]] * dim, finer), degree=2, **data)).cost
+    )
+    assert error / 3 <= last.cost_error <= 3 * error
+
+
 def test_bending_obstacles():
     data = {"source": "20*cos(3*x)", "target": "sin(6*x)", "nu": 1e-3, "regularization": "H2"}
     solution = fo.solve(fo.ControlProblem(fo.box_mesh([[0, 1]], 9), **data), adapt=fo.Adapt(tol=0.02))

@@ -18,6 +18,10 @@ from .unseen import unbent, unseen_errors
 # The share of the squared error that is left when all edges are halved, by degree. For P2 it would be 1/16,
 # were it not for the jump of the second derivatives at the free boundary.
 _LEFT = {1: 1 / 4, 2: 1 / 8}
+# In 2D and 3D the weights of a penalty differ from P2's shares of the load, so where it acts the state
+# ripples from node to node. That is the error there, and interpolation misses all of it: q/(1 − q) = 1.
+_RIPPLE_LEFT = 1 / 2
+_WITHIN = 0.8  # of a cell's nodes touch, if it lies within the contact set; fixed nodes never do
 # Shares at a vertex from which it counts as singular, and beyond which they are not believed.
 _SINGULAR, _MOST_LEFT = 0.35, 0.85
 # Of the energy around a singular vertex, P2 misses 2 % at a re-entrant right angle. A steep rise that is
@@ -126,6 +130,9 @@ def estimate(
         believed = np.minimum(singular, _LEFT[1])
         believed[suspects] = singular[suspects]
     left = np.maximum(believed[halving.coarse.cells].max(axis=0), _LEFT[problem.degree])
+    if solution.penetration is not None and problem.degree == 2 and halving.coarse.dim > 1:
+        touching = (solution.contact != 0)[problem._space.cell_nodes].reshape(-1, left.size).mean(axis=0)
+        left = np.maximum(left, _RIPPLE_LEFT * (touching >= _WITHIN))
 
     of_state, of_obstacles = unseen_errors(problem, solution, norms.widths)
     squares = weight * np.maximum(state.errors(left), np.maximum(of_state, norms.least))
