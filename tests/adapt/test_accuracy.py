@@ -182,7 +182,7 @@ def test_the_ripple_of_p2_under_a_penalty_is_counted(dim, unknowns):
 @pytest.mark.parametrize(
     ("dim", "finer", "more"),
     [
-        (2, 15, {"regularization": "H2", "nu": 1e-3}),
+        (2, 11, {"regularization": "H2", "nu": 1e-3}),
         (2, 15, {"weight": "x < 0.5", "boundary_value": "x/9", "boundary": {"top": {"flux": 1, "robin": 2}}}),
         (3, 5, {"sides": "lower"}),
     ],

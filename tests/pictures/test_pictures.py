@@ -12,6 +12,7 @@ import pytest
 import skfem
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from typer.testing import CliRunner
 
 import fem_obstacle as fo
@@ -28,6 +29,12 @@ CASE = "[mesh]\nbox = [0, 1]\nn = 9\n[equation]\nsource = -8\n[obstacles]\nlower
 def no_opengl(monkeypatch):
     """Spare the start of VTK where the view in space is not what is tested."""
     monkeypatch.setattr(sheets, "render", lambda scenes: [None] * len(scenes))
+
+
+@pytest.fixture
+def no_layout(monkeypatch):
+    """Spare the fitting of the panels, half the time of a picture, where only its file is tested."""
+    monkeypatch.setattr(ConstrainedLayoutEngine, "execute", lambda self, figure: None)
 
 
 def cube(dim, n):
@@ -49,10 +56,11 @@ def curve(axes, label):
 
 
 def colours_at(figure, title, points):
-    figure.canvas.draw()
-    image = np.asarray(figure.canvas.buffer_rgba()) / 255
+    if figure.stale:
+        figure.canvas.draw()
+    image = np.asarray(figure.canvas.buffer_rgba())
     x, y = panel(figure, title).transData.transform(points).T.astype(int)
-    return image[len(image) - 1 - y, x, :3]
+    return image[len(image) - 1 - y, x, :3] / 255
 
 
 def pixel_of(scene, image, *point):
@@ -301,7 +309,7 @@ def test_to_pyvista_is_the_saved_file_and_a_copy(dim, degree, tmp_path):
     assert solution.state.max() <= 0.3
 
 
-def test_commands_draw_replace_and_respect_other_files(tmp_path, monkeypatch):
+def test_commands_draw_replace_and_respect_other_files(tmp_path, monkeypatch, no_layout):
     monkeypatch.chdir(tmp_path)
     for name in ("DISPLAY", "WAYLAND_DISPLAY"):
         monkeypatch.delenv(name, raising=False)
