@@ -20,7 +20,7 @@ from .._methods.system import Control, Point
 
 _CLOSE_ENOUGH = 1e-4  # a gap of the quick bound that the tight one is not asked to improve
 _WIDE = 1e-2  # a gap of the tight bound at which its one start may well miss the best optimum
-_COST_ERROR = 40  # of a converged run, in squares of the tolerance: a smaller gain is no better optimum
+COST_ERROR = 40  # of a converged run, in squares of the tolerance: a smaller gain is no better optimum
 _ROUND_OFF = 1e-7  # of a cost, with the solves that lead to it
 _FEASIBLE = 1e-6  # the share of the cost by which that of the obstacles' true state may differ
 BOUND_INTERRUPTED = "The search for a lower bound was interrupted."
@@ -80,7 +80,7 @@ class Evidence:
             self.notes.append(f"{what}: {why}. A coarser mesh may get the tight one.")
             return
         self._bound = max(bound, self._bound or 0.0)
-        noise = max(_COST_ERROR * job.tol**2, _ROUND_OFF)
+        noise = max(COST_ERROR * job.tol**2, _ROUND_OFF)
         if not self._within(noise):
             self._solve_again(job, lambda: rounded(control, start), noise)
         if not self._within(_WIDE) and control.size <= SEARCH_LIMIT:

@@ -1,5 +1,7 @@
 """Refinement against known solutions: the error that it reaches, and the error that it claims."""
 
+from dataclasses import replace
+
 import adapt_cases as cases
 import numpy as np
 import pytest
@@ -194,6 +196,17 @@ def test_the_error_of_the_cost_for_other_control_problems(dim, finer, more):
         last.cost - fo.solve(fo.ControlProblem(fo.box_mesh([[0, 1]] * dim, finer), degree=2, **data)).cost
     )
     assert error / 3 <= last.cost_error <= 3 * error
+
+
+def test_the_error_of_the_cost_covers_what_the_solver_leaves(monkeypatch):
+    """The target is out of reach, so the cost is large beside the obstacles' norms."""
+    monkeypatch.setattr("fem_obstacle._solving.adaptive.solves._SHARE", 1e3)
+    problem = fo.ControlProblem(
+        fo.box_mesh([[0, 1]], 200), source="20*cos(3*x)", target="sin(6*x)", nu=0.1, degree=2
+    )
+    loose = fo.solve(problem, fo.GaussSeidel(delta=1e-3, tol=1e-2), adapt=fo.Adapt(tol=0.1, max_unknowns=810))
+    tight = fo.solve(replace(problem, mesh=loose.mesh), fo.GaussSeidel(delta=1e-3), start=loose)
+    assert 1e-9 < loose.cost - tight.cost <= loose.cost_error
 
 
 def test_bending_obstacles():

@@ -20,6 +20,8 @@ from .. import single
 # The solver's residual may be this share of the mesh's error. It then changes the estimate and the cost,
 # which go with the squares of both, by about a hundredth.
 _SHARE, _TIGHTEST = 0.1, 1e-9
+# Under H2 the last digits take the longest by far. The estimate includes the residual, so it stays honest.
+_SHARE_H2 = 0.3
 # The first meshes may be too coarse to hold the best optimum of a control problem. Up to so many unknowns
 # it is cheap to try the method's own start too.
 _SMALL = 1000
@@ -36,6 +38,7 @@ class Solves:
         self._began, self._assembly = time.perf_counter(), 0.0
         self._history: list[Iteration] = []
         self._own_start = True
+        self._share = _SHARE_H2 if getattr(problem, "regularization", None) == "H2" else _SHARE
         self.tol = math.inf  # of the last solve
 
     @property
@@ -54,7 +57,7 @@ class Solves:
 
     def next(self, problem: Problem, start: Solution, error: float) -> Solution:
         """For a mesh that should leave `error`. The method's own tolerance holds while it is tight enough."""
-        tol = _allowed(error) if _allowed(error) <= self.tol else None
+        tol = self._allowed(error) if self._allowed(error) <= self.tol else None
         solution = self._solve(problem, start, tol)
         small = solution.unknowns <= _SMALL and self._own_start
         if solution.cost is None or (solution.converged and not small):
@@ -66,9 +69,9 @@ class Solves:
 
     def tighter(self, problem: Problem, solution: Solution, error: float, bound: bool) -> Solution | None:
         """Go on, if the residual has turned out too large for an estimate of `error`."""
-        if not solution.converged or solution.residual <= 2 * _allowed(error):
+        if not solution.converged or solution.residual <= 2 * self._allowed(error):
             return None
-        more = self._solve(problem, solution, _allowed(error), bound=bound)
+        more = self._solve(problem, solution, self._allowed(error), bound=bound)
         return replace(more, start_costs=solution.start_costs)
 
     def bounded(self, problem: Problem, solution: Solution) -> Solution:
@@ -100,6 +103,5 @@ class Solves:
         self.tol = solution.case["solver"]["tol"]
         return solution
 
-
-def _allowed(error: float) -> float:
-    return max(_SHARE * error, _TIGHTEST)
+    def _allowed(self, error: float) -> float:
+        return max(self._share * error, _TIGHTEST)

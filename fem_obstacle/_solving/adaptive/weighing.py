@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._solution import Solution
+from ..evidence import COST_ERROR
 from .estimate import Estimate
 
 # A solution that moves by more than so many times its estimated error was not near the one that follows.
@@ -26,8 +27,10 @@ class Step(NamedTuple):
 def weigh(solution: Solution, found: Estimate, earlier: Sequence[Step]) -> Step:
     cost = solution.energy if solution.cost is None else solution.cost
     assert cost is not None
-    error = math.hypot(found.error, min(solution.residual, 1.0))
-    cost_error = float(found.cost_scale * error**2)
+    residual = min(solution.residual, 1.0)
+    error = math.hypot(found.error, residual)
+    # The solver's error is a share of the whole cost, of which the obstacles' norms may be a small part.
+    cost_error = max(float(found.cost_scale * error**2), COST_ERROR * residual**2 * (solution.cost or 0.0))
     # The error of the cost goes with the square of the fields' error, so each earlier cost tells it. Two are
     # asked, since one may be near by chance.
     for step in earlier[-2:]:
