@@ -149,6 +149,12 @@ class Control(Equation):
         scaled.__dict__["smooth_hierarchy"] = self.smooth_hierarchy
         return scaled
 
+    def under_h1(self, nu: float) -> "Control":
+        """The same data, with the regulariser `H1` and another weight."""
+        twin = replace(self, regularization="H1", nu=nu)
+        twin.__dict__["smooth_hierarchy"] = self.smooth_hierarchy
+        return twin
+
     def lowest_eigenvalue(self) -> float:
         """Of −Δ, to a few per cent: the Rayleigh quotient after some inverse iterations."""
         solver = self.smooth_hierarchy.operator(self.L)

@@ -17,10 +17,10 @@ from ..driver.loop import Step, relative
 from ..system import Control, Point
 from .scales import Scales
 
-_RELAXATION = 1.5  # ADMM converges up to 2; this takes a third fewer sweeps than 1
+RELAXATION = 1.5  # ADMM converges up to 2; this takes a third fewer sweeps than 1
 # Inner errors, as a share of the last sweep's step. With a fixed count of cycles the sweeps would drift.
 _INNER = 0.3
-_NEAR = 1e-2  # a warm start counts as this near, and no inner solve is looser than it would be there
+NEAR = 1e-2  # a warm start counts as this near, and no inner solve is looser than it would be there
 _STATE_REDUCTION = 0.1  # of the error in the step for y; the next sweep takes up the rest
 _ADJOINT_REDUCTION = 1e-4  # for the first multiplier of a warm start
 # μ⁺ and μ⁻ rectify the noise in v, which makes it weigh 1/h times more from so many nodes across.
@@ -44,7 +44,7 @@ class Splitting:
         self._Ry, self._Qy = control.regularise(self.y), control.Q @ self.y
         self.force: Floats = np.zeros(control.size)
         self.cost = control.cost(*self.point)
-        self.residual = _NEAR if warm else 1.0
+        self.residual = NEAR if warm else 1.0
         self.imbalance = 1.0  # the distance from y to v, over the last step of y
         # If set, it replaces the penalty: where each obstacle may part from the state, and so may not push.
         self.parted: Mask | None = None
@@ -94,7 +94,7 @@ class Splitting:
         control, nu = self._control, self._control.nu
         weight, rho = g * self.scales.g, rho * self.scales.rho
         # What the inner solves may leave, in the norm of J.
-        error = _INNER * min(self.residual, _NEAR) * math.sqrt(2 * control.cost_scale(self.cost))
+        error = _INNER * min(self.residual, NEAR) * math.sqrt(2 * control.cost_scale(self.cost))
         shift, push = self._find_force(weight, rho, self._fineness * error / math.sqrt(rho))
         self._open_clearances(weight, error / math.sqrt(nu))
         Ra, Re = control.regularise(self.a), control.regularise(self.e)
@@ -152,9 +152,9 @@ class Splitting:
     def _move_state(self, rho: float, shift: Floats, push: Floats, pull: Floats) -> tuple[float, float]:
         """The step for y is written for its change, so that an inexact solve costs no accuracy in the end."""
         control, tie, K = self._control, self.scales.tie, self._control.K
-        self.p = self.p + _RELAXATION * rho * shift
+        self.p = self.p + RELAXATION * rho * shift
         right = control.b - self._Qy - control.nu * (control.count * self._Ry - pull) + K @ self.p
-        lead = (1 - _RELAXATION) * self._lead
+        lead = (1 - RELAXATION) * self._lead
         if tie is not None:
             right -= rho * (tie.times @ (lead + self._zero))
         change = self._state_solver(rho).solve(right, tol=_STATE_REDUCTION)

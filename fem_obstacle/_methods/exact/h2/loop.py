@@ -30,7 +30,11 @@ class H2Loop(ExactLoop):
     def settle(
         self, control: Control, start: Point, stage: Stage, ramp: bool
     ) -> Generator[Step, None, tuple[Point, float]]:
-        point, residual = yield from _sweeps(control, start, stage, ramp and stage.origin == "cold")
+        cold = ramp and stage.origin == "cold"
+        point, residual = yield from _sweeps(control, start, stage, cold)
+        if cold and control.cost(*point) > control.cost(*control.pinched_start):
+            # On the ramp the penalty is inexact, and an obstacle that should push a little may fall away.
+            point, residual = yield from _sweeps(control, control.pinched_start, stage, cold=False)
         if residual <= stage.tol:
             return point, residual
         # Newton steps only descend, so they start from the cheaper of the two.
@@ -48,10 +52,10 @@ def _sweeps(
 ) -> Generator[Step, None, tuple[Point, float]]:
     """Returns a point and its residual. Unless that meets the tolerance, Newton steps are to go on."""
     schedule = Schedule(control, start.state)
-    splitting = FilteredSplitting(control, start, warm=not cold)
+    splitting = FilteredSplitting(control, start, schedule.t, warm=not cold)
     for t in schedule.ramp() if cold else ():
-        splitting.weigh(t, schedule.softening)
-        splitting.sweep()
+        splitting.weigh(t)
+        splitting.advance(schedule.firmness)
         if splitting.residual > stage.tol:  # a short step on the ramp is no convergence
             yield splitting.as_step(splitting.residual)
 
@@ -64,10 +68,10 @@ def _sweeps(
         stalled = schedule.sweeps >= _PATIENCE and affordable
         if residual <= tol or stalled:
             reckoned = splitting.cost
-            for weights in schedule.closing():
-                splitting.weigh(*weights)
-                splitting.sweep(relaxed=False)
-            point = snug(control, splitting.contact)
+            for t, firmness in schedule.closing():
+                splitting.weigh(t)
+                splitting.advance(firmness, relaxed=False)
+            point = snug(control, splitting.point)
             residual = max(residual, abs(control.cost(*point) - reckoned) / control.cost_scale(reckoned))
             if residual <= tol or stalled:
                 return point, residual
