@@ -198,6 +198,19 @@ def test_off_in_columns(tmp_path):
     assert read_domain(written(tmp_path, text, "a.off"))[0].points[1].tolist() == [0, 0, 1.25]
 
 
+def test_an_unknown_statement_of_obj_is_named(tmp_path):
+    text = "# a square\nv 0 0 0\nv 1 0 0\nv 1 1 0\ns off\nf 1 2 3\nF 1 3 2\n"
+    with pytest.warns(InputWarning, match="lines that begin with 'F'"):
+        read_domain(written(tmp_path, text, "a.obj"))
+
+
+def test_a_physical_name_without_its_number_is_named(tmp_path):
+    text = '$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n1\n"steel" 2 1\n$EndPhysicalNames\n'
+    text += "$Nodes\n3\n1 0 0 0\n2 1 0 0\n3 0 1 0\n$EndNodes\n$Elements\n1\n1 2 2 1 1 1 2 3\n$EndElements\n"
+    with pytest.warns(InputWarning, match="steel.* of .PhysicalNames"):
+        read_domain(written(tmp_path, text, "a.msh"))
+
+
 def test_an_unknown_list_of_medit_is_named(tmp_path):
     text = TYPED["a.mesh"].format(1).replace("End", "Corners 3 1 2 3\nQuadrangles 1 1 2 3 3 1\nEnd")
     with pytest.warns(InputWarning, match="the list Quadrangles") as caught:

@@ -34,6 +34,7 @@ _XML_TYPES = {
     b"UnstructuredGrid": ".vtu", b"PolyData": ".vtp", b"ImageData": ".vti", b"RectilinearGrid": ".vtr",
     b"StructuredGrid": ".vts",
 }  # fmt: skip
+_OBJ_KEYWORDS = {"v", "f", "l", "p", "g", "o", "s", "vn", "vt", "usemtl", "mtllib"}
 _VTK_ERROR = re.compile(r"(?:ERR\| |WARN\| (?=.*[Ee]rror)|XDMF Error in [^(]*\(|error : )(.*)")
 _VTK_WARNING = re.compile(r"WARN\| (.*)")
 _NOISE = re.compile(r"\x1b\[\d*m|\w+ \(0x\w+\): |\S*fem-obstacle-\w+.copy\S*")
@@ -63,6 +64,9 @@ def read_by_vtk(source: Source) -> StoredMesh:
         raise truncated("it lacks the keyword endsolid")
     if suffix in (".stl", ".ply") and _too_rounded(mesh, source):
         return read_by_meshio(suffix[1:], source)
+    if suffix == ".obj":  # VTK skips the statements that it does not know, without a word
+        words = set(re.findall(r"(?m)^[ \t]*([A-Za-z]\w*)", decode(source.raw))) - _OBJ_KEYWORDS
+        mesh.left_out |= {f"the lines that begin with {word!r}" for word in words}
     polygons = suffix == ".obj" or bool(legacy and b"POLYDATA" in source.raw[:999])
     mesh.open_ended = polygons and not mesh.cell_data
     return mesh

@@ -75,7 +75,7 @@ def read_msh(source: Source) -> StoredMesh:
     entities = _entities(bodies, layout) if layout.version >= 4 else {}
     labels, points = _nodes_4(bodies["Nodes"], layout) if layout.version >= 4 else _nodes_2(bodies, layout)
     mesh, nodes, elements = StoredMesh(points), Labels(labels, "node"), [NO_INDICES]
-    names, body = _names(bodies.get("PhysicalNames", b"")), bodies["Elements"]
+    names, body = _names(bodies.get("PhysicalNames", b""), mesh.left_out), bodies["Elements"]
     blocks = _elements_4(body, layout, entities) if layout.version >= 4 else _elements_2(body, layout)
     for kind, labels, rows, groups in blocks:
         shape, _, order = _TYPES[kind]
@@ -123,10 +123,15 @@ def _layout(header: bytes) -> _Layout:
     return _Layout(version, bool(binary), f"{order}i4", f"{order}i{4 if size == 4 else 8}", f"{order}f8")
 
 
-def _names(body: bytes) -> dict[tuple[int, int], str]:
+def _names(body: bytes, left_out: set[str]) -> dict[tuple[int, int], str]:
     """Version 2.0 gives no dimension, and some programs write no quotes."""
-    lines = re.findall(r'^[ \t]*(?:(\d)[ \t]+)?(\d+)[ \t]+"?(\S.*?)"?\s*$', decode(body), flags=re.MULTILINE)
-    return {(int(dim or -1), int(number)): name for dim, number, name in lines if name != '"'}
+    names = {}
+    for line in map(str.strip, decode(body).splitlines()):
+        if found := re.fullmatch(r'(?:(\d)\s+)?(\d+)\s+"?(\S.*?)"?', line):
+            names[int(found[1] or -1), int(found[2])] = found[3]
+        elif line and not line.isdigit():
+            left_out.add(f"the line {line!r} of $PhysicalNames")
+    return {key: name for key, name in names.items() if name != '"'}
 
 
 def _element_type(number: int) -> tuple[Shape, int, int]:
