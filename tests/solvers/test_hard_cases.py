@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import skfem
 from scipy.sparse.linalg import spsolve
 from solver_cases import WAVE, crooked, paper, unit_box
 
@@ -38,7 +39,7 @@ def test_exact_converges_with_the_defaults(case, n, regularization):
     assert solution.state == pytest.approx(given.state, abs=1e-8 * np.abs(given.state).max())
 
 
-@pytest.mark.parametrize("case", [case for case in CASES if case != "tiny weight"])  # see docs/methods.md
+@pytest.mark.parametrize("case", CASES)
 def test_gauss_seidel_converges_with_the_defaults(case):
     solution = fo.solve(paper("2d-x100", 15, **CASES[case]), fo.GaussSeidel())
     assert solution.residual <= 1e-7
@@ -139,3 +140,59 @@ def test_operators_that_are_hard_for_multigrid(mesh, more):
 def test_sizes_that_would_overflow_or_pass_for_zero_are_refused(key, more, method):
     with pytest.raises(fo.InputError, match=f"{key}: has the size"):
         fo.solve(paper("2d", 5, **more), method)
+
+
+def test_a_tiny_nu_where_factorisation_is_too_dear():
+    """The optimum for ν = 1e-8 is proven to lie between these values."""
+    data = {"source": "100*x*cos(3*pi*x)", "target": "sin(2*pi*x)*sin(2*pi*y)*sin(pi*z)"}
+    assert 6.6490e-6 <= fo.solve(fo.ControlProblem(unit_box(3, 19), nu=1e-8, **data)).cost <= 6.6789e-6
+    assert fo.solve(fo.ControlProblem(unit_box(3, 19), nu=1e-6, **data)).iterations < 100
+
+
+def test_a_small_nu_does_not_end_in_a_poor_local_optimum():
+    problem = fo.ControlProblem(
+        unit_box(2, 12),
+        source="-44*sin(-5*x + 5.9*y + 4.6) - 16*sin(-4.6*x - 3.9*y + 4.9) - 28*sin(5.4*x + 2.4*y + 0.4)"
+        " - 24*sin(0.9*x - 0.8*y + 2.7)",
+        target="sin(pi*x)*sin(pi*y)*(-0.11*sin(2.8*x + 1.3*y + 2.5) + 0.19*sin(-4.9*x - 0.2*y + 2.3)"
+        " + 0.07*sin(-4.7*x + 2.8*y + 2.8) + 0.6*sin(-3.3*x + 3.4*y + 2.4))",
+        nu=1e-5,
+    )
+    assert 1.7104e-5 <= fo.solve(problem).cost <= 1.7122e-5  # which holds the global optimum
+
+
+def test_obtuse_cells_under_a_large_contrast_on_a_short_frame():
+    square = unit_box(2, 40)
+    pin = square.facets_satisfying(lambda x: (x[0] == 0) & (x[1] < 2 / 41), boundaries_only=True)
+    mesh = skfem.MeshTri(np.array([[1, 2], [0, 1]]) @ square.p, square.t).with_boundaries({"pin": pin})
+    data = {"source": "6*sin(4*x + 3*y)", "diffusion": "where(sin(4*x)*cos(3*y) > 0, 1e5, 1)"}
+    problem = fo.ControlProblem(
+        mesh, dirichlet=["pin"], target="sin(5*x - 2*y)", nu=2e-3, sides="lower", **data
+    )
+    assert fo.solve(problem).cost <= 0.234007
+
+
+def test_gauss_seidel_at_a_tiny_delta():
+    problem = fo.ControlProblem(
+        unit_box(2, 20),
+        source="3.015*sin(0.8*x + 1.7*y + 3.5) + 2.415*sin(4.4 - 4.5*x - 2.2*y)"
+        " + 0.78*sin(4.7*x + 5.4*y + 0.2)",
+        target="1.08*sin(2.1*x + 1.5*y + 3.8) + 0.02*sin(1.5*x + 3.4*y) + 0.19*sin(3.3 - 4.4*x - 1.5*y)",
+        nu=0.0013,
+        sides="lower",
+    )
+    solution = fo.solve(problem, fo.GaussSeidel(delta=4e-7))
+    assert solution.iterations < 40
+    assert solution.exact_cost == pytest.approx(fo.solve(problem).cost, rel=1e-3)
+
+
+def test_gauss_seidel_goes_on_where_round_off_hides_the_gain():
+    problem = fo.ControlProblem(
+        unit_box(1, 199),
+        source="130*(0.028*sin(4.9 + 2.8*x) + 0.631*sin(1.5 + 1.4*x) - 1.122*sin(1.7 - 4.2*x))",
+        target="1.22*sin(4.2 - 4*x) - 0.63*sin(2.2 - 4.4*x) + 0.03*sin(4.1 + 2.1*x) > 0",
+        reaction=29,
+        nu=4.9e-4,
+        sides="lower",
+    )
+    assert fo.solve(problem, fo.GaussSeidel(delta=1.2e-4)).residual <= 1e-7

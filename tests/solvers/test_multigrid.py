@@ -85,6 +85,35 @@ def test_the_finest_level_needs_no_more_sweeps_on_a_finer_mesh():
     assert fine <= coarse + 5 <= 35
 
 
+@pytest.mark.parametrize("name", ["P1", "P2", "3D"])
+@pytest.mark.parametrize("method", [fo.Exact(), fo.GaussSeidel(delta=1e-3)], ids=lambda method: method.name)
+def test_h2_agrees(name, method, monkeypatch):
+    mesh = {
+        "P1": {"mesh": crooked(2, 20)},
+        "P2": {"mesh": crooked(2, 9), "degree": 2},
+        "3D": {"mesh": crooked(3, 6)},
+    }
+    problem = fo.ControlProblem(nu=1e-4, regularization="H2", **DATA["2d-x100"], **mesh[name])
+    direct, fast = both_paths(monkeypatch, lambda: fo.solve(problem, method))
+    assert fast.cost == pytest.approx(direct.cost, rel=2e-4 if method.name == "exact" else 1e-8)
+
+
+def test_h2_needs_no_more_sweeps_on_a_finer_mesh():
+    """The costs are those of a separate code, with another splitting, after 200 sweeps."""
+    counts = []
+    for n, cost in (127, 0.0843307), (255, 0.0843372):
+        solution = fo.solve(paper("2d-x100", n, 1e-4, regularization="H2"))
+        assert solution.cost == pytest.approx(cost, rel=3e-5)
+        counts.append(sum(row.unknowns == solution.unknowns for row in solution.history))
+    assert counts[1] <= counts[0] <= 30
+
+
+def test_h2_on_a_long_interval():
+    """The entries of R have the size 1/h³, so only the mixed form keeps its digits here."""
+    coarse, fine = (fo.solve(paper("1d", n, 1e-4, regularization="H2")) for n in (1000, 10_000))
+    assert fine.cost == pytest.approx(coarse.cost, rel=3e-5)
+
+
 def test_cycles_progress_where_projection_spoils_the_coarse_correction():
     """A rough obstacle just below the iterate, and a load that pulls it through."""
     system, rng = discretise(fo.ObstacleProblem(unit_box(2, 60))).system, np.random.default_rng(0)

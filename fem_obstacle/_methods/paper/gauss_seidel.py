@@ -124,7 +124,8 @@ class _Sweep:
     ) -> tuple[_Trial, float]:
         """Backtrack from ω until Armijo's rule holds against `ceiling`. Length zero: it never did."""
         length = self._omega
-        noise = 1e-14 * (self._control.c0 + now.cost)
+        # Round-off in J: that of its sums, and that of the state, which grows with the condition of K.
+        noise = (1e-14 + 1e-17 * self._control.nodes_across**2) * (self._control.c0 + now.cost)
         for _ in range(tries):
             x = self.coordinates.feasible(now.x + length * step)
             trial = self.evaluate(x, now.point)
