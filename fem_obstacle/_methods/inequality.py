@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._basics.arrays import Floats
+from .._basics.arrays import Floats, Mask
 from .._linalg import solve_bounded
 from .system import Equation
 
@@ -27,5 +27,5 @@ def penetration(state: Floats, lower: Floats, upper: Floats) -> float:
     return max(float(np.maximum(lower - state, state - upper).max()), 0.0)
 
 
-def touching(state: Floats, lower: Floats, upper: Floats) -> int:
-    return int(np.count_nonzero((state <= lower) | (state >= upper)))
+def touching(state: Floats, lower: Floats, upper: Floats) -> tuple[Mask, Mask]:
+    return state <= lower, state >= upper

@@ -1,5 +1,6 @@
 """Between the unknowns of a method and the fields of a solution."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -56,19 +57,24 @@ def nodal_fields(discretisation: Discretisation, outcome: Outcome) -> dict[str, 
     below, above = whole(state <= lower + slack), whole(state >= upper - slack)
     pinched = whole(lower + slack >= upper)
     below, above = below | pinched, above | pinched
-    contact = _contact(discretisation, {"lower": below, "upper": above}, sides)
+    below, above = _without_holes(discretisation, below, above)
+    contact = np.where(below & above, 2, above.astype(np.int32) - below).astype(np.int32)
     return fields | {"contact": contact} | _forces(discretisation, whole(outcome.force), sides)
 
 
-def _contact(discretisation: Discretisation, touching: dict[str, Mask], sides: list[str]) -> Any:
-    """−1 on the lower obstacle, 1 on the upper, 2 on both."""
-    for side in sides:
-        touching[side] = discretisation.cells.without_holes(touching[side])
+def count_contact(discretisation: Discretisation, below: Mask, above: Mask) -> int:
+    """How many unknowns the field `contact` would mark, if these touched the lower and the upper obstacle."""
+    below, above = _without_holes(discretisation, *map(discretisation.on_all_nodes, (below, above)))
+    return int(np.count_nonzero(below | above))
+
+
+def _without_holes(discretisation: Discretisation, *touching: Mask) -> Iterator[Mask]:
+    for side, nodes in zip(SIGNS, touching, strict=True):
+        nodes = discretisation.cells.without_holes(nodes)
         if side in discretisation.thin:
             facets, on_facets = discretisation.thin[side]
-            touching[side] |= facets.without_holes(touching[side]) & on_facets
-    below, above = touching["lower"], touching["upper"]
-    return np.where(below & above, 2, above.astype(np.int32) - below).astype(np.int32)
+            nodes = nodes | (facets.without_holes(nodes) & on_facets)
+        yield nodes
 
 
 def _forces(discretisation: Discretisation, moments: Floats, sides: list[str]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 from .._basics.errors import InputError
@@ -17,7 +18,7 @@ from .._settings import Exact, Method, check_method
 from .._solution import Interrupted, Solution
 from .describe import describe
 from .evidence import BOUND_INTERRUPTED, Evidence
-from .fields import nodal_fields, start_point
+from .fields import count_contact, nodal_fields, start_point
 from .loops import loop_for
 
 Observer = Callable[[Iteration, Callable[[bool], Solution]], None]
@@ -47,7 +48,8 @@ def run(
         assembled = time.perf_counter()
         system, loop = discretisation.system, loop_for(method, discretisation)
         tol = loop.default_tol(system) if method.tol is None else method.tol
-        job = Job[Any](loop, system, tol, method.max_iterations)
+        count = partial(count_contact, discretisation) if discretisation.space.degree == 2 else None
+        job = Job[Any](loop, system, tol, method.max_iterations, count)
         attempts = Attempts(job)
         case = describe(problem, method)
         case["solver"]["tol"] = tol

@@ -60,7 +60,8 @@ class DenseControl:
         found = discretise(problem)
         system = found.system
         self.free, self.system, self.nu = found.free, system, problem.nu
-        self.K, self.M, L = dense(system.K), dense(system.M), dense(system.L)
+        self.lift = (found.lift + np.zeros(found.space.size))[found.free]
+        self.K, self.M, self.Q, L = map(dense, (system.K, system.M, system.Q, system.L))
         self.R = L if problem.regularization == "H1" else L @ np.linalg.solve(self.M, L)
 
     def state(self, lower, upper):
@@ -72,7 +73,7 @@ class DenseControl:
     def cost(self, lower, upper, state=None):
         y = self.state(lower, upper) if state is None else state
         rough = sum(o @ self.R @ o for o in (lower, upper) if o is not None)
-        return 0.5 * y @ self.M @ y - self.system.b @ y + self.system.c0 + 0.5 * self.nu * rough
+        return 0.5 * y @ self.Q @ y - self.system.b @ y + self.system.c0 + 0.5 * self.nu * rough
 
     def obstacles(self, solution):
-        return [None if o is None else o[self.free] for o in (solution.lower, solution.upper)]
+        return [None if o is None else o[self.free] - self.lift for o in (solution.lower, solution.upper)]

@@ -16,11 +16,19 @@ from fem_obstacle._methods.system import Point
 SPACES = [("1d", 24, 1), ("1d", 12, 2), ("2d-x100", 9, 1), ("2d-x100", 4, 2), ("3d", 4, 1), ("3d", 2, 2)]
 WEIGHTS = {"H1": 0.1, "H2": 1e-3}
 spaces = pytest.mark.parametrize(("name", "n", "degree"), SPACES)
+# A frame that is not flat, a loaded edge on springs, and a misfit that counts on a part of the domain only.
+FRAMED = {
+    "boundary_value": "0.02*cos(3*x)",
+    "boundary": {"right": {"flux": "2 - x", "robin": 3}},
+    "weight": "(1 + x)*(x > 0.3)",
+}
+settings = pytest.mark.parametrize("setting", [{}, FRAMED], ids=["plain", "framed"])
 regularisers = pytest.mark.parametrize("regularization", WEIGHTS)
 
 
 def small(name, n, degree, regularization, **more):
     mesh, nu = crooked(int(name[0]), n), WEIGHTS[regularization]
+    mesh = mesh.with_boundaries({"right": lambda x: x[0] == 1})
     return fo.ControlProblem(mesh, nu=nu, degree=degree, regularization=regularization, **DATA[name] | more)
 
 
@@ -37,8 +45,10 @@ def test_the_penalty_and_its_derivatives_on_all_three_branches():
 
 @spaces
 @regularisers
-def test_taylor(name, n, degree, regularization):
-    control, rng = discretise(small(name, n, degree, regularization)).system, np.random.default_rng(0)
+@settings
+def test_taylor(name, n, degree, regularization, setting):
+    control = discretise(small(name, n, degree, regularization, **setting)).system
+    rng = np.random.default_rng(0)
     x = np.array([[-0.02], [0.02]]) * rng.uniform(0.2, 1, (2, control.size))
     direction = 0.02 * rng.normal(size=x.shape)
 
@@ -61,11 +71,16 @@ def test_taylor(name, n, degree, regularization):
 @spaces
 @regularisers
 @pytest.mark.parametrize("sides", ["both", "lower", "upper"])
-def test_gauss_seidel_meets_the_optimality_conditions(name, n, degree, regularization, sides):
-    problem, delta = small(name, n, degree, regularization, sides=sides), 1e-3
+@settings
+def test_gauss_seidel_meets_the_optimality_conditions(name, n, degree, regularization, sides, setting):
+    problem, delta = small(name, n, degree, regularization, sides=sides, **setting), 1e-3
     solution, model = fo.solve(problem, fo.GaussSeidel(delta=delta, tol=1e-9)), DenseControl(problem)
     free, W, F = model.free, model.system.W, model.system.F
-    y, p, (lower, upper) = solution.state[free], solution.adjoint[free], model.obstacles(solution)
+    y, p, (lower, upper) = (
+        solution.state[free] - model.lift,
+        solution.adjoint[free],
+        model.obstacles(solution),
+    )
     below, above = (
         np.ones_like(y) if lower is None else y - lower,
         np.ones_like(y) if upper is None else upper - y,
@@ -78,7 +93,7 @@ def test_gauss_seidel_meets_the_optimality_conditions(name, n, degree, regulariz
         assert W * solution.contact_force[free] == pytest.approx(force)
     assert (solution.force_lower or 0) - (solution.force_upper or 0) == pytest.approx(force.sum())
     scale = np.abs(model.system.b).max()
-    assert model.K @ p + sum(slopes) * p == pytest.approx(model.M @ y - model.system.b, abs=1e-10 * scale)
+    assert model.K @ p + sum(slopes) * p == pytest.approx(model.Q @ y - model.system.b, abs=1e-10 * scale)
     multiplier = model.M @ solution.multiplier[free]
     for obstacle, slope, sign in ((lower, slopes[0], 1), (upper, slopes[1], -1)):
         if obstacle is not None:
@@ -97,15 +112,16 @@ def test_gauss_seidel_meets_the_optimality_conditions(name, n, degree, regulariz
 @spaces
 @regularisers
 @pytest.mark.parametrize("sides", ["both", "upper"])
-def test_exact_returns_a_true_state_and_a_local_optimum(name, n, degree, regularization, sides):
-    problem = small(name, n, degree, regularization, sides=sides, diffusion="2 + x", reaction=5)
+@settings
+def test_exact_returns_a_true_state_and_a_local_optimum(name, n, degree, regularization, sides, setting):
+    problem = small(name, n, degree, regularization, sides=sides, diffusion="2 + x", reaction=5, **setting)
     solution, model, rng = fo.solve(problem), DenseControl(problem), np.random.default_rng(0)
     lower, upper = model.obstacles(solution)
-    y = solution.state[model.free]
+    y = solution.state[model.free] - model.lift
     relaxed = y + (model.system.F - model.K @ y) / model.K.diagonal()
     assert np.clip(relaxed, lower, upper) == pytest.approx(y, abs=1e-13)  # which characterises T(φ, ψ)
     assert solution.cost == pytest.approx(model.cost(lower, upper, y), rel=1e-12)
-    pinched = np.linalg.solve(model.M + (1 + (sides == "both")) * model.nu * model.R, model.system.b)
+    pinched = np.linalg.solve(model.Q + (1 + (sides == "both")) * model.nu * model.R, model.system.b)
     assert solution.cost <= model.cost(None if lower is None else pinched, pinched) * (1 + 1e-12)
 
     multiplier = model.M @ solution.multiplier[model.free]
@@ -205,6 +221,21 @@ class TestTheDriver:
         cold, warm = fo.solve(problem, method), fo.solve(problem, method, start=coarse)
         assert warm.cost == pytest.approx(cold.cost, rel=1e-4)
         assert warm.iterations < cold.iterations
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize(("dim", "n"), [(2, 9), (3, 3)])
+def test_the_history_counts_what_the_field_of_contact_shows(dim, n, degree):
+    data = {"mesh": unit_box(dim, n), "source": -30, "degree": degree}
+    bubble = "*".join(f"sin(pi*{axis})" for axis in "xyz"[:dim])
+    for problem in (
+        fo.ObstacleProblem(lower=-0.2, **data),
+        fo.ControlProblem(target=f"x*{bubble}", nu=0.01, **data),
+    ):
+        solution = fo.solve(problem)
+        count = np.count_nonzero(solution.contact)
+        assert solution.history[-1].contact_nodes == count > 0
+    assert all(row.contact_nodes == pytest.approx(count, rel=0.02) for row in solution.history[-3:])
 
 
 def test_damping_shortens_the_steps_but_keeps_the_answer():

@@ -6,7 +6,7 @@ from collections.abc import Generator
 from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
-from ..._basics.arrays import Floats
+from ..._basics.arrays import Floats, Mask
 from ..system import Control, Given, Point
 
 System = TypeVar("System", Control, Given)
@@ -27,7 +27,7 @@ class Step(NamedTuple):
     cost: float
     residual: float  # relative, so that it does not depend on the units
     length: float
-    contact_nodes: int
+    touching: tuple[Mask, Mask]  # the lower obstacle, and the upper
 
 
 @dataclass(frozen=True, kw_only=True)

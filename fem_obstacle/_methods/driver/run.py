@@ -5,7 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, NamedTuple
 
-from ..._basics.arrays import Floats
+import numpy as np
+
+from ..._basics.arrays import Floats, Mask
 from ..._basics.iteration import Iteration
 from ..._linalg import Singular, SolveFailed
 from ..system import Point
@@ -21,6 +23,8 @@ class Job(Generic[System]):
     system: System
     tol: float
     max_iterations: int
+    # Counts the unknowns in contact, where those that touch either obstacle leave holes that are none.
+    count_contact: Callable[[Mask, Mask], int] | None = None
 
 
 class _Reached(NamedTuple):
@@ -36,7 +40,9 @@ class Run(Generic[System]):
     def __init__(self, job: Job[System]) -> None:
         self._job: Job[System] = job
         self._levels: list[System] = [job.system]
-        self._last = self._best = _Reached(0, Step(Point.zero(job.system.size), math.inf, 1.0, 0.0, 0))
+        nothing = np.zeros(job.system.size, dtype=bool)
+        first = Step(Point.zero(job.system.size), math.inf, 1.0, 0.0, (nothing, nothing))
+        self._last = self._best = _Reached(0, first)
         self._start: Point | None = None
         self.history: list[Iteration] = []
         self.converged, self.stop_reason = False, self.UNFINISHED
@@ -95,15 +101,15 @@ class Run(Generic[System]):
                 or step.cost <= self._best.step.cost
             ):
                 self._best = self._last
-            self._record(step, previous)
+            self._record(step, previous, depth)
             observer(self.history[-1])
             if done:
                 return None
             previous = step.point
         return f"the limit of {self._job.max_iterations} iterations was reached"
 
-    def _record(self, step: Step, previous: Point) -> None:
-        state, lower, _ = step.point
+    def _record(self, step: Step, previous: Point, depth: int) -> None:
+        (state, lower, _), (below, above), count = step.point, step.touching, self._job.count_contact
         self.history.append(
             Iteration(
                 iteration=len(self.history) + 1,
@@ -111,7 +117,9 @@ class Run(Generic[System]):
                 change=max(_distance(state, previous.state), _distance(lower, previous.lower)),
                 residual=float(step.residual),
                 step=float(step.length),
-                contact_nodes=step.contact_nodes,
+                contact_nodes=count(below, above)
+                if count and not depth
+                else int(np.count_nonzero(below | above)),
                 unknowns=state.size,
             )
         )

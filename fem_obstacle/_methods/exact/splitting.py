@@ -76,8 +76,8 @@ class Splitting:
         return Point(y, np.where(self.force > 0, y, lower), np.where(self.force < 0, y, upper))
 
     def as_step(self, residual: float) -> Step:
-        touching = ((self.a <= 0) & self._control.has_lower) | ((self.e <= 0) & self._control.has_upper)
-        return Step(self.point, self.cost, residual, 1.0, int(np.count_nonzero(touching)))
+        touching = (self.a <= 0) & self._control.has_lower, (self.e <= 0) & self._control.has_upper
+        return Step(self.point, self.cost, residual, 1.0, touching)
 
     def violation(self, g: float) -> float:
         """The exact penalty, against J."""
