@@ -1,7 +1,7 @@
 """Coarser spaces for a matrix, and the choice between factorisation and multigrid."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from .multigrid import Multigrid
 
 DIRECT_LIMIT = 2500  # unknowns up to which factorisation wins, and Numba stays unloaded
+# Once Numba is loaded, multigrid wins from fewer unknowns on the coarse levels of 3D, whose rows are long.
+_SMALL_SOLID, _LONG_ROW = 500, 18
 # The second pass of Ruge–Stüben adds coarse nodes. Jumps of the diffusion need them; in 2D they are cheap.
 # With the long rows of 3D they would make the levels five times as dear.
 _SHORT_ROW = 12  # entries
@@ -26,7 +28,8 @@ class Hierarchy:
 
     The known ones suit a plain Laplacian, and the first `trusted` of them, by default all, this matrix too.
     Where the entries of the matrix do not show its strong couplings, Ruge–Stüben reads them from `guides`:
-    an M-matrix of about the same energy, and one for the plain Laplacian.
+    an M-matrix of about the same energy, and one for the plain Laplacian. A level is `compiled` if the one
+    above it uses multigrid.
     """
 
     def __init__(
@@ -35,13 +38,16 @@ class Hierarchy:
         known: Sequence[Sparse] = (),
         trusted: int | None = None,
         guides: tuple[Sparse, Sparse] | None = None,
+        compiled: bool = False,
     ) -> None:
         self.matrix, self._known, self._guides = matrix, known, guides
-        self.geometric_levels = len(known[:trusted])
+        self.geometric_levels, self._compiled = len(known[:trusted]), compiled
 
     @property
     def direct(self) -> bool:
-        return self.matrix.shape[0] <= DIRECT_LIMIT
+        size = self.matrix.shape[0]
+        solid = self._compiled and size > _SMALL_SOLID and self.matrix.nnz > _LONG_ROW * size
+        return size <= DIRECT_LIMIT and not solid
 
     def operator(self, matrix: Sparse) -> "Factorised | Multigrid":
         """A solver for `matrix`, which must be rough where the hierarchy's own matrix is."""
@@ -69,15 +75,14 @@ class Hierarchy:
 
     @cached_property
     def coarser(self) -> "Hierarchy":
+        level = partial(Hierarchy, self.restrict(self.matrix), compiled=not self.direct)
         if self.geometric_levels:
-            return Hierarchy(self.restrict(self.matrix), self._known[1:], self.geometric_levels - 1)
+            return level(self._known[1:], self.geometric_levels - 1)
         if self._guides is None:
-            return Hierarchy(self.restrict(self.matrix))
+            return level()
         own, plain = self._guides
         guide = self.restrict(own)
-        return Hierarchy(
-            self.restrict(self.matrix), guides=(guide, guide if plain is own else self.restrict(plain))
-        )
+        return level(guides=(guide, guide if plain is own else self.restrict(plain)))
 
     def restrict(self, matrix: Sparse) -> Sparse:
         """PᵀAP, on the next level."""
@@ -99,7 +104,7 @@ class Hierarchy:
         if laplacian is self.matrix:
             return self
         guides = None if self._guides is None else (self._guides[1], self._guides[1])
-        return Hierarchy(laplacian, self._known, guides=guides)
+        return Hierarchy(laplacian, self._known, guides=guides, compiled=self._compiled)
 
     @cached_property
     def _transfer(self) -> "Transfer":

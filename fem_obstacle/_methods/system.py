@@ -13,6 +13,10 @@ from .._linalg import Factorised, Hierarchy, Mixed, Operator, SolveFailed, conju
 from .._linalg.mixed import rounded_levels
 
 _KINKS_LEFT = 1e-4  # of the error of an interpolated field, in the norm of L
+_NARROW_CUT, _WIDEST_CUT = (
+    60,
+    200,
+)  # nodes in a cut through the mesh; a factorisation's work goes with their cube
 
 
 class Point(NamedTuple):
@@ -45,6 +49,16 @@ class Equation:
     def nodes_across(self) -> float:
         """About 1/h, on a domain of unit size."""
         return float(self.size ** (1 / self.dim))
+
+    @property
+    def is_narrow(self) -> bool:
+        """Whether saddle-point systems are cheap to factorise, and so the first choice."""
+        return self.size / self.nodes_across <= _NARROW_CUT
+
+    @property
+    def is_factorisable(self) -> bool:
+        """Whether they are worth factorising at all, where iterations have stalled."""
+        return self.size / self.nodes_across <= _WIDEST_CUT
 
     @property
     def has_coarser(self) -> bool:

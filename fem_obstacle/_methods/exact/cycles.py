@@ -20,15 +20,19 @@ from .scales import range_of_rho
 from .splitting import Splitting
 
 _RUNG = 6  # the ratio of neighbouring ρ; an error midway between them still halves in a sweep
-_DWELL = (
-    4  # sweeps on a rung. A change of ρ magnifies some errors, so a cycle that gains nothing adds as many
-)
+# Sweeps on a rung. A change of ρ magnifies some errors, so a cycle that gains nothing adds as many.
+_DWELL = 4
 
 
-def cycle(control: Control, start: Point, tol: float) -> Generator[Step, None, tuple[Point, float]]:
-    """From a feasible point to a stationary one, which is returned with its residual."""
-    cheapest, dwell, residual = control.cost(*start), _DWELL, math.inf
-    splitting = _held(control, start)
+def cycle(
+    control: Control, start: Point, tol: float, patient: bool
+) -> Generator[Step, None, tuple[Point, float]]:
+    """From a feasible point to a stationary one, which is returned with its residual.
+
+    Unless `patient`, a cycle that gains nothing is the last, and the cheapest point is returned.
+    """
+    best, cheapest, dwell, residual = start, control.cost(*start), _DWELL, math.inf
+    splitting, shown = _held(control, start), 1.0
     while True:
         assert splitting.parted is not None
         worst = 0.0
@@ -36,23 +40,29 @@ def cycle(control: Control, start: Point, tol: float) -> Generator[Step, None, t
             splitting.sweep(0.0, rho)
             worst = max(worst, splitting.residual)
             # Only a whole cycle shows all errors.
-            yield splitting.as_step(max(worst, residual if math.isfinite(residual) else 1.0))
+            yield splitting.as_step(max(worst, shown))
         feasible = snug(control, splitting.point)
         before, residual = residual, max(worst, distance_in_cost(control, feasible, splitting.cost))
-        if residual <= tol:
+        shown = residual if residual > tol else shown
+        signed = np.array([splitting.force, -splitting.force])
+        idle = (signed <= 0) & (np.array([splitting.a, splitting.e]) <= 0)
+        # An obstacle that touches without pushing must have had its chance both to part and to push.
+        if residual <= tol and (before <= tol or not idle.any()):
             return feasible, residual
         cost = control.cost(*feasible)
-        if residual >= before and cost >= cheapest:
+        if residual > tol and residual >= before and cost >= cheapest:
+            if not patient:
+                return best, math.inf
             dwell += _DWELL
-        cheapest = min(cheapest, cost)
-        signed = np.array([splitting.force, -splitting.force])
-        splitting.parted ^= (signed <= 0) & (np.array([splitting.a, splitting.e]) <= 0)
+        if cost < cheapest:
+            best, cheapest = feasible, cost
+        splitting.parted ^= idle
 
 
 def _held(control: Control, start: Point) -> Splitting:
     splitting = Splitting(control, start, warm=True)
     splitting.force = contact_force(control, start.state, *control.walls(start.lower, start.upper))
-    splitting.parted = np.array([splitting.a, splitting.e]) > 0
+    splitting.parted = np.array([splitting.force <= 0, splitting.force >= 0])
     return splitting
 
 

@@ -16,7 +16,6 @@ from . import ties
 
 _ROUGHEST = 0.5  # Q over L on the roughest functions, against the ratio of the diagonals
 _EVEN = 16  # one ρ serves if it is off by no more than the root of this: a better tie would cost as much
-_NARROW = 60  # nodes in a cut through the mesh; the work of a factorisation goes with their cube
 _ROUGHLY = 0.1  # the accuracy of a smooth function, whose Rayleigh quotient errs by the square of this
 
 
@@ -29,7 +28,7 @@ class Scales(NamedTuple):
     @classmethod
     def of(cls, control: Control, start: Point) -> "Scales":
         nodal, diffusion = _at_nodes(control)
-        if control.hierarchy.direct and is_narrow(control):
+        if control.hierarchy.direct and control.is_narrow:
             least, most = range_of_rho(control, np.ones(control.size, dtype=bool))
             if most > _EVEN * least:
                 hessian = sp.csr_array(control.L + 0.5 / control.nu * control.Q)
@@ -41,11 +40,6 @@ class Scales(NamedTuple):
         middle, even = float(np.sqrt(rho.min() * rho.max())), rho.max() <= _EVEN * rho.min()
         tie = None if even else ties.by_edges(control.K, curvature / middle, diffusion)
         return cls(_convex(control, curvature) / diffusion, middle, tie, float((curvature / nodal).max()))
-
-
-def is_narrow(control: Control) -> bool:
-    """Whether saddle-point systems are cheap to factorise."""
-    return control.size / control.nodes_across <= _NARROW
 
 
 def range_of_rho(control: Control, free: Mask) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from ..system import Control, Point
 from .cycles import cycle
 from .feasible import as_step, distance_in_cost, snug, with_true_state
 from .newton import descend
-from .scales import Scales, is_narrow
+from .scales import Scales
 from .schedule import FINAL, schedule
 from .splitting import Splitting, adjoint
 
@@ -69,9 +69,10 @@ class ExactLoop(Loop[Control]):
         point, residual = (yield from _sweeps(control, start, stage)) if ramp else (start, math.inf)
         if residual <= stage.tol:
             return point, residual
-        # What follows only descends, so it starts from the cheaper of the two.
+        # What follows only descends, so it starts from the cheapest point at hand.
         if stage.origin != "cold":
-            point = min(point, with_true_state(control, start), key=lambda one: control.cost(*one))
+            starts = (with_true_state(control, one) for one in self.rivals(control, start))
+            point = min(point, *starts, key=lambda one: control.cost(*one))
         return (yield from finish(control, point, stage.tol))
 
     def rivals(self, system: Control, start: Point | None) -> list[Point]:
@@ -99,14 +100,17 @@ class ExactLoop(Loop[Control]):
 
 def finish(control: Control, point: Point, tol: float) -> Generator[Step, None, tuple[Point, float]]:
     """Descend from a feasible point to a stationary one."""
-    if is_narrow(control):
-        # Under a large contrast the Newton matrix may be singular to round-off. The cycles do without it.
-        with suppress(Singular, SolveFailed):
-            for point, residual in descend(control, point, tol):  # noqa: B020
-                if residual <= tol:
-                    return point, residual
-                yield as_step(control, point, residual)
-    return (yield from cycle(control, with_true_state(control, point), tol))
+    if not control.is_narrow:
+        point, residual = yield from cycle(control, point, tol, patient=not control.is_factorisable)
+        if residual <= tol:
+            return point, residual
+    # Under a large contrast the Newton matrix may be singular to round-off. The cycles do without it.
+    with suppress(Singular, SolveFailed):
+        for point, residual in descend(control, point, tol):  # noqa: B020
+            if residual <= tol:
+                return point, residual
+            yield as_step(control, point, residual)
+    return (yield from cycle(control, with_true_state(control, point), tol, patient=True))
 
 
 def _sweeps(control: Control, start: Point, stage: Stage) -> Generator[Step, None, tuple[Point, float]]:

@@ -12,7 +12,7 @@ from ..._linalg import DIRECT_LIMIT, conjugate_gradients
 from ..driver.loop import Loop, Outcome, Stage, Step, Steps
 from ..inequality import touching
 from ..system import Control, Point
-from .model import ConvexHessian, is_affordable, model_step
+from .model import ConvexHessian, model_step
 from .penalty import PenalisedEquation
 from .reduced import Coordinates, Linearisation
 
@@ -55,7 +55,7 @@ class GaussSeidelLoop(Loop[Control]):
         slow_passes, least = 0, math.inf
         while True:
             before, old_gradient = now, gradient
-            stiff = slow_passes >= _SLOW_PASSES and is_affordable(system)
+            stiff = slow_passes >= _SLOW_PASSES and system.is_factorisable
             if stiff:
                 step = model_step(system, sweep.coordinates, derivatives, now.x)
             elif t != 1:
@@ -79,7 +79,7 @@ class GaussSeidelLoop(Loop[Control]):
             slow_passes += residual > least / 2
             least = min(least, residual)
             if not (length or newton_length):
-                if stiff or not is_affordable(system):
+                if stiff or not system.is_factorisable:
                     return "no step lowers the cost any further"
                 slow_passes = _SLOW_PASSES
 

@@ -14,12 +14,6 @@ from .reduced import Coordinates, Linearisation
 
 _SIGNS = np.array([[1], [-1]])  # of the lower and the upper obstacle's push
 _GUESSES = 15  # of the nodes that a step brings into contact; about five are needed
-# The work of a factorisation goes with the cube of the number of nodes in a cut through the mesh.
-_WIDEST_CUT = 200
-
-
-def is_affordable(control: Control) -> bool:
-    return control.size / control.nodes_across <= _WIDEST_CUT
 
 
 class ConvexHessian(FaceSolver):

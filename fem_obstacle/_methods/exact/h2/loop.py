@@ -13,8 +13,6 @@ from .splitting import FilteredSplitting
 _SWEPT = 5e-4  # the residual that sweeps reach soon. The error of the cost is of the order of its square
 _COARSEST = 500
 _PATIENCE = 300  # sweeps, before Newton steps take over where they are affordable
-# The work of a factorisation goes with the cube of the number of nodes in a cut through the mesh.
-_WIDEST_CUT = 200
 
 
 class H2Loop(ExactLoop):
@@ -60,7 +58,7 @@ def _sweeps(
             yield splitting.as_step(splitting.residual)
 
     tol = max(stage.tol, _SWEPT) if control.hierarchy.direct else stage.tol
-    affordable = stage.last and control.size / control.nodes_across <= _WIDEST_CUT
+    affordable = stage.last and control.is_factorisable
     while True:
         residual = schedule.sweep(splitting)
         if residual <= tol and not stage.last:
