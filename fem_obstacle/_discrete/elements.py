@@ -1,8 +1,8 @@
 """Finite elements: the forms, and their assembly with scikit-fem."""
 
-from collections.abc import Iterator
-from functools import cached_property
-from typing import Any
+from collections import deque
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,12 +10,12 @@ import skfem
 from skfem.helpers import dot, grad, mul
 
 from .._basics.arrays import Floats, Indices, Sparse
-from .._basics.errors import InputError
-from .._fields import Field, Sites
-from .._mesh import Domain, mesh_size
-from .._mesh.scikit.space import Space
+from .._basics.threads import map_ahead
+from .._fields import Field
+from .._mesh import mesh_size
 from .._problem import ControlProblem, Problem
 from .assembled import Assembled
+from .batches import Batch, cell_ranges
 from .boundary import fixed_values, natural_terms
 from .coefficients import (
     Range,
@@ -29,11 +29,7 @@ from .coefficients import (
 )
 from .facets import Facets
 
-# Cells are assembled in batches that fit the processor's cache: faster, and the memory stays level.
-_POINTS_PER_BATCH = 100_000
-# scikit-fem's rules for data, by dimension and degree: all have positive weights and interior points.
-_DATA_ORDER = {(1, 1): 7, (1, 2): 9, (2, 1): 4, (2, 2): 6, (3, 1): 7, (3, 2): 7}
-_DATA_POINTS = {1: 4, 2: 6, 3: 24}
+_THREADED = 4  # batches from which more threads pay
 
 
 @skfem.BilinearForm
@@ -57,76 +53,6 @@ def _load(v: Any, w: Any) -> Any:
     return w.density * v
 
 
-class _Batch:
-    """Some cells as a mesh of their own."""
-
-    def __init__(self, space: Space, cells: Indices, lumped: bool) -> None:
-        domain = space.domain
-        vertices, corners = np.unique(domain.cells[:, cells], return_inverse=True)
-        midpoints = None if domain.midpoints is None else domain.midpoints[:, :, cells]
-        part = Domain(domain.points[:, vertices], corners.reshape(domain.dim + 1, -1), midpoints=midpoints)
-        self._space, self._cells, self._lumped = Space(part, space.degree), cells, lumped
-        self.nodes = np.empty(self._space.size, dtype=np.int32)
-        self.nodes[self._space.cell_nodes] = space.cell_nodes[:, cells]
-        if space.curved:
-            self._refuse_folds(domain)
-
-    def _basis(self, **rule: Any) -> skfem.CellBasis:
-        return skfem.CellBasis(self._space.mesh, self._space.element, disable_doflocs=True, **rule)
-
-    @cached_property
-    def accurate(self) -> skfem.CellBasis:
-        """For integrands that hold a field of the user's."""
-        return self._basis(intorder=_DATA_ORDER[self._space.domain.dim, self._space.degree])
-
-    @cached_property
-    def gradients(self) -> skfem.CellBasis:
-        """The cheapest rule that is exact for ∇u·∇v."""
-        dim = self._space.domain.dim
-        if self._space.degree == 1:
-            return self._basis(
-                quadrature=(np.full((dim, 1), 1 / (dim + 1)), np.array([_reference_measure(dim)]))
-            )
-        return self.accurate if self._space.curved else self._basis(intorder=2)
-
-    @cached_property
-    def values(self) -> skfem.CellBasis:
-        """For the terms without derivatives. Lumping integrates them at the vertices."""
-        dim = self._space.domain.dim
-        if not self._lumped:
-            return self.accurate
-        corners = np.hstack([np.zeros((dim, 1)), np.eye(dim)])
-        return self._basis(quadrature=(corners, np.full(dim + 1, _reference_measure(dim) / (dim + 1))))
-
-    def sites(self, basis: skfem.CellBasis) -> Sites:
-        barycentric = np.vstack([1 - basis.X.sum(axis=0), basis.X])
-        if self._lumped and basis is self.values:  # the vertices themselves, not their images up to round-off
-            points = self._space.nodes[:, self._space.cell_nodes.T]
-        else:
-            points = np.asarray(basis.global_coordinates())
-        return Sites(points, self._cells, barycentric[:, None, :])
-
-    def weights(self) -> Floats:
-        """Each cell's mass diagonal, scaled to its measure. For P1 these are the row sums of the mass."""
-        basis = self.values
-        diagonal = np.array([(np.asarray(shape[0]) ** 2 * basis.dx).sum(axis=1) for shape in basis.basis])
-        shares = diagonal * (basis.dx.sum(axis=1) / diagonal.sum(axis=0))
-        return np.bincount(basis.element_dofs.ravel(), shares.ravel(), basis.N).astype(float)
-
-    def _refuse_folds(self, whole: Domain) -> None:
-        jacobians = self.accurate.mapping.detDF(self.accurate.X)
-        if (folded := jacobians.min(axis=1) * jacobians.max(axis=1) <= 0).any():
-            corner = self._space.nodes[:, self._space.cell_nodes[0, folded.argmax()]]
-            raise InputError(
-                f"mesh: the curved cell at {whole.place(corner)} overlaps itself. "
-                "Mesh more finely there, or use degree = 1, which takes the cells as straight."
-            )
-
-
-def _reference_measure(dim: int) -> float:
-    return 1 / (1, 2, 6)[dim - 1]
-
-
 class _Sum:
     """A global matrix, summed from those of the batches."""
 
@@ -134,7 +60,7 @@ class _Sum:
         self._size = size
         self._parts: list[tuple[Floats, Indices, Indices]] = []
 
-    def add(self, batch: _Batch, matrix: Sparse) -> None:
+    def add(self, batch: Batch, matrix: Sparse) -> None:
         entries = matrix.tocoo()
         self._parts.append((entries.data, batch.nodes[entries.row], batch.nodes[entries.col]))
 
@@ -149,42 +75,57 @@ class _Sum:
         return matrix
 
 
-def _batches(space: Space, lumped: bool) -> Iterator[_Batch]:
-    domain = space.domain
-    count = domain.cells.shape[1]
-    length = _POINTS_PER_BATCH // (domain.dim + 1 if lumped else space.degree * _DATA_POINTS[domain.dim])
-    for first in range(0, count, length):
-        yield _Batch(space, np.arange(first, min(first + length, count)), lumped)
+class _Data(NamedTuple):
+    """The user's fields at the quadrature points of a batch. None stands for a term that is absent."""
+
+    batch: Batch
+    diffusion: Floats
+    reaction: Floats | None
+    source: Floats
+    target: Floats | None
+    weight: Floats | None
+
+
+def _sample(problem: Problem, seen: Range, batch: Batch) -> _Data:
+    sites, target, weight = batch.value_sites, None, None
+    diffusion = diffusion_at(problem, batch.stiffness_sites, seen)
+    reaction = reaction_at(problem, sites) if field(problem, "reaction").constant != 0 else None
+    source = field(problem, "source").at(sites)
+    if isinstance(problem, ControlProblem):
+        target = field(problem, "target").at(sites)
+        check_range({"control.target": max(np.abs(target).max(), 1.0)})  # before it is squared
+        weight = weight_at(problem, sites) if field(problem, "weight").constant != 1 else None
+    return _Data(batch, diffusion, reaction, source, target, weight)
 
 
 class _Misfit:
-    """The terms of the cost that hold the target."""
+    """The terms of the cost."""
 
     def __init__(self, problem: ControlProblem, lifted: bool) -> None:
         size = problem._space.size
-        self._problem, self._plain = problem, field(problem, "weight").constant == 1
+        self._lumped, self._plain = problem.lumped, field(problem, "weight").constant == 1
         self._centre = field(problem, "target").at_nodes() if lifted else None
         self._M, self._Q, self._b, self._c0 = _Sum(size), _Sum(size), np.zeros(size), 0.0
+        self._L = None if is_laplacian(problem) else _Sum(size)
 
-    def add(self, batch: _Batch, basis: skfem.CellBasis, sites: Sites) -> None:
-        problem = self._problem
-        target = weighted = field(problem, "target").at(sites)
-        check_range({"control.target": max(np.abs(target).max(), 1.0)})  # before it is squared
+    def add(self, batch: Batch, target: Floats, weight: Floats | None) -> None:
+        basis = batch.values
         if self._centre is not None:
-            target = weighted = target - np.asarray(basis.interpolate(self._centre[batch.nodes]))
-        if not self._plain:
-            weight = weight_at(problem, sites)
-            self._Q.add(batch, _mass.assemble(basis, density=weight))
-            weighted = weight * target
+            target = target - np.asarray(basis.interpolate(self._centre[batch.nodes]))
+        weighted = target if weight is None else weight * target
         self._b[batch.nodes] += _load.assemble(basis, density=weighted)
         self._c0 += 0.5 * float((weighted * target * basis.dx).sum())
-        if not problem.lumped:
+        if weight is not None:
+            self._Q.add(batch, _mass.assemble(basis, density=weight))
+        if not self._lumped:
             self._M.add(batch, _mass.assemble(basis, density=1.0))
+        if self._L is not None:
+            self._L.add(batch, _laplace.assemble(batch.gradients))
 
-    def total(self, W: Floats) -> dict[str, Any]:
-        M = sp.diags_array(W, format="csr") if self._problem.lumped else self._M.total()
-        Q = M if self._plain else self._Q.total()
-        return {"M": M, "Q": Q, "centre": self._centre, "b": self._b, "c0": self._c0}
+    def total(self, K: Sparse, W: Floats) -> dict[str, Any]:
+        M = sp.diags_array(W, format="csr") if self._lumped else self._M.total()
+        Q, L = M if self._plain else self._Q.total(), K if self._L is None else self._L.total()
+        return {"M": M, "Q": Q, "L": L, "centre": self._centre, "b": self._b, "c0": self._c0}
 
 
 def assemble_elements(problem: Problem) -> Assembled:
@@ -193,31 +134,32 @@ def assemble_elements(problem: Problem) -> Assembled:
     fixed, values = fixed_values(conditions, nodes, space.size, Field.at_nodes)
     springs, loads = natural_terms(problem)
     misfit = _Misfit(problem, lifted=bool(values.any())) if isinstance(problem, ControlProblem) else None
-    plain, uniform, seen = is_laplacian(problem), is_uniform(problem), Range()
-    reacts = field(problem, "reaction").constant != 0
-    K, L = _Sum(space.size), _Sum(space.size)
-    F, W = np.zeros(space.size) + loads, np.zeros(space.size)
+    K, F, W, seen = _Sum(space.size), np.zeros(space.size) + loads, np.zeros(space.size), Range()
     integrals = np.zeros(space.size) if space.curved else None
     sprung = np.zeros(space.size, dtype=bool) if springs is None else springs.diagonal() > 0
 
-    for batch in _batches(space, problem.lumped):
-        basis, sites = batch.values, batch.sites(batch.values)
-        rule = batch.gradients if uniform else batch.accurate
-        K.add(batch, _diffusion.assemble(rule, kappa=diffusion_at(problem, batch.sites(rule), seen)))
-        if reacts:
-            K.add(batch, bed := _mass.assemble(basis, density=reaction_at(problem, sites)))
+    def integrate(data: _Data) -> None:
+        batch, basis = data.batch, data.batch.values
+        K.add(batch, _diffusion.assemble(batch.stiffness, kappa=data.diffusion))
+        if data.reaction is not None:
+            K.add(batch, bed := _mass.assemble(basis, density=data.reaction))
             sprung[batch.nodes] |= bed.diagonal() > 0
-        F[batch.nodes] += _load.assemble(basis, density=field(problem, "source").at(sites))
-        W[batch.nodes] += batch.weights()
+        F[batch.nodes] += _load.assemble(basis, density=data.source)
+        W[batch.nodes] += batch.weights
         if integrals is not None:
             integrals[batch.nodes] += _load.assemble(basis, density=1.0)
-        if misfit is not None:
-            misfit.add(batch, basis, sites)
-            if not plain:
-                L.add(batch, _laplace.assemble(batch.gradients))
+        if misfit is not None and data.target is not None:
+            misfit.add(batch, data.target, data.weight)
+
+    # Three stages run side by side. The middle one calls the user's functions, on the caller's thread.
+    ranges = list(cell_ranges(space, problem.lumped))
+    threaded = len(ranges) >= _THREADED
+    batches = map_ahead(
+        partial(Batch, space, lumped=problem.lumped, uniform=is_uniform(problem)), ranges, threaded
+    )
+    deque(map_ahead(integrate, map(partial(_sample, problem, seen), batches), threaded), maxlen=0)
 
     stiffness = K.total() if springs is None else K.total() + springs
-    parts = {} if misfit is None else {"L": stiffness if plain else L.total(), **misfit.total(W)}
     return Assembled(
         space=space,
         fixed=fixed,
@@ -230,5 +172,5 @@ def assemble_elements(problem: Problem) -> Assembled:
         F=F,
         W=W,
         integrals=integrals,
-        **parts,
+        **({} if misfit is None else misfit.total(stiffness, W)),
     )

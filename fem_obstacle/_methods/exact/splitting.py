@@ -6,12 +6,12 @@ The state is split into y = v, tied by ρK, which makes the step for v an obstac
 """
 
 import math
-import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from ..._basics.arrays import Floats, Mask
+from ..._basics.threads import threads_allowed
 from ..._linalg import Operator, solve_bounded
 from ..driver.loop import Step, relative
 from ..system import Control, Point
@@ -55,7 +55,7 @@ class Splitting:
         self._zero, self._infinite = np.zeros(control.size), np.full(control.size, np.inf)
         self._regularisers = [control.operator(regulariser=1) for _ in range(control.count)]
         self._fineness = min(1.0, _NOISY / control.nodes_across)
-        self._threaded = control.size >= _THREADED and os.environ.get("OMP_NUM_THREADS") != "1"
+        self._threaded = control.size >= _THREADED and threads_allowed()
 
     def reweigh(self, control: Control, scales: Scales) -> None:
         """Go on with a problem that differs in ν alone, or with other scales."""

@@ -1,0 +1,29 @@
+"""Work on a second thread. NumPy and the compiled kernels release the interpreter's lock."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def threads_allowed() -> bool:
+    """A sweep's workers, and batch jobs with one core, say no by this variable."""
+    return os.environ.get("OMP_NUM_THREADS") != "1"
+
+
+def map_ahead(function: Callable[[Item], Result], items: Iterable[Item], threaded: bool) -> Iterator[Result]:
+    """`map`, in order, on a thread that works while the caller makes the next item or uses the last."""
+    if not (threaded and threads_allowed()):
+        yield from map(function, items)
+        return
+    with ThreadPoolExecutor(1) as thread:
+        pending: Future[Result] | None = None
+        for item in items:
+            last, pending = pending, thread.submit(function, item)
+            if last is not None:
+                yield last.result()
+        if pending is not None:
+            yield pending.result()

@@ -1,0 +1,119 @@
+"""The cells in batches that fit the processor's cache: that is faster, and the memory stays level."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import skfem
+
+from .._basics.arrays import Floats, Indices
+from .._basics.errors import InputError
+from .._fields import Sites
+from .._mesh import Domain
+from .._mesh.scikit.space import Space
+
+_POINTS_PER_BATCH = 100_000
+# scikit-fem's rules for data, by dimension and degree: all have positive weights and interior points.
+_DATA_ORDER = {(1, 1): 7, (1, 2): 9, (2, 1): 4, (2, 2): 6, (3, 1): 7, (3, 2): 7}
+_DATA_POINTS = {1: 4, 2: 6, 3: 24}
+_SCATTERED = 20  # a range of numbers so many times wider than their count is slower to scan than to sort
+
+
+def cell_ranges(space: Space, lumped: bool) -> Iterator[slice]:
+    dim, count = space.domain.dim, space.domain.cells.shape[1]
+    length = _POINTS_PER_BATCH // (dim + 1 if lumped else space.degree * _DATA_POINTS[dim])
+    return (slice(first, min(first + length, count)) for first in range(0, count, length))
+
+
+class Batch:
+    """Some cells as a mesh of their own."""
+
+    def __init__(self, space: Space, cells: slice, lumped: bool, uniform: bool) -> None:
+        """`uniform` says that the diffusion is constant, and needs no accurate rule."""
+        domain = space.domain
+        vertices, corners = _renumbered(domain.cells[:, cells])
+        midpoints = None if domain.midpoints is None else domain.midpoints[:, :, cells]
+        part = Domain(domain.points[:, vertices], corners, midpoints=midpoints)
+        self._space, self._cells, self._lumped = (
+            Space(part, space.degree),
+            np.arange(cells.start, cells.stop),
+            lumped,
+        )
+        self.nodes = np.empty(self._space.size, dtype=np.int32)
+        self.nodes[self._space.cell_nodes] = space.cell_nodes[:, cells]
+        if space.curved:
+            self._refuse_folds(domain)
+        self.stiffness = self.gradients if uniform else self.accurate
+        self.weights = self._weights()
+        self.value_sites = self._sites(self.values)
+        self.stiffness_sites = (
+            self.value_sites if self.stiffness is self.values else self._sites(self.stiffness)
+        )
+
+    def _basis(self, **rule: Any) -> skfem.CellBasis:
+        return skfem.CellBasis(self._space.mesh, self._space.element, disable_doflocs=True, **rule)
+
+    @cached_property
+    def accurate(self) -> skfem.CellBasis:
+        """For integrands that hold a field of the user's."""
+        return self._basis(intorder=_DATA_ORDER[self._space.domain.dim, self._space.degree])
+
+    @cached_property
+    def gradients(self) -> skfem.CellBasis:
+        """The cheapest rule that is exact for ∇u·∇v."""
+        dim = self._space.domain.dim
+        if self._space.degree == 1:
+            return self._basis(
+                quadrature=(np.full((dim, 1), 1 / (dim + 1)), np.array([_reference_measure(dim)]))
+            )
+        return self.accurate if self._space.curved else self._basis(intorder=2)
+
+    @cached_property
+    def values(self) -> skfem.CellBasis:
+        """For the terms without derivatives. Lumping integrates them at the vertices."""
+        dim = self._space.domain.dim
+        if not self._lumped:
+            return self.accurate
+        corners = np.hstack([np.zeros((dim, 1)), np.eye(dim)])
+        return self._basis(quadrature=(corners, np.full(dim + 1, _reference_measure(dim) / (dim + 1))))
+
+    def _sites(self, basis: skfem.CellBasis) -> Sites:
+        barycentric = np.vstack([1 - basis.X.sum(axis=0), basis.X])
+        if self._lumped and basis is self.values:  # the vertices themselves, not their images up to round-off
+            points = self._space.nodes[:, self._space.cell_nodes.T]
+        else:
+            points = np.asarray(basis.global_coordinates())
+        return Sites(points, self._cells, barycentric[:, None, :])
+
+    def _weights(self) -> Floats:
+        """Each cell's mass diagonal, scaled to its measure. For P1 these are the row sums of the mass."""
+        basis = self.values
+        diagonal = np.array([(np.asarray(shape[0]) ** 2 * basis.dx).sum(axis=1) for shape in basis.basis])
+        shares = diagonal * (basis.dx.sum(axis=1) / diagonal.sum(axis=0))
+        return np.bincount(basis.element_dofs.ravel(), shares.ravel(), basis.N).astype(float)
+
+    def _refuse_folds(self, whole: Domain) -> None:
+        jacobians = self.accurate.mapping.detDF(self.accurate.X)
+        if (folded := jacobians.min(axis=1) * jacobians.max(axis=1) <= 0).any():
+            corner = self._space.nodes[:, self._space.cell_nodes[0, folded.argmax()]]
+            raise InputError(
+                f"mesh: the curved cell at {whole.place(corner)} overlaps itself. "
+                "Mesh more finely there, or use degree = 1, which takes the cells as straight."
+            )
+
+
+def _reference_measure(dim: int) -> float:
+    return 1 / (1, 2, 6)[dim - 1]
+
+
+def _renumbered(cells: Indices) -> tuple[Indices, Indices]:
+    """The vertices that occur, and the cells in terms of them."""
+    first = cells.min()
+    if cells.max() - first > _SCATTERED * cells.size:
+        vertices, corners = np.unique(cells, return_inverse=True)
+        return vertices, corners.reshape(cells.shape)
+    cells = cells - first
+    used = np.zeros(cells.max() + 1, dtype=bool)
+    used[cells] = True
+    return first + np.flatnonzero(used), (np.cumsum(used, dtype=np.int32) - 1)[cells]
