@@ -9,14 +9,14 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def threads_allowed() -> bool:
+def _allowed() -> bool:
     """A sweep's workers, and batch jobs with one core, say no by this variable."""
     return os.environ.get("OMP_NUM_THREADS") != "1"
 
 
 def map_ahead(function: Callable[[Item], Result], items: Iterable[Item], threaded: bool) -> Iterator[Result]:
     """`map`, in order, on a thread that works while the caller makes the next item or uses the last."""
-    if not (threaded and threads_allowed()):
+    if not (threaded and _allowed()):
         yield from map(function, items)
         return
     with ThreadPoolExecutor(1) as thread:
@@ -27,3 +27,12 @@ def map_ahead(function: Callable[[Item], Result], items: Iterable[Item], threade
                 yield last.result()
         if pending is not None:
             yield pending.result()
+
+
+def both(first: Callable[[], Result], second: Callable[[], Result], threaded: bool) -> tuple[Result, Result]:
+    """The results of two independent calls."""
+    if not (threaded and _allowed()):
+        return first(), second()
+    with ThreadPoolExecutor(1) as thread:
+        other = thread.submit(second)
+        return first(), other.result()

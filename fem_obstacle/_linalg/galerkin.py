@@ -4,7 +4,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._basics.arrays import Floats, Indices, Mask, Sparse
+from .._basics.threads import both
 from .compiled import Csr, as_arrays, as_matrix, kernel
+
+_THREADED = 4000  # rows for each of two threads, from which the second pays
 
 
 class Transfer:
@@ -33,9 +36,16 @@ class Transfer:
         return rows
 
     def _compute(self, A: Csr, held: Mask, rows: Mask, C: Csr) -> None:
-        # Only the pages that are touched cost time or memory.
-        work = np.zeros(held.size), np.zeros(self.size), np.empty(A[1].size + 1, dtype=np.uint32)
-        _product(A, self.P, self.R, held, rows, C, work)
+        def compute(chosen: Indices) -> None:
+            # Only the pages that are touched cost time or memory.
+            work = np.zeros(held.size), np.zeros(self.size), np.empty(A[1].size + 1, dtype=np.uint32)
+            _product(A, self.P, self.R, held, chosen, C, work)
+
+        chosen = np.flatnonzero(rows)
+        if (half := chosen.size // 2) < _THREADED:
+            compute(chosen)
+        else:
+            both(lambda: compute(chosen[:half]), lambda: compute(chosen[half:]), threaded=True)
 
     def _pattern_for(self, A: Csr) -> tuple[Indices, Indices]:
         for fine, coarse in self._patterns:
@@ -66,17 +76,15 @@ def _reach(A: Csr, P: Csr, changed: Mask, spread: bool, out: Mask) -> None:
 
 @kernel
 def _product(
-    A: Csr, P: Csr, R: Csr, held: Mask, rows: Mask, C: Csr, work: tuple[Floats, Floats, Indices]
+    A: Csr, P: Csr, R: Csr, held: Mask, rows: Indices, C: Csr, work: tuple[Floats, Floats, Indices]
 ) -> None:
-    """Recompute the flagged rows of C = RAP, without A's held rows and columns.
+    """Recompute these rows of C = RAP, without A's held rows and columns.
 
     `work` has a fine and a coarse vector, which are and stay zero, and room for the columns of a row of RA.
     """
     fine, coarse, columns = work
     one = np.uint64(1)
-    for row in range(rows.size):
-        if not rows[row]:
-            continue
+    for row in rows:
         count = np.uint64(0)
         for m in range(R[0][row], R[0][row + 1]):
             i, weight = R[1][m], R[2][m]

@@ -12,6 +12,8 @@ def with_true_state(control: Control, point: Point, tol: float = 1e-10) -> Point
     state, lower, upper = point
     if control.count == 2:  # interpolation need not keep their order
         lower = np.minimum(lower, upper)
+        if np.array_equal(lower, upper):
+            return Point(lower, lower, upper)
     return Point(exact_state(control, *control.walls(lower, upper), state, tol), lower, upper)
 
 

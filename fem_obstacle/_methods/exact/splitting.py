@@ -6,12 +6,12 @@ The state is split into y = v, tied by ρK, which makes the step for v an obstac
 """
 
 import math
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
 from ..._basics.arrays import Floats, Mask
-from ..._basics.threads import threads_allowed
+from ..._basics.threads import both
 from ..._linalg import Operator, solve_bounded
 from ..driver.loop import Step, relative
 from ..system import Control, Point
@@ -55,7 +55,6 @@ class Splitting:
         self._zero, self._infinite = np.zeros(control.size), np.full(control.size, np.inf)
         self._regularisers = [control.operator(regulariser=1) for _ in range(control.count)]
         self._fineness = min(1.0, _NOISY / control.nodes_across)
-        self._threaded = control.size >= _THREADED and threads_allowed()
 
     def reweigh(self, control: Control, scales: Scales) -> None:
         """Go on with a problem that differs in ν alone, or with other scales."""
@@ -139,14 +138,12 @@ class Splitting:
             return solve_bounded(self._regularisers[-side], right, self._zero, room, start, tol=tol)
 
         control = self._control
-        if control.count == 2 and self._threaded:
-            with ThreadPoolExecutor(1) as thread:
-                other = thread.submit(clearance, 1, self.e)
-                self.a, self.e = clearance(0, self.a), other.result()
-            return
-        if control.has_lower:
+        if control.count == 2:
+            calls = partial(clearance, 0, self.a), partial(clearance, 1, self.e)
+            self.a, self.e = both(*calls, threaded=control.size >= _THREADED)
+        elif control.has_lower:
             self.a = clearance(0, self.a)
-        if control.has_upper:
+        else:
             self.e = clearance(1, self.e)
 
     def _move_state(self, rho: float, shift: Floats, push: Floats, pull: Floats) -> tuple[float, float]:
