@@ -22,7 +22,8 @@ def imports(path):
 
 
 def test_imports_follow_the_order_of_the_architecture_page():
-    table = (ROOT / "docs" / "architecture.md").read_text("utf-8").split("\n\n")[2]
+    paragraphs = (ROOT / "docs" / "architecture.md").read_text("utf-8").split("\n\n")
+    table = next(one for one in paragraphs if one.startswith("| stage"))
     order = re.findall(r"`(_\w+)`", table)
     for path in (ROOT / "fem_obstacle").rglob("*.py"):
         own = path.relative_to(ROOT).parts[1].removesuffix(".py")
