@@ -1,5 +1,6 @@
 """How much memory this process may use, and how its lack shows."""
 
+import ctypes
 import errno
 import os
 import re
@@ -18,6 +19,7 @@ LIBRARIES = 600 * 10**6
 
 _MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _SYMPTOMS = re.compile(r"cannot allocate memory|out of memory|not enough memory|bad_alloc|malloc fails", re.I)
+_WORTH_RELEASING = 2_000_000  # unknowns; below them the next arrays reuse it
 _SYMPTOMS_UNDER_A_LIMIT = re.compile(r"failed to map segment|cannot map zero-fill|can't start new thread")
 
 
@@ -80,3 +82,9 @@ def _of_cgroups() -> Iterator[int]:
         for level in (own, *own.parents):
             with suppress(OSError, ValueError):  # no limit reads "max"
                 yield int((_CGROUPS / controller / level / name).read_text())
+
+
+def release_freed(unknowns: int) -> None:
+    """Hand freed memory back to the system. glibc keeps that of small arrays, which large ones cannot use."""
+    if unknowns >= _WORTH_RELEASING and sys.platform == "linux":
+        getattr(ctypes.CDLL(None), "malloc_trim", int)(0)

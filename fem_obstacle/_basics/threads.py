@@ -29,8 +29,8 @@ def map_ahead(function: Callable[[Item], Result], items: Iterable[Item], threade
             yield pending.result()
 
 
-def both(first: Callable[[], Result], second: Callable[[], Result], threaded: bool) -> tuple[Result, Result]:
-    """The results of two independent calls."""
+def both(first: Callable[[], Item], second: Callable[[], Result], threaded: bool) -> tuple[Item, Result]:
+    """The results of two independent calls. The first is made on the caller's thread."""
     if not (threaded and _allowed()):
         return first(), second()
     with ThreadPoolExecutor(1) as thread:

@@ -29,6 +29,7 @@ from .coefficients import (
 )
 from .facets import Facets
 
+_ROUND_OFF = 1e-13  # of an entry, against the diagonal
 _THREADED = 4  # batches from which more threads pay
 
 
@@ -61,18 +62,17 @@ class _Sum:
         self._parts: list[tuple[Floats, Indices, Indices]] = []
 
     def add(self, batch: Batch, matrix: Sparse) -> None:
-        entries = matrix.tocoo()
-        self._parts.append((entries.data, batch.nodes[entries.row], batch.nodes[entries.col]))
+        entries, scale = matrix.tocoo(), np.sqrt(matrix.diagonal())
+        # Right angles give entries that are zero but for round-off; they would cost time in every solve.
+        kept = np.abs(entries.data) > _ROUND_OFF * scale[entries.row] * scale[entries.col]
+        self._parts.append(
+            (entries.data[kept], batch.nodes[entries.row[kept]], batch.nodes[entries.col[kept]])
+        )
 
     def total(self) -> Sparse:
         values, rows, columns = (np.concatenate(part) for part in zip(*self._parts, strict=True))
-        matrix = sp.csr_array((values, (rows, columns)), shape=(self._size, self._size))
-        # Right angles give entries that are zero but for round-off; they would cost time in every solve.
-        scale = np.sqrt(matrix.diagonal())
-        floor = 1e-13 * np.repeat(scale, np.diff(matrix.indptr)) * scale[matrix.indices]
-        matrix.data[np.abs(matrix.data) <= floor] = 0
-        matrix.eliminate_zeros()
-        return matrix
+        self._parts.clear()
+        return sp.csr_array((values, (rows, columns)), shape=(self._size, self._size))
 
 
 class _Data(NamedTuple):

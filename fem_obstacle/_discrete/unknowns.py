@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from .._basics.arrays import Floats, Indices, Mask, Sparse
 from .._basics.errors import InputError
+from .._basics.threads import both
 from .._mesh import pieces
 from .._mesh.scikit.space import Space
 from .._methods.system import Control, Given
@@ -22,6 +23,7 @@ from .contact import Carrier
 from .obstacles import SIGNS, given_obstacles
 from .transfers import prolongations
 
+_THREADED = 100_000  # unknowns from which a second thread pays
 _LIFT_TOL = 1e-12  # the lift is part of the problem, so its error must lie below any tolerance
 
 
@@ -49,18 +51,17 @@ class Discretisation:
 def eliminate(problem: Problem, whole: Assembled) -> Discretisation:
     _check_held(whole, isinstance(problem, ControlProblem))
     space, free = whole.space, _free_nodes(whole)
-    K, (known, lifts) = _inner(whole.K, free), prolongations(space, free, whole.values)
+    data, matrices = both(
+        lambda: _data_at_nodes(problem, whole),
+        lambda: (_inner(whole.K, free), prolongations(space, free, whole.values)),
+        threaded=free.size >= _THREADED,
+    )
+    K, (known, lifts) = matrices
     hierarchy = choose_hierarchy(whole, free, K, known, directed=isinstance(problem._diffusion, tuple))
     shared: dict[str, Any] = {"K": K, "W": whole.W[free], "hierarchy": hierarchy, "dim": space.domain.dim}
-    data = {"source": whole.at_nodes(field(problem, "source"))}
-    check_range({"equation.source": data["source"], "equation.diffusion": whole.diffusion.largest})
     system: Control | Given
     thin = {}
     if isinstance(problem, ControlProblem):
-        data["target"] = whole.at_nodes(field(problem, "target"))
-        check_range({"control.target": data["target"], "control.nu": problem.nu})
-        if field(problem, "weight").constant != 1:
-            data["weight"] = whole.at_nodes(field(problem, "weight"))
         system, lift = _control(problem, whole, free, shared)
     else:
         for side, obstacle in given_obstacles(problem, whole).items():
@@ -80,6 +81,17 @@ def eliminate(problem: Problem, whole: Assembled) -> Discretisation:
     weights = whole.W if whole.integrals is None else whole.integrals
     cells = Carrier(space, space.cell_nodes, space.domain.dim, weights, whole.fixed)
     return Discretisation(space, free, system, whole.h, data, lift, cells, thin)
+
+
+def _data_at_nodes(problem: Problem, whole: Assembled) -> dict[str, Floats]:
+    data = {"source": whole.at_nodes(field(problem, "source"))}
+    check_range({"equation.source": data["source"], "equation.diffusion": whole.diffusion.largest})
+    if isinstance(problem, ControlProblem):
+        data["target"] = whole.at_nodes(field(problem, "target"))
+        check_range({"control.target": data["target"], "control.nu": problem.nu})
+        if field(problem, "weight").constant != 1:
+            data["weight"] = whole.at_nodes(field(problem, "weight"))
+    return data
 
 
 def _inner(matrix: Sparse, free: Indices) -> Sparse:

@@ -10,6 +10,7 @@ import numpy as np
 from .._basics.arrays import Floats, Mask
 
 ROUND_OFF = 1e-12
+_MOST_STEPS = 3000  # active sets may need a step for each layer of nodes
 _SLOW = 160  # steps, after which fewer digits will do
 
 
@@ -56,7 +57,7 @@ def solve_bounded(
 
     Its error in the norm of A is below `tol`, below `reduction` times that of `start`, or round-off.
     """
-    for count, step in enumerate(itertools.islice(bounded_steps(A, r, lo, hi, start), 3000)):
+    for count, step in enumerate(itertools.islice(bounded_steps(A, r, lo, hi, start), _MOST_STEPS)):
         if step.error <= tol:
             return step.x
         if count == 0 and math.isfinite(step.error):

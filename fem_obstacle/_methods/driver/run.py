@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._basics.arrays import Floats, Mask
 from ..._basics.iteration import Iteration
+from ..._basics.memory import release_freed
 from ..._linalg import Singular, SolveFailed
 from ..system import Point
 from .loop import Loop, Origin, Outcome, Stage, Step, System
@@ -63,6 +64,7 @@ class Run(Generic[System]):
                 start, origin = self._prolong(self._best.step.point, self._best.depth, depth - 1), "coarser"
             elif start is not None:
                 start = self._prolong(start, depth, depth - 1)
+            levels.pop()  # to free its memory; an iterate of it is prolonged by the finer ones
         stage = Stage(start, origin, job.tol, last=True)
         reason = self._iterate(0, stage, job.max_iterations - len(self.history), observer)
         self.converged = reason is None
@@ -81,6 +83,7 @@ class Run(Generic[System]):
     ) -> str | None:
         """Work on one level. Returns why it did not converge, or None."""
         loop, system = self._job.loop, self._levels[depth]
+        release_freed(system.size)
         steps = loop.steps(system, stage)
         previous = stage.start or Point.zero(system.size)
         for _ in range(budget):

@@ -54,6 +54,7 @@ class Splitting:
 
         self._zero, self._infinite = np.zeros(control.size), np.full(control.size, np.inf)
         self._regularisers = [control.operator(regulariser=1) for _ in range(control.count)]
+        self._threaded = control.size >= _THREADED
         self._fineness = min(1.0, _NOISY / control.nodes_across)
 
     def reweigh(self, control: Control, scales: Scales) -> None:
@@ -96,9 +97,7 @@ class Splitting:
         error = _INNER * min(self.residual, NEAR) * math.sqrt(2 * control.cost_scale(self.cost))
         shift, push = self._find_force(weight, rho, self._fineness * error / math.sqrt(rho))
         self._open_clearances(weight, error / math.sqrt(nu))
-        Ra, Re = control.regularise(self.a), control.regularise(self.e)
-        self._of_clearances = float(self.a @ Ra + self.e @ Re)
-        return self._move_state(rho, shift, push, Ra - Re + sum(self.centres))
+        return self._move_state(rho, shift, push)
 
     def _measure(self, moved: float, mismatch: float) -> None:
         control, nu, y, Ry = self._control, self._control.nu, self.y, self._Ry
@@ -109,21 +108,28 @@ class Splitting:
 
     def _find_force(self, g: Floats | float, rho: float, tol: float) -> tuple[Floats, Floats]:
         """The obstacle problem for v = y + shift, in which p + ρ·shift stays within −γa and γe."""
-        control, p, ahead = self._control, self.p, self.y + self._lead
+        # On a large mesh each new array costs as much time as a pass over it, so these work in place.
+        control, tied = self._control, self.scales.tie is not None
+        ahead = self.y + self._lead if tied else self.y
         if self.parted is None:
-            below, above = control.nu * g * self.a, control.nu * g * self.e
+            lo, hi = -control.nu * g * self.a, control.nu * g * self.e
         else:
-            below, above = np.where(self.parted, np.inf, 0.0)
-        lo, hi = control.walls((-below - p) / rho, (above - p) / rho)
-        guess = self._v - ahead if self.scales.tie is None else self._zero
-        guess = np.where((self.force > 0) & (lo > -np.inf), lo, guess)
-        guess = np.where((self.force < 0) & (hi < np.inf), hi, guess)
+            lo, hi = np.where(self.parted, [[-np.inf], [np.inf]], 0.0)
+        for bound in lo, hi:
+            bound -= self.p
+            bound /= rho
+        lo, hi = control.walls(lo, hi)
+        shift = np.zeros(control.size) if tied else self._v - ahead
+        np.copyto(shift, lo, where=(self.force > 0) & (lo > -np.inf))
+        np.copyto(shift, hi, where=(self.force < 0) & (hi < np.inf))
+        self._v = self.force = self._zero  # frees them
         load = control.F - control.K @ ahead
-        shift = solve_bounded(self._stiffness, load, lo, hi, guess, tol=tol)
+        shift = solve_bounded(self._stiffness, load, lo, hi, shift, tol=tol)
         push = self._stiffness @ shift
-        force = push - load
-        self._v, self.force = ahead + shift, force * np.where(force > 0, shift <= lo, shift >= hi)
-        return shift, push
+        force = np.subtract(push, load, out=load)
+        force *= np.where(force > 0, shift <= lo, shift >= hi)
+        self._v, self.force = ahead + shift, force
+        return shift, push if tied else self._zero
 
     def _open_clearances(self, g: Floats | float, tol: float) -> None:
         """a = solve_bounded(R, Ry − gμ⁺, 0, ∞) and e = solve_bounded(R, −Ry − gμ⁻, 0, ∞)."""
@@ -140,21 +146,37 @@ class Splitting:
         control = self._control
         if control.count == 2:
             calls = partial(clearance, 0, self.a), partial(clearance, 1, self.e)
-            self.a, self.e = both(*calls, threaded=control.size >= _THREADED)
+            self.a, self.e = both(*calls, self._threaded)
         elif control.has_lower:
             self.a = clearance(0, self.a)
         else:
             self.e = clearance(1, self.e)
 
-    def _move_state(self, rho: float, shift: Floats, push: Floats, pull: Floats) -> tuple[float, float]:
+    def _descent(self) -> Floats:
+        """Minus the gradient in y of the Lagrangian. On the way it notes aᵀRa + eᵀRe."""
+        control = self._control
+        pull, Re = both(
+            lambda: control.regularise(self.a), lambda: control.regularise(self.e), self._threaded
+        )
+        self._of_clearances = float(self.a @ pull + self.e @ Re)
+        pull -= Re
+        pull += sum(self.centres)
+        pull -= np.multiply(control.count, self._Ry, out=Re)
+        pull *= control.nu
+        pull += control.b
+        pull -= self._Qy
+        pull += control.K @ self.p
+        return pull
+
+    def _move_state(self, rho: float, shift: Floats, push: Floats) -> tuple[float, float]:
         """The step for y is written for its change, so that an inexact solve costs no accuracy in the end."""
         control, tie, K = self._control, self.scales.tie, self._control.K
-        self.p = self.p + RELAXATION * rho * shift
-        right = control.b - self._Qy - control.nu * (control.count * self._Ry - pull) + K @ self.p
+        self.p += RELAXATION * rho * shift
+        solver, right = self._state_solver(rho), self._descent()
         lead = (1 - RELAXATION) * self._lead
         if tie is not None:
             right -= rho * (tie.times @ (lead + self._zero))
-        change = self._state_solver(rho).solve(right, tol=_STATE_REDUCTION)
+        change = solver.solve(right, tol=_STATE_REDUCTION)
         self.y = self.y + change
         self._Ry, self._Qy = control.regularise(self.y), control.Q @ self.y
         if tie is None:
