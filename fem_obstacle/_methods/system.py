@@ -269,7 +269,13 @@ class Control(Equation):
         if self.L is self.K:
             terms[1:] = [(stiffness + regulariser, self.K)]
         parts = [matrix if weight == 1 else weight * matrix for weight, matrix in terms if weight]
-        return (self.hierarchy if stiffness else self.smooth_hierarchy).operator(sum(parts[1:], parts[0]))
+        total, last = sum(parts[1:], parts[0]), terms[-1][1]
+        if len(parts) > 1 and all(
+            map(np.array_equal, (total.indptr, total.indices), (last.indptr, last.indices))
+        ):
+            # Share the pattern, and drop the room that SciPy has kept for both.
+            total = sp.csr_array((total.data.copy(), last.indices, last.indptr), shape=last.shape)
+        return (self.hierarchy if stiffness else self.smooth_hierarchy).operator(total)
 
     def metric(self) -> Operator:
         """A new solver for Q + νR, with νR once for each obstacle. For multigrid, `H2` lumps M in R."""

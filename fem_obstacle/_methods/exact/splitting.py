@@ -69,9 +69,9 @@ class Splitting:
         control = self._control
         return Point(self.y, (self.y - self.a) * control.has_lower, (self.y + self.e) * control.has_upper)
 
-    @property
-    def closed(self) -> Point:
-        """The point, with each obstacle on the state wherever it pushes."""
+    def close(self) -> Point:
+        """The point, with each obstacle on the state wherever it pushes. It is most likely the last."""
+        self._metric = None  # makes room for the solve of its true state
         y, lower, upper = self.point
         return Point(y, np.where(self.force > 0, y, lower), np.where(self.force < 0, y, upper))
 

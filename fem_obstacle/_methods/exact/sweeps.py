@@ -123,8 +123,8 @@ def _sweeps(control: Control, start: Point, stage: Stage) -> Generator[Step, Non
         if residual <= tol:  # settled, but only if y is the true state of its obstacles
             residual = max(residual, splitting.violation(FINAL.g))
         if residual <= tol and stage.last:
-            feasible = snug(control, splitting.closed)
+            feasible = snug(control, splitting.close())
             if (residual := max(residual, distance_in_cost(control, feasible, splitting.cost))) <= tol:
                 return feasible, residual
         yield splitting.as_step(residual)
-    return snug(control, splitting.closed), math.inf
+    return snug(control, splitting.close()), math.inf
