@@ -76,7 +76,7 @@ class GaussSeidelLoop(Loop[Control]):
             contact = touching(now.point.state, *system.walls(*now.point[1:]))
             residual = sweep.coordinates.residual(step, now.cost)
             yield Step(now.point, now.cost, residual, newton_length or length, contact)
-            slow_passes += residual > least / 2
+            slow_passes += residual > least * max(0.5, 1 - self.omega)  # damping is slow by design
             least = min(least, residual)
             if not (length or newton_length):
                 if stiff or not system.is_factorisable:
