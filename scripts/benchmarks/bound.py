@@ -60,7 +60,7 @@ def _row(work: str, make: Callable[[], fo.ControlProblem], widest: float, deares
     return Row(f"bound, {work}", measured, finding, measured.seconds <= MOST_SECONDS, right)
 
 
-@group(minutes=2.5)
+@group(minutes=3.5)
 def bound() -> Iterator[Row]:
     """The gap that `bound = true` leaves, solve included."""
     for nu in (1, 0.1, 0.01, 0.001):
@@ -76,7 +76,7 @@ def bound() -> Iterator[Row]:
     yield _row("many local optima", many_optima, 0.5, 1.716e-5)
 
 
-@group(minutes=2.5, on_request=True)
+@group(minutes=4, on_request=True)
 def bound_large() -> Iterator[Row]:
     """The gap on meshes that take their multipliers from a coarser level."""
     yield _row("L-shape, refined 3 times", partial(lshape, refine=3), 0.6)

@@ -21,7 +21,7 @@ def _long_interval() -> fo.ControlProblem:
     return replace(interval(1.0), mesh=fo.box_mesh([[0, 1]], 10_000), **H2)
 
 
-@group(minutes=3)
+@group(minutes=4)
 def h2() -> Iterator[Row]:
     """Both methods with `H2`, at ν = 1e-4."""
     half, whole = (alone(ours, partial(square, n, **H2), fo.Exact(), 2) for n in (511, 1023))

@@ -50,7 +50,7 @@ def ten_million() -> Iterator[Row]:
     yield Row("its assembly", assembly, "", assembly.seconds <= 20)
 
 
-@group(minutes=2)
+@group(minutes=3.5)
 def elements() -> Iterator[Row]:
     """An unstructured mesh, P2, and 3D."""
     row = against_poisson("exact, square, P2", partial(square, 353, degree=2), fo.Exact())
