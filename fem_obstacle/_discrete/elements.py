@@ -62,9 +62,9 @@ class _Sum:
         self._parts: list[tuple[Floats, Indices, Indices]] = []
 
     def add(self, batch: Batch, matrix: Sparse) -> None:
-        entries, scale = matrix.tocoo(), np.sqrt(matrix.diagonal())
+        entries, least = matrix.tocoo(), _ROUND_OFF * matrix.diagonal()
         # Right angles give entries that are zero but for round-off; they would cost time in every solve.
-        kept = np.abs(entries.data) > _ROUND_OFF * scale[entries.row] * scale[entries.col]
+        kept = np.abs(entries.data) > np.minimum(least[entries.row], least[entries.col])
         self._parts.append(
             (entries.data[kept], batch.nodes[entries.row[kept]], batch.nodes[entries.col[kept]])
         )

@@ -19,6 +19,7 @@ from .._problem import ControlProblem, Problem
 from .assembled import Assembled
 from .coarsening import choose_hierarchy
 from .coefficients import check_range, field
+from .conditioning import warn_of_round_off
 from .contact import Carrier
 from .obstacles import SIGNS, given_obstacles
 from .transfers import prolongations
@@ -58,6 +59,7 @@ def eliminate(problem: Problem, whole: Assembled) -> Discretisation:
     )
     K, (known, lifts) = matrices
     hierarchy = choose_hierarchy(whole, free, K, known, directed=isinstance(problem._diffusion, tuple))
+    warn_of_round_off(whole, hierarchy)
     shared: dict[str, Any] = {"K": K, "W": whole.W[free], "hierarchy": hierarchy, "dim": space.domain.dim}
     system: Control | Given
     thin = {}

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -12,6 +12,9 @@ from .._basics.arrays import Floats, Mask
 ROUND_OFF = 1e-12
 _MOST_STEPS = 3000  # active sets may need a step for each layer of nodes
 _SLOW = 160  # steps, after which fewer digits will do
+_TRIAL, _GAIN = 10, 0.1  # so many steps that do not cut the error by this much are creeping
+
+Restart = Callable[[], Floats]
 
 
 class SolveFailed(ArithmeticError):
@@ -40,24 +43,46 @@ class Operator(Protocol):
         """`bounded_steps` from a feasible x."""
 
 
-def bounded_steps(A: Operator, r: Floats, lo: Floats, hi: Floats, start: Floats) -> Iterator[BoxStep]:
+def bounded_steps(
+    A: Operator, r: Floats, lo: Floats, hi: Floats, start: Floats, restart: Restart | None = None
+) -> Iterator[BoxStep]:
     """Approach the minimiser of ½xᵀAx − rᵀx over lo ≤ x ≤ hi, without end.
 
     Bounds may be infinite or equal. No step raises the energy, so the active sets cannot cycle, whether
-    or not A is an M-matrix.
+    or not A is an M-matrix. But from far away the bounds let go of one layer of nodes a step. If the steps
+    creep like that, they begin again, once, from `restart()`.
     """
     x = np.maximum(start, lo)
-    return A.steps(r, lo, hi, np.minimum(x, hi, out=x))
+    steps = A.steps(r, lo, hi, np.minimum(x, hi, out=x))
+    return (
+        steps if restart is None else _unless_creeping(steps, lambda: bounded_steps(A, r, lo, hi, restart()))
+    )
+
+
+def _unless_creeping(steps: Iterator[BoxStep], others: Callable[[], Iterator[BoxStep]]) -> Iterator[BoxStep]:
+    errors = []
+    for step in itertools.islice(steps, _TRIAL):
+        errors.append(step.error)
+        yield step
+    del step  # its arrays are large
+    yield from steps if errors[-1] < _GAIN * errors[1] else others()  # the first step only smooths
 
 
 def solve_bounded(
-    A: Operator, r: Floats, lo: Floats, hi: Floats, start: Floats, tol: float = 0.0, reduction: float = 0.0
+    A: Operator,
+    r: Floats,
+    lo: Floats,
+    hi: Floats,
+    start: Floats,
+    tol: float = 0.0,
+    reduction: float = 0.0,
+    restart: Restart | None = None,
 ) -> Floats:
     """Return the minimiser of ½xᵀAx − rᵀx over lo ≤ x ≤ hi.
 
     Its error in the norm of A is below `tol`, below `reduction` times that of `start`, or round-off.
     """
-    for count, step in enumerate(itertools.islice(bounded_steps(A, r, lo, hi, start), _MOST_STEPS)):
+    for count, step in enumerate(itertools.islice(bounded_steps(A, r, lo, hi, start, restart), _MOST_STEPS)):
         if step.error <= tol:
             return step.x
         if count == 0 and math.isfinite(step.error):

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._basics.arrays import Floats
 from .._linalg import bounded_steps
-from .driver.loop import Loop, Outcome, Stage, Step, Steps, relative
-from .inequality import contact_force, penetration, touching
+from .driver.loop import Loop, Outcome, Stage, Step, Steps, nodal_error, relative
+from .inequality import COARSE_TOL, COARSEST, coarser_start, contact_force, penetration, touching
 from .paper.penalty import PenalisedEquation
 from .system import Given, Point
 
@@ -22,10 +22,10 @@ class _GivenLoop(Loop[Given]):
         return max(1e-12, min(2e-16 * across**2, 2e-10), 1e-17 * across**1.5, uneven)
 
     def coarsest(self, system: Given) -> float:
-        return 100  # from far away, active sets move by one layer of nodes a step
+        return COARSEST
 
     def level_tol(self, tol: float, coarsest: bool) -> float:
-        return max(tol, 1e-3)
+        return max(tol, COARSE_TOL)
 
 
 def _energy(given: Given, state: Floats, descent: Floats | None = None) -> float:
@@ -36,11 +36,15 @@ def _energy(given: Given, state: Floats, descent: Floats | None = None) -> float
 class InequalityLoop(_GivenLoop):
     def steps(self, system: Given, stage: Stage) -> Steps:
         zero, lower, upper = np.zeros(system.size), system.lower, system.upper
-        first = zero if stage.start is None else stage.start.state
-        for step in bounded_steps(system.hierarchy.operator(system.K), system.F, lower, upper, first):
-            state = step.x
+        state = zero if stage.start is None else stage.start.state
+        restart = coarser_start(system) if stage.origin == "user" else None
+        for step in bounded_steps(system.stiffness(), system.F, lower, upper, state, restart):
+            before, state = state, step.x
             size = state @ system.F - state @ step.descent
-            residual = min(relative(step.error**2, size), 1.0)  # 1 for a step that does not tell the error
+            residual = relative(step.error**2, size)
+            if residual <= stage.tol:
+                residual = max(residual, nodal_error(state - before, state))
+            residual = min(residual, 1.0)  # 1 for a step that does not tell the error
             energy = _energy(system, state, step.descent)
             yield Step(Point(state, zero, zero), energy, residual, step.length, touching(state, lower, upper))
         raise AssertionError("the steps have no end")

@@ -1,20 +1,42 @@
 """The state without a penalty, T(φ, ψ), and how a state meets its obstacles."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from .._basics.arrays import Floats, Mask
 from .._linalg import solve_bounded
-from .system import Equation
+from .system import Equation, Given, Point
+
+COARSEST = 100  # unknowns: from far away, active sets move by one layer of nodes a step
+COARSE_TOL = 1e-3  # for a level that only gives a start
 
 
 def exact_state(
     equation: Equation, lower: Floats, upper: Floats, start: Floats, tol: float = 1e-11
 ) -> Floats:
     """T(φ, ψ), with an error below `tol` times the size of `start`, in the norm of K."""
-    size = math.sqrt(start @ (equation.K @ start))
-    return solve_bounded(equation.stiffness(), equation.F, lower, upper, start, tol=tol * size)
+    # A stiff spring may hold nearly all of the energy. It counts for no more than the softest node could.
+    size = math.sqrt(min(abs(start @ (equation.K @ start)), equation.K.diagonal().min() * (start @ start)))
+    restart = coarser_start(equation.between(lower, upper))
+    return solve_bounded(equation.stiffness(), equation.F, lower, upper, start, tol * size, restart=restart)
+
+
+def coarser_start(given: Given) -> Callable[[], Floats] | None:
+    """Gives on demand a start whose contact set is right but for a few layers of nodes."""
+    return partial(_from_coarser, given) if given.size > COARSEST else None
+
+
+def _from_coarser(given: Given) -> Floats:
+    if given.size <= COARSEST or not given.has_coarser:
+        return np.zeros(given.size)
+    coarse = given.coarser()
+    state = solve_bounded(
+        coarse.stiffness(), coarse.F, coarse.lower, coarse.upper, _from_coarser(coarse), reduction=COARSE_TOL
+    )
+    return given.prolong(Point(state, state, state)).state
 
 
 def contact_force(equation: Equation, state: Floats, lower: Floats, upper: Floats) -> Floats:

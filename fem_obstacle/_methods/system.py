@@ -68,6 +68,11 @@ class Equation:
         """A new solver for K. Each remembers its last contact set, so every use takes its own."""
         return self.hierarchy.operator(self.K)
 
+    def between(self, lower: Floats, upper: Floats) -> "Given":
+        return Given(
+            K=self.K, F=self.F, W=self.W, hierarchy=self.hierarchy, dim=self.dim, lower=lower, upper=upper
+        )
+
     def prolong(self, point: Point) -> Point:
         """An iterate of the next coarser level, on this one."""
         return Point(*(self._P @ values for values in point))

@@ -1,5 +1,7 @@
 """Units, stiff operators and degenerate data, all with the default settings."""
 
+import runpy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -196,3 +198,25 @@ def test_gauss_seidel_goes_on_where_round_off_hides_the_gain():
         sides="lower",
     )
     assert fo.solve(problem, fo.GaussSeidel(delta=1.2e-4)).residual <= 1e-7
+
+
+def test_a_state_that_must_leave_its_obstacle_over_thousands_of_nodes():
+    """The pinched start lies on the obstacle everywhere, and bounds let go of one node a step."""
+    data = {"source": "20*(x < 0.33)", "target": "x", "nu": 0.01, "sides": "lower"}
+    coarse, fine = (fo.solve(fo.ControlProblem(unit_box(1, n), **data)).cost for n in (999, 19_999))
+    assert fine == pytest.approx(coarse, rel=1e-4)
+
+
+def test_given_obstacles_from_a_start_that_is_far_off():
+    heavy, light = (fo.ObstacleProblem(unit_box(1, 19_999), source=load, lower=-1) for load in (-900, -9))
+    solution = fo.solve(light, start=fo.solve(heavy))
+    assert solution.iterations < 40 and solution.force_lower == pytest.approx(9 - 2 * np.sqrt(18), rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", [654, 722])
+def test_gauss_seidel_does_not_stall_on_round_off(seed):
+    """At 654 a Newton step would undo each pass. At 722 an error of the state flatters the cost."""
+    stress = runpy.run_path(Path(__file__).parents[2] / "scripts" / "stress.py")
+    trial = stress["draw"](seed)
+    solution = fo.solve(trial.problem, replace(trial.method, max_iterations=80))
+    assert stress["faults"](trial, solution) == []

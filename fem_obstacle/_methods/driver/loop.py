@@ -6,6 +6,8 @@ from collections.abc import Generator
 from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
+import numpy as np
+
 from ..._basics.arrays import Floats, Mask
 from ..system import Control, Given, Point
 
@@ -46,6 +48,8 @@ class Outcome:
 
 
 Steps = Generator[Step, None, str]
+# At one node an error may be ten times the mean, so a step at the nodes counts for this much.
+_NODAL = 0.1
 
 
 @dataclass(frozen=True)
@@ -82,3 +86,8 @@ class Loop(ABC, Generic[System]):
 def relative(squared: float | Floats, scale: float | Floats) -> float:
     """√(squared / scale), where nothing against nothing is nothing."""
     return 0.0 if squared <= 0 else math.sqrt(squared / scale) if scale > 0 else math.inf
+
+
+def nodal_error(step: Floats, state: Floats) -> float:
+    """What the energy norm can hide: a stiff spring may hold nearly all of the state's energy."""
+    return _NODAL * relative(np.abs(step).max() ** 2, np.abs(state).max() ** 2)

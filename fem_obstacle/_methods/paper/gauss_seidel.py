@@ -19,6 +19,7 @@ from .reduced import Coordinates, Linearisation
 _MEMORY = 8  # the projected step is measured against the worst of so many costs
 # After so many passes that did not halve the residual, steps on a factorised model replace those in H.
 _SLOW_PASSES = 12
+_EXACT = 1e-13  # the tolerance of the state and the adjoint, once a pass has found no step
 
 
 class _Trial(NamedTuple):
@@ -79,9 +80,13 @@ class GaussSeidelLoop(Loop[Control]):
             slow_passes += residual > least * max(0.5, 1 - self.omega)  # damping is slow by design
             least = min(least, residual)
             if not (length or newton_length):
-                if stiff or not system.is_factorisable:
+                if sweep.inner_tol == _EXACT and (stiff or not system.is_factorisable):
                     return "no step lowers the cost any further"
-                slow_passes = _SLOW_PASSES
+                # An error of the state may have flattered the cost, or turned the gradient uphill.
+                slow_passes, sweep.inner_tol = _SLOW_PASSES, _EXACT
+                now = sweep.evaluate(now.x, now.point)
+                derivatives, gradient = sweep.derivatives(now)
+                step = sweep.coordinates.projected_step(now.x, gradient, 1.0)
 
     def outcome(self, system: Control, point: Point) -> Outcome:
         equation = PenalisedEquation(system, self.delta)
@@ -100,7 +105,7 @@ class _Sweep:
     def __init__(self, control: Control, delta: float, omega: float, tol: float) -> None:
         self._control, self._omega = control, omega
         self._equation = PenalisedEquation(control, delta)
-        self._inner_tol = min(1e-2 * tol, 1e-7)
+        self.inner_tol = min(1e-2 * tol, 1e-7)
         self.coordinates = Coordinates(control)
 
     def evaluate(self, x: Floats, near: Point) -> _Trial:
@@ -112,11 +117,11 @@ class _Sweep:
         guess = np.clip(near.state, *walls)
         guess = np.where(near.state < old_walls[0], near.state + lower - near.lower, guess)
         guess = np.where(near.state > old_walls[1], near.state + upper - near.upper, guess)
-        point = Point(self._equation.solve(guess, *walls, tol=self._inner_tol), lower, upper)
+        point = Point(self._equation.solve(guess, *walls, tol=self.inner_tol), lower, upper)
         return _Trial(x, point, control.cost(*point))
 
     def derivatives(self, at: _Trial) -> tuple[Linearisation, Floats]:
-        derivatives = Linearisation(self._control, self._equation, at.point, self._inner_tol)
+        derivatives = Linearisation(self._control, self._equation, at.point, self.inner_tol)
         return derivatives, self.coordinates.gradient(*derivatives.gradient)
 
     def search(
@@ -129,8 +134,11 @@ class _Sweep:
         for _ in range(tries):
             x = self.coordinates.feasible(now.x + length * step)
             trial = self.evaluate(x, now.point)
-            if trial.cost <= ceiling + 1e-4 * min(float(np.vdot(gradient, x - now.x)), 0.0) + noise:
+            promise = max(float(np.vdot(gradient, now.x - x)), 0.0)
+            if trial.cost <= ceiling - 1e-4 * promise + noise:
                 return trial, length
+            if -length * np.vdot(gradient, step) <= noise:
+                break  # a shorter step would only hide its harm in the round-off
             length /= 2
         return now, 0.0
 

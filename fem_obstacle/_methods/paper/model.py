@@ -61,17 +61,20 @@ def model_step(control: Control, coordinates: Coordinates, at: Linearisation, x:
     lo, hi = np.concatenate([-free, *-x[1:]]), np.tile(free, len(x))
     entering = np.zeros(walls.shape, dtype=bool)
     step: Floats = np.zeros(x.size)
-    for _ in range(_GUESSES):
+    downhill, slope = step, coordinates.gradient(*at.gradient).ravel()
+    for count in range(_GUESSES):
         pull = _SIGNS * walls * np.where(entering, at.depths, 0.0)
         gradient = at.gradient + pull - at.slopes * at.solver.solve(pull.sum(axis=0))
         hessian = ConvexHessian(control, coordinates, at, entering)
         step = solve_bounded(hessian, -coordinates.gradient(*gradient).ravel(), lo, hi, step, reduction=1e-3)
+        if count == 0 or slope @ step < 0:  # a wall that is wrongly guessed pulls, and may lead uphill
+            downhill = step
         lower, upper = coordinates.obstacles(step.reshape(x.shape))
         depths = at.depths + _SIGNS * (np.array([lower, upper]) - at.state_change(lower, upper))
         guess, entering = entering, (at.depths <= 0) & (depths > 0) & (walls > 0)
         if np.array_equal(guess, entering):
             break
-    return step.reshape(x.shape)
+    return downhill.reshape(x.shape)
 
 
 def _walls(at: Linearisation) -> Floats:

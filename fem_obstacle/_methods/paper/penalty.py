@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._basics.arrays import Floats
 from ..._linalg import SolveFailed
-from ..driver.loop import relative
+from ..driver.loop import nodal_error, relative
 from ..system import Equation
 
 
@@ -62,7 +62,7 @@ class PenalisedEquation:
             state = state + length * direction
             # In the norm of S a tiny δ would ask for more digits than there are.
             error = relative(direction @ (K @ direction), state @ (K @ state))
-            yield state, error, length
+            yield state, max(error, nodal_error(direction, state)), length
 
     def solve(self, start: Floats, lower: Floats, upper: Floats, tol: float) -> Floats:
         previous = math.inf
