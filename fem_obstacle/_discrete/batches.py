@@ -12,17 +12,15 @@ from .._basics.errors import InputError
 from .._fields import Sites
 from .._mesh import Domain
 from .._mesh.scikit.space import Space
+from .rules import cell_rule, centre_rule
 
 _POINTS_PER_BATCH = 100_000
-# scikit-fem's rules for data, by dimension and degree: all have positive weights and interior points.
-_DATA_ORDER = {(1, 1): 7, (1, 2): 9, (2, 1): 4, (2, 2): 6, (3, 1): 7, (3, 2): 7}
-_DATA_POINTS = {1: 4, 2: 6, 3: 24}
 _SCATTERED = 20  # a range of numbers so many times wider than their count is slower to scan than to sort
 
 
 def cell_ranges(space: Space, lumped: bool) -> Iterator[slice]:
     dim, count = space.domain.dim, space.domain.cells.shape[1]
-    length = _POINTS_PER_BATCH // (dim + 1 if lumped else space.degree * _DATA_POINTS[dim])
+    length = _POINTS_PER_BATCH // cell_rule(dim, space.degree, lumped).weights.size
     return (slice(first, min(first + length, count)) for first in range(0, count, length))
 
 
@@ -57,26 +55,21 @@ class Batch:
     @cached_property
     def accurate(self) -> skfem.CellBasis:
         """For integrands that hold a field of the user's."""
-        return self._basis(intorder=_DATA_ORDER[self._space.domain.dim, self._space.degree])
+        return self._basis(quadrature=cell_rule(self._space.domain.dim, self._space.degree).on_reference)
 
     @cached_property
     def gradients(self) -> skfem.CellBasis:
         """The cheapest rule that is exact for ∇u·∇v."""
-        dim = self._space.domain.dim
         if self._space.degree == 1:
-            return self._basis(
-                quadrature=(np.full((dim, 1), 1 / (dim + 1)), np.array([_reference_measure(dim)]))
-            )
+            return self._basis(quadrature=centre_rule(self._space.domain.dim).on_reference)
         return self.accurate if self._space.curved else self._basis(intorder=2)
 
     @cached_property
     def values(self) -> skfem.CellBasis:
         """For the terms without derivatives. Lumping integrates them at the vertices."""
-        dim = self._space.domain.dim
         if not self._lumped:
             return self.accurate
-        corners = np.hstack([np.zeros((dim, 1)), np.eye(dim)])
-        return self._basis(quadrature=(corners, np.full(dim + 1, _reference_measure(dim) / (dim + 1))))
+        return self._basis(quadrature=cell_rule(self._space.domain.dim, 1, lumped=True).on_reference)
 
     def _sites(self, basis: skfem.CellBasis) -> Sites:
         barycentric = np.vstack([1 - basis.X.sum(axis=0), basis.X])
@@ -101,10 +94,6 @@ class Batch:
                 f"mesh: the curved cell at {whole.place(corner)} overlaps itself. "
                 "Mesh more finely there, or use degree = 1, which takes the cells as straight."
             )
-
-
-def _reference_measure(dim: int) -> float:
-    return 1 / (1, 2, 6)[dim - 1]
 
 
 def _renumbered(cells: Indices) -> tuple[Indices, Indices]:

@@ -6,14 +6,12 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 import skfem
-from skfem.quadrature import get_quadrature
 
 from .._basics.arrays import Floats, Indices, Sparse
 from .._fields import Sites
 from .._mesh.scikit.space import ELEMENTS, Space
 from .._mesh.topology import cell_facets, edge_ends, find_columns
-
-_ORDER = 6  # of the rule; as for the data on cells, its weights are positive
+from .rules import facet_rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +48,13 @@ class Facets:
 
     def load(self, density: Floats | float) -> Floats:
         """∫ density · v for each shape function v of the space. `density` is given at the `sites`."""
-        moments = np.einsum("mq,kq->km", density * self._measures, self._rule[2])
+        moments = np.einsum("mq,kq->km", density * self.measures, self._rule[2])
         return np.bincount(self.nodes.ravel(), moments.ravel(), self.space.size).astype(float)
 
     def mass(self, density: Floats) -> Sparse:
         """∫ density · u v."""
         shapes = self._rule[2]
-        entries = np.einsum("mq,kq,lq->klm", density * self._measures, shapes, shapes)
+        entries = np.einsum("mq,kq,lq->klm", density * self.measures, shapes, shapes)
         rows, columns = np.broadcast_arrays(self.nodes[:, None], self.nodes[None])
         places = rows.ravel().astype(np.int32), columns.ravel().astype(np.int32)
         return sp.csr_array((entries.ravel(), places), shape=(self.space.size,) * 2)
@@ -72,14 +70,12 @@ class Facets:
         if dim == 0:
             return np.empty((0, 1)), np.ones(1), np.ones((1, 1)), np.empty((1, 0, 1))
         element: skfem.Element = ELEMENTS[dim, self.space.degree]()
-        places, weights = get_quadrature(element, _ORDER)
-        if self.lumped:
-            places, weights = element.doflocs.T, np.full(dim + 1, weights.sum() / (dim + 1))
+        places, weights = facet_rule(dim, self.lumped).on_reference
         shapes, slopes = zip(*(element.lbasis(places, k) for k in range(len(self.nodes))), strict=True)
         return places, weights, np.array(shapes), np.array(slopes)
 
     @cached_property
-    def _measures(self) -> Floats:
+    def measures(self) -> Floats:
         """The weights of the rule on each facet, (count, points)."""
         _, weights, _, slopes = self._rule
         tangents = np.einsum("dkm,ktq->mqtd", self._coordinates - self._coordinates[:, :1], slopes)

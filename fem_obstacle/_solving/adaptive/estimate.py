@@ -12,6 +12,7 @@ from ..._mesh.refining.refinement import Refinement
 from ..._mesh.scikit.space import Space
 from ..._problem import ControlProblem, Problem
 from ..._solution import Solution
+from .jumps import Jumps
 from .norms import Cells
 from .unseen import unbent, unseen_errors
 
@@ -32,7 +33,7 @@ _MOST_OF_OWN = 1.5
 # A state whose slope is this small against its size is constant, and its error is round-off.
 _FLAT = 1e-6
 _CELLS_PER_BATCH = 16_000
-_TINY = float(np.finfo(float).tiny)
+_TINY, _EPS = float(np.finfo(float).tiny), float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,7 @@ class Estimate:
     squares: Floats  # of the error in each cell
     singular: Floats  # for each coarse vertex: the share of `squares` around it that a halving leaves, or 0
     cost_scale: float  # the error of the cost or the energy is about this times the squared error
+    cost_floor: float  # what round-off, and data that jump inside cells, add to that error
     change: float  # the distance to the start
 
     @property
@@ -89,7 +91,7 @@ class _Norms:
         names = ("laplacian_lower", "laplacian_upper") if bending else ("lower", "upper") if control else ()
         self.state, self.obstacles = _Squares(count), _Squares(count)
         self.widths, self.least = np.empty((2, count))
-        slope = size = stiffness = 0.0
+        slope = size = stiffness = self.round_off = 0.0
         for numbers, missed in _batches(problem._space, halving):
             cells = Cells(problem, numbers)
             self.widths[numbers], self.least[numbers] = cells.widths, unbent(problem, cells, solution)
@@ -104,6 +106,9 @@ class _Norms:
             if control:
                 slope += float(cells.gradient(solution.state[cells.nodes]).sum())
                 size += float(cells.mass(solution.state[cells.nodes]).sum())
+            else:  # of the energy; it grows as the cells shrink
+                springs = cells.measures * (cells.diffusion / cells.widths**2 + cells.reaction)
+                self.round_off += _EPS * float(springs @ (solution.state[cells.nodes] ** 2).sum(axis=0))
 
         extent = float(np.ptp(halving.coarse.points, axis=1).max())
         energy = max(self.state.own.sum(), stiffness * (_FLAT * np.abs(solution.state).max() / extent) ** 2)
@@ -137,9 +142,12 @@ def estimate(
     of_state, of_obstacles = unseen_errors(problem, solution, norms.widths)
     squares = weight * np.maximum(state.errors(left), np.maximum(of_state, norms.least))
     squares += np.maximum(obstacles.errors(left), of_obstacles)
+    jumps = Jumps(problem, solution)
+    squares += weight * jumps.of_state(float(state.own.sum())) + jumps.of_obstacles(norms.whole)
     whole = max(norms.whole, float(squares.sum()), _TINY)
     change = math.sqrt((weight * state.change + obstacles.change) / whole)
-    return Estimate(squares / whole, singular, whole * _cost_factor(problem, solution), change)
+    floor = jumps.cost_error + norms.round_off
+    return Estimate(squares / whole, singular, whole * _cost_factor(problem, solution), floor, change)
 
 
 def _cost_factor(problem: Problem, solution: Solution) -> float:

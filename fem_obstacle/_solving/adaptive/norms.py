@@ -39,6 +39,12 @@ class Cells:
     def sites(self, barycentric: Floats) -> Sites:
         return Sites(self.at(self._points, barycentric), self.numbers, barycentric)
 
+    def sites_on(self, barycentric: Floats, facets: Indices | None = None) -> Sites:
+        """The same points, (corners, q), in each cell; or on one facet of each, given by its vertices."""
+        if facets is None:
+            return self.sites(barycentric[:, None])
+        return self.sites((self.nodes[: self._dim + 1, :, None] == facets.T) @ barycentric)
+
     def at(self, values: Floats, barycentric: Floats) -> Floats:
         """Of shape (…, cells, q), at barycentric coordinates of shape (dim + 1, cells or 1, q)."""
         shapes = self._space.shape_functions(barycentric)

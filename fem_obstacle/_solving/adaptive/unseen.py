@@ -56,8 +56,7 @@ def unseen_errors(problem: Problem, solution: Solution, widths: Floats) -> tuple
         owners = Facets(space, corners).sites.cells
         for facets, lattice in _batches(widths[owners] / spacing, dim - 1, space.degree):
             cells = Cells(problem, owners[facets])
-            places = cells.nodes[: dim + 1, None] == corners[:, facets]
-            probe = _Probe(cells, solution, lattice, places.transpose(0, 2, 1))
+            probe = _Probe(cells, solution, lattice, corners[:, facets])
             by_kind = {"value": probe.value, "flux": probe.flux}
             errors = by_kind[kind](field) if kind in by_kind else probe.obstacle(field, kind)
             np.add.at(of_state, cells.numbers, errors)
@@ -86,7 +85,7 @@ def _clearance(solution: Solution, side: str, nodes: Indices) -> Floats:
     return clearance
 
 
-def _lying(solution: Solution, side: str, nodes: Indices) -> Mask:
+def lying(solution: Solution, side: str, nodes: Indices) -> Mask:
     """The cells with all their nodes on that obstacle."""
     contact = solution.contact[nodes]
     touching = (contact == -SIGNS[side]) | (contact == 2) | (_clearance(solution, side, nodes) == 0)
@@ -126,11 +125,10 @@ class _Probe:
     """The data and the state on a lattice of points in some cells, or on one facet of each."""
 
     def __init__(
-        self, cells: Cells, solution: Solution, lattice: _Lattice, facets: Mask | None = None
+        self, cells: Cells, solution: Solution, lattice: _Lattice, facets: Indices | None = None
     ) -> None:
-        """`facets` tells which corner of its cell each corner of a facet is: (dim + 1, cells, dim)."""
         self._cells, self._solution, self._fit = cells, solution, lattice.fit
-        self._sites = cells.sites(lattice.points[:, None] if facets is None else facets @ lattice.points)
+        self._sites = cells.sites_on(lattice.points, facets)
         self._state = cells.at(solution.state[cells.nodes], self._sites.barycentric)
 
     def load(self, source: Field) -> Floats:
@@ -155,7 +153,7 @@ class _Probe:
         If the obstacle is level there, that is no more than the part of the whole `load` that lifts it off.
         """
         solution, nodes = self._solution, self._cells.nodes
-        on_lower, on_upper = (_lying(solution, side, nodes)[:, None] for side in ("lower", "upper"))
+        on_lower, on_upper = (lying(solution, side, nodes)[:, None] for side in ("lower", "upper"))
         if not (on_lower.any() or on_upper.any()):
             return rest
         level = np.ptp(solution.state[nodes], axis=0)[:, None] == 0

@@ -31,6 +31,7 @@ def weigh(solution: Solution, found: Estimate, earlier: Sequence[Step]) -> Step:
     error = math.hypot(found.error, residual)
     # The solver's error is a share of the whole cost, of which the obstacles' norms may be a small part.
     cost_error = max(float(found.cost_scale * error**2), COST_ERROR * residual**2 * (solution.cost or 0.0))
+    cost_error += found.cost_floor
     # The error of the cost goes with the square of the fields' error, so each earlier cost tells it. Two are
     # asked, since one may be near by chance.
     for step in earlier[-2:]:
