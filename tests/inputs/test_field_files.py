@@ -228,3 +228,11 @@ def test_a_result_that_does_not_fit_is_refused(mesh, field, message):
         result = fo.solve(fo.ObstacleProblem(fo.box_mesh([[0, 1], [0, 1]], 3)))
     with pytest.raises(fo.InputError, match=f"^obstacles.lower: .*{message}"):
         fo.ObstacleProblem(mesh(), lower={"result": result, "field": field})
+
+
+def test_a_ramp_in_an_array_is_no_row_of_labels(tmp_path):
+    x, y = np.meshgrid(np.linspace(0, 2, 5), np.linspace(0, 1, 4), indexing="ij")
+    np.save(tmp_path / "h.npy", 1 + 2 * x + 3 * y + x * y)
+    upper = {"file": tmp_path / "h.npy", "extent": [[0, 2], [0, 1]]}
+    solution = fo.solve(fo.ObstacleProblem(fo.box_mesh([[0, 2], [0, 1]], 3), upper=upper))
+    assert solution.at([1, 0.5], "upper") == pytest.approx(5)

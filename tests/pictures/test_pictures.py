@@ -335,3 +335,10 @@ def test_commands_draw_replace_and_respect_other_files(tmp_path, monkeypatch, no
     assert "the result is saved" in run("solve", "rod.toml", "--plot")
     assert Path("rod/solution.png").read_text() == "mine"
     assert "not a folder with a result" in run("plot", "nowhere", status=2)
+
+
+def test_the_section_crosses_an_obstacle_on_the_boundary():
+    mesh = fo.box_mesh([[0, 2], [0, 1]], [15, 7])
+    problem = fo.ObstacleProblem(mesh, source=-8, upper=0.5, boundary={"bottom": {"lower": -0.3}})
+    shown = subject(fo.solve(problem))
+    assert shown.cut(shown.rim, shown.across).fields["contact_force"].max() > 1

@@ -192,7 +192,9 @@ def _warn_of_labels(values: Floats, spacing: Floats, path: Path, name: str) -> N
             f"{quoted(path)} is read as a grid of {' by '.join(map(str, values.shape))} values. If its"
             " columns are coordinates and a value, leave extent out.",
         )
-    for word, lines in (("row", values.T), ("column", values)) if values.ndim == 2 else ():
+    if values.ndim != 2 or path.suffix.lower() == ".npy":  # only a sheet has labels
+        return
+    for word, lines in ("row", values.T), ("column", values):
         counts = (np.diff(lines[:2], axis=1) == 1).all(axis=1)
         if lines.shape[1] > 3 and lines[0, 0] in (0, 1) and counts[0] and not counts[1]:
             warn(
