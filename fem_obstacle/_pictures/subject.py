@@ -55,13 +55,9 @@ def subject(result: Result, *further: str) -> Subject:
     mesh = Simplices(points, sets.domain.cells, inside)
     rim = Simplices(points, mesh.cells, on_rim).with_cells(sets.obstacle_facets(*sets.obstacles))
     in_cells = any((np.isfinite(fields[name]) & ~nodes).any() for name, nodes in sets.on_facets.items())
+    focus = _focus(mesh, on_rim["contact_force"])
     return Subject(
-        mesh,
-        mesh.with_cells(sets.facets),
-        rim,
-        names,
-        *_focus(mesh, rim),
-        rim.cells.size > 0 and not in_cells,
+        mesh, mesh.with_cells(sets.facets), rim, names, *focus, rim.cells.size > 0 and not in_cells
     )
 
 
@@ -98,19 +94,14 @@ def _coordinates(domain: Domain, nodes: Floats) -> tuple[Floats, str]:
     return domain.user_coordinates(nodes)[along], "".join("xyz"[axis] for axis in along)
 
 
-def _focus(mesh: Simplices, rim: Simplices) -> tuple[Floats, int]:
+def _focus(mesh: Simplices, rim_force: Floats) -> tuple[Floats, int]:
     """For each axis, a cut across it that meets much of the state and of each obstacle's force.
 
     Also the axis whose cut meets the most. Where that is nearly even, it is the one with the longest cut.
     """
     cells = mesh.cells[:, :: 1 + mesh.cells.shape[1] // 200_000]
     force = mesh.fields["contact_force"]
-    fields = (
-        abs(mesh.fields["state"]),
-        force.clip(min=0),
-        (-force).clip(min=0),
-        abs(rim.fields["contact_force"]),
-    )
+    fields = abs(mesh.fields["state"]), force.clip(min=0), (-force).clip(min=0), abs(rim_force)
     sights = [values[cells].mean(axis=0) for values in fields if values.any()] or [np.ones(cells.shape[1])]
     weights = np.array(sights) * abs(signed_measures(mesh.points, cells))
     # Three slices that pass near the middle hide least of each other.
