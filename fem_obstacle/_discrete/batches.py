@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import skfem
 
-from .._basics.arrays import Floats, Indices
+from .._basics.arrays import Indices
 from .._basics.errors import InputError
-from .._fields import Sites
 from .._mesh import Domain
 from .._mesh.scikit.space import Space
+from .integrals import Consistent, Lumped, sites_of
 from .rules import cell_rule, centre_rule
 
 _POINTS_PER_BATCH = 100_000
@@ -33,20 +33,17 @@ class Batch:
         vertices, corners = _renumbered(domain.cells[:, cells])
         midpoints = None if domain.midpoints is None else domain.midpoints[:, :, cells]
         part = Domain(domain.points[:, vertices], corners, midpoints=midpoints)
-        self._space, self._cells, self._lumped = (
-            Space(part, space.degree),
-            np.arange(cells.start, cells.stop),
-            lumped,
-        )
+        self._space, numbers = Space(part, space.degree), np.arange(cells.start, cells.stop)
         self.nodes = np.empty(self._space.size, dtype=np.int32)
         self.nodes[self._space.cell_nodes] = space.cell_nodes[:, cells]
         if space.curved:
             self._refuse_folds(domain)
         self.stiffness = self.gradients if uniform else self.accurate
-        self.weights = self._weights()
-        self.value_sites = self._sites(self.values)
-        self.stiffness_sites = (
-            self.value_sites if self.stiffness is self.values else self._sites(self.stiffness)
+        self.stiffness_sites = sites_of(self.stiffness, numbers)
+        self.terms = (
+            Lumped(self._space, self.stiffness.dx.sum(axis=1), numbers)
+            if lumped
+            else Consistent(self.accurate, numbers)
         )
 
     def _basis(self, **rule: Any) -> skfem.CellBasis:
@@ -63,28 +60,6 @@ class Batch:
         if self._space.degree == 1:
             return self._basis(quadrature=centre_rule(self._space.domain.dim).on_reference)
         return self.accurate if self._space.curved else self._basis(intorder=2)
-
-    @cached_property
-    def values(self) -> skfem.CellBasis:
-        """For the terms without derivatives. Lumping integrates them at the vertices."""
-        if not self._lumped:
-            return self.accurate
-        return self._basis(quadrature=cell_rule(self._space.domain.dim, 1, lumped=True).on_reference)
-
-    def _sites(self, basis: skfem.CellBasis) -> Sites:
-        barycentric = np.vstack([1 - basis.X.sum(axis=0), basis.X])
-        if self._lumped and basis is self.values:  # the vertices themselves, not their images up to round-off
-            points = self._space.nodes[:, self._space.cell_nodes.T]
-        else:
-            points = np.asarray(basis.global_coordinates())
-        return Sites(points, self._cells, barycentric[:, None, :])
-
-    def _weights(self) -> Floats:
-        """Each cell's mass diagonal, scaled to its measure. For P1 these are the row sums of the mass."""
-        basis = self.values
-        diagonal = np.array([(np.asarray(shape[0]) ** 2 * basis.dx).sum(axis=1) for shape in basis.basis])
-        shares = diagonal * (basis.dx.sum(axis=1) / diagonal.sum(axis=0))
-        return np.bincount(basis.element_dofs.ravel(), shares.ravel(), basis.N).astype(float)
 
     def _refuse_folds(self, whole: Domain) -> None:
         jacobians = self.accurate.mapping.detDF(self.accurate.X)

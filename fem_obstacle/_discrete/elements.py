@@ -44,16 +44,6 @@ def _diffusion(u: Any, v: Any, w: Any) -> Any:
     return dot(mul(kappa, grad(u)) if kappa.ndim == 4 else kappa * grad(u), grad(v))
 
 
-@skfem.BilinearForm
-def _mass(u: Any, v: Any, w: Any) -> Any:
-    return w.density * u * v
-
-
-@skfem.LinearForm
-def _load(v: Any, w: Any) -> Any:
-    return w.density * v
-
-
 class _Sum:
     """A global matrix, summed from those of the batches."""
 
@@ -87,7 +77,7 @@ class _Data(NamedTuple):
 
 
 def _sample(problem: Problem, seen: Range, batch: Batch) -> _Data:
-    sites, target, weight = batch.value_sites, None, None
+    sites, target, weight = batch.terms.sites, None, None
     diffusion = diffusion_at(problem, batch.stiffness_sites, seen)
     reaction = reaction_at(problem, sites) if field(problem, "reaction").constant != 0 else None
     source = field(problem, "source").at(sites)
@@ -109,16 +99,16 @@ class _Misfit:
         self._L = None if is_laplacian(problem) else _Sum(size)
 
     def add(self, batch: Batch, target: Floats, weight: Floats | None) -> None:
-        basis = batch.values
+        terms = batch.terms
         if self._centre is not None:
-            target = target - np.asarray(basis.interpolate(self._centre[batch.nodes]))
+            target = target - terms.at_sites(self._centre[batch.nodes])
         weighted = target if weight is None else weight * target
-        self._b[batch.nodes] += _load.assemble(basis, density=weighted)
-        self._c0 += 0.5 * float((weighted * target * basis.dx).sum())
+        self._b[batch.nodes] += terms.load(weighted)
+        self._c0 += 0.5 * float((weighted * target * terms.dx).sum())
         if weight is not None:
-            self._Q.add(batch, _mass.assemble(basis, density=weight))
+            self._Q.add(batch, terms.mass(weight))
         if not self._lumped:
-            self._M.add(batch, _mass.assemble(basis, density=1.0))
+            self._M.add(batch, terms.mass(1.0))
         if self._L is not None:
             self._L.add(batch, _laplace.assemble(batch.gradients))
 
@@ -139,15 +129,15 @@ def assemble_elements(problem: Problem) -> Assembled:
     sprung = np.zeros(space.size, dtype=bool) if springs is None else springs.diagonal() > 0
 
     def integrate(data: _Data) -> None:
-        batch, basis = data.batch, data.batch.values
+        batch, terms = data.batch, data.batch.terms
         K.add(batch, _diffusion.assemble(batch.stiffness, kappa=data.diffusion))
         if data.reaction is not None:
-            K.add(batch, bed := _mass.assemble(basis, density=data.reaction))
+            K.add(batch, bed := terms.mass(data.reaction))
             sprung[batch.nodes] |= bed.diagonal() > 0
-        F[batch.nodes] += _load.assemble(basis, density=data.source)
-        W[batch.nodes] += batch.weights
+        F[batch.nodes] += terms.load(data.source)
+        W[batch.nodes] += terms.weights
         if integrals is not None:
-            integrals[batch.nodes] += _load.assemble(basis, density=1.0)
+            integrals[batch.nodes] += terms.load(1.0)
         if misfit is not None and data.target is not None:
             misfit.add(batch, data.target, data.weight)
 
