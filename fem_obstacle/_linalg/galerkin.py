@@ -7,6 +7,7 @@ from .._basics.arrays import Floats, Indices, Mask, Sparse
 from .._basics.threads import both
 from .compiled import Csr, as_arrays, as_matrix, kernel
 
+Pattern = tuple[Indices, Indices]  # indptr and indices
 _THREADED = 4000  # rows for each of two threads, from which the second pays
 
 
@@ -16,7 +17,7 @@ class Transfer:
     def __init__(self, prolongation: Sparse) -> None:
         self.P, self.R = as_arrays(prolongation), as_arrays(sp.csr_array(prolongation.T))
         self.size = int(prolongation.shape[1])
-        self._patterns: list[tuple[tuple[Indices, Indices], tuple[Indices, Indices]]] = []
+        self._patterns: list[tuple[Pattern, Pattern]] = []
 
     def restrict(self, matrix: Sparse) -> Sparse:
         return as_matrix(self.coarse(as_arrays(matrix), np.zeros(matrix.shape[0], dtype=bool)))
@@ -47,17 +48,21 @@ class Transfer:
         else:
             both(lambda: compute(chosen[:half]), lambda: compute(chosen[half:]), threaded=True)
 
-    def _pattern_for(self, A: Csr) -> tuple[Indices, Indices]:
+    def _pattern_for(self, A: Csr) -> Pattern:
         for fine, coarse in self._patterns:
-            if all(_same(a, b) for a, b in zip(fine, A[:2], strict=True)):
+            if _same(fine, A[:2]):
                 return coarse
-        coarse = _pattern(A, self.P, self.R)
+        new = _pattern(A, self.P, self.R)
+        coarse = next((known for _, known in self._patterns if _same(known, new)), new)
         self._patterns.append((A[:2], coarse))
         return coarse
 
 
-def _same(a: Indices, b: Indices) -> bool:
-    return a.size == b.size and (a.ctypes.data == b.ctypes.data or np.array_equal(a, b))
+def _same(first: Pattern, second: Pattern) -> bool:
+    return all(
+        a.size == b.size and (a.ctypes.data == b.ctypes.data or np.array_equal(a, b))
+        for a, b in zip(first, second, strict=True)
+    )
 
 
 @kernel

@@ -156,11 +156,13 @@ class Control(Equation):
             upper if self.has_upper else np.full(self.size, np.inf),
         )
 
-    @cached_property
+    @property
     def normalised(self) -> "Control":
         """The same problem, with the state equation divided by the smallest diffusion."""
-        if self.softest == 1:
-            return self
+        return self if self.softest == 1 else self._rescaled  # cached, `self` would outlive its last use
+
+    @cached_property
+    def _rescaled(self) -> "Control":
         scale = 1 / self.softest
         scaled = replace(
             self, K=scale * self.K, F=scale * self.F, softest=1.0, stiffest=scale * self.stiffest
@@ -273,13 +275,7 @@ class Control(Equation):
         terms = [(tracking, self.Q), (stiffness, self.K), (regulariser, self.L)]
         if self.L is self.K:
             terms[1:] = [(stiffness + regulariser, self.K)]
-        parts = [matrix if weight == 1 else weight * matrix for weight, matrix in terms if weight]
-        total, last = sum(parts[1:], parts[0]), terms[-1][1]
-        if len(parts) > 1 and all(
-            map(np.array_equal, (total.indptr, total.indices), (last.indptr, last.indices))
-        ):
-            # Share the pattern, and drop the room that SciPy has kept for both.
-            total = sp.csr_array((total.data.copy(), last.indices, last.indptr), shape=last.shape)
+        total = _combination([term for term in terms if term[0]])
         return (self.hierarchy if stiffness else self.smooth_hierarchy).operator(total)
 
     def metric(self) -> Operator:
@@ -319,3 +315,20 @@ class Control(Equation):
     @cached_property
     def _mass(self) -> Factorised:
         return Factorised(self.M)
+
+
+def _combination(terms: list[tuple[float, Sparse]]) -> Sparse:
+    """Σ weight · matrix, on the last one's pattern if it can: SciPy's sum takes four times the memory."""
+    *others, (weight, last) = terms
+    if weight == 1 and not others:
+        return last
+    last.sum_duplicates()  # so that nothing will sort the shared pattern
+    total = sp.csr_array((weight * last.data, last.indices, last.indptr), shape=last.shape)
+    for weight, matrix in others:
+        if all(map(np.array_equal, (matrix.indptr, matrix.indices), (total.indptr, total.indices))):
+            total.data += weight * matrix.data
+        elif np.count_nonzero(diagonal := matrix.diagonal()) == matrix.nnz:
+            total.setdiag(total.diagonal() + weight * diagonal)
+        else:
+            total = total + weight * matrix
+    return total

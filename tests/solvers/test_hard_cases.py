@@ -220,3 +220,13 @@ def test_gauss_seidel_does_not_stall_on_round_off(seed):
     trial = stress["draw"](seed)
     solution = fo.solve(trial.problem, replace(trial.method, max_iterations=80))
     assert stress["faults"](trial, solution) == []
+
+
+@pytest.mark.parametrize("lumped", [False, True])
+def test_the_sweeps_of_a_huge_problem_keep_no_solver_and_find_the_same(lumped, monkeypatch):
+    problem = fo.ControlProblem(
+        unit_box(2, 63), source="100*x*cos(3*pi*x)", target="x*y", nu=0.01, lumped=lumped
+    )
+    usual = fo.solve(problem)
+    monkeypatch.setattr("fem_obstacle._methods.exact.splitting._HUGE", 0)
+    assert fo.solve(problem).state == pytest.approx(usual.state, abs=1e-9)

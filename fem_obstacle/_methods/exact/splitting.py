@@ -26,6 +26,8 @@ _ADJOINT_REDUCTION = 1e-4  # for the first multiplier of a warm start
 # μ⁺ and μ⁻ rectify the noise in v, which makes it weigh 1/h times more from so many nodes across.
 _NOISY = 30
 _THREADED = 20_000  # unknowns from which a second thread pays
+# From so many unknowns on, only one solver exists at a time. That spares a fifth of the memory.
+_HUGE = 4_000_000
 
 
 def adjoint(control: Control, point: Point, tol: float) -> Floats:
@@ -37,7 +39,7 @@ def adjoint(control: Control, point: Point, tol: float) -> Floats:
 class Splitting:
     def __init__(self, control: Control, start: Point, warm: bool, scales: Scales | None = None) -> None:
         self.reweigh(control, scales or Scales())
-        self.y = self._v = start.state
+        self.y = start.state
         self.a = np.maximum(start.state - start.lower, 0.0) * control.has_lower
         self.e = np.maximum(start.upper - start.state, 0.0) * control.has_upper
         self.p = adjoint(control, self.point, _ADJOINT_REDUCTION) if warm else np.zeros(control.size)
@@ -53,14 +55,15 @@ class Splitting:
         self.centres: tuple[Floats | float, ...] = (0.0, 0.0)
 
         self._zero, self._infinite = np.zeros(control.size), np.full(control.size, np.inf)
-        self._regularisers = [control.operator(regulariser=1) for _ in range(control.count)]
-        self._threaded = control.size >= _THREADED
+        self._apart = self._zero  # v − y
+        self._regularisers: dict[int, Operator] = {}
+        self._threaded = _THREADED <= control.size < _HUGE
         self._fineness = min(1.0, _NOISY / control.nodes_across)
 
     def reweigh(self, control: Control, scales: Scales) -> None:
         """Go on with a problem that differs in ν alone, or with other scales."""
         self._control, self.scales = control, scales
-        self._stiffness = control.stiffness() if scales.tie is None else scales.tie.over
+        self._stiffness = None if scales.tie is None else scales.tie.over
         self._metric: tuple[float, Operator] | None = None
         self._lead: Floats | float = 0.0  # of y over its relaxed copy; with one ρ, p absorbs it
 
@@ -88,6 +91,8 @@ class Splitting:
     def sweep(self, g: float, rho: float) -> None:
         """With the weights in the units of the scales."""
         self._measure(*self._steps(g, rho))
+        if self._control.size >= _HUGE:
+            self._metric = None
 
     def _steps(self, g: float, rho: float) -> tuple[float, float]:
         """Returns the squares of the step of y, and of its distance from v."""
@@ -119,16 +124,19 @@ class Splitting:
             bound -= self.p
             bound /= rho
         lo, hi = control.walls(lo, hi)
-        shift = np.zeros(control.size) if tied else self._v - ahead
+        shift: Floats = np.zeros(control.size) if tied else self._apart.copy()
         np.copyto(shift, lo, where=(self.force > 0) & (lo > -np.inf))
         np.copyto(shift, hi, where=(self.force < 0) & (hi < np.inf))
-        self._v = self.force = self._zero  # frees them
+        self._apart = self.force = self._zero  # frees them
         load = control.F - control.K @ ahead
-        shift = solve_bounded(self._stiffness, load, lo, hi, shift, tol=tol)
-        push = self._stiffness @ shift
+        solver = self._stiffness or control.stiffness()
+        if control.size < _HUGE:
+            self._stiffness = solver
+        shift = solve_bounded(solver, load, lo, hi, shift, tol=tol)
+        push = solver @ shift
         force = np.subtract(push, load, out=load)
         force *= np.where(force > 0, shift <= lo, shift >= hi)
-        self._v, self.force = ahead + shift, force
+        self.force = force
         return shift, push if tied else self._zero
 
     def _open_clearances(self, g: Floats | float, tol: float) -> None:
@@ -141,7 +149,10 @@ class Splitting:
                 right -= g * np.maximum(sign * self.force, 0)
             else:
                 room = np.where(self.parted[side], np.inf, 0.0)
-            return solve_bounded(self._regularisers[-side], right, self._zero, room, start, tol=tol)
+            solver = self._regularisers.get(side) or control.operator(regulariser=1)
+            if control.size < _HUGE:
+                self._regularisers[side] = solver
+            return solve_bounded(solver, right, self._zero, room, start, tol=tol)
 
         control = self._control
         if control.count == 2:
@@ -176,13 +187,14 @@ class Splitting:
         lead = (1 - RELAXATION) * self._lead
         if tie is not None:
             right -= rho * (tie.times @ (lead + self._zero))
+        self._Ry = self._Qy = self._zero  # frees them
         change = solver.solve(right, tol=_STATE_REDUCTION)
         self.y = self.y + change
         self._Ry, self._Qy = control.regularise(self.y), control.Q @ self.y
         if tie is None:
             self.p -= rho * change
-            apart = change - shift
-            mismatch = apart @ (K @ apart)
+            self._apart = shift - change
+            mismatch = self._apart @ (K @ self._apart)
         else:
             beyond, self._lead = change - self._lead, lead + change
             mismatch = beyond @ (tie.times @ beyond - 2 * (K @ shift)) + shift @ push
