@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import numpy as np
@@ -32,18 +32,19 @@ def problem(**changes):
 
 
 def killer(grave, times):
-    """A target that kills the first few workers that evaluate it, and counts them in a file."""
+    """A target that kills the first few workers that evaluate it, and leaves a file for each."""
     client = os.getpid()
 
     def target(x):
         if os.getpid() != client:
             assert os.environ["OMP_NUM_THREADS"] == "1"
-            if len(grave.read_text()) < times:
-                grave.write_text(grave.read_text() + "x")
-                os.kill(os.getpid(), signal.SIGKILL)
+            for number in range(times):
+                with suppress(FileExistsError):  # two workers that come at once cannot take the same number
+                    (grave / str(number)).touch(exist_ok=False)
+                    os.kill(os.getpid(), signal.SIGKILL)
         return x[0]
 
-    grave.write_text("")
+    grave.mkdir()
     return target
 
 
@@ -58,7 +59,7 @@ def test_a_point_that_kills_its_worker_fails_alone(tmp_path):
     vary = {"control.target": [killer(tmp_path / "grave", 99), "x"]}
     deadly, harmless = fo.sweep(problem(), vary, tmp_path / "out", workers=1)
     assert deadly["status"] == "failed" and "worker died" in deadly["message"]
-    assert (tmp_path / "grave").read_text() == "xx"
+    assert len(list((tmp_path / "grave").iterdir())) == 2
     assert harmless["cost"] == fo.solve(problem(target="x")).cost
 
 
