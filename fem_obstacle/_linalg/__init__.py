@@ -1,6 +1,6 @@
 """Linear and bound-constrained solves with symmetric positive definite operators."""
 
-from .bounded import Operator, SolveFailed, bounded_steps, solve_bounded
+from .bounded import Operator, Restart, SolveFailed, bounded_steps, solve_bounded
 from .direct import Factorised
 from .faces import FaceSolver
 from .hierarchy import DIRECT_LIMIT, Hierarchy
@@ -16,6 +16,7 @@ __all__ = [
     "MaskedLU",
     "Mixed",
     "Operator",
+    "Restart",
     "Singular",
     "SolveFailed",
     "bounded_steps",

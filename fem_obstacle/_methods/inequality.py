@@ -1,13 +1,12 @@
 """The state without a penalty, T(φ, ψ), and how a state meets its obstacles."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from .._basics.arrays import Floats, Mask
-from .._linalg import solve_bounded
+from .._linalg import Restart, solve_bounded
 from .system import Equation, Given, Point
 
 COARSEST = 100  # unknowns: from far away, active sets move by one layer of nodes a step
@@ -24,7 +23,7 @@ def exact_state(
     return solve_bounded(equation.stiffness(), equation.F, lower, upper, start, tol * size, restart=restart)
 
 
-def coarser_start(given: Given) -> Callable[[], Floats] | None:
+def coarser_start(given: Given) -> Restart | None:
     """Gives on demand a start whose contact set is right but for a few layers of nodes."""
     return partial(_from_coarser, given) if given.size > COARSEST else None
 

@@ -6,6 +6,7 @@ The state is split into y = v, tied by ρK, which makes the step for v an obstac
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -36,6 +37,14 @@ def adjoint(control: Control, point: Point, tol: float) -> Floats:
     return control.stiffness().solve(right, tol=tol)
 
 
+def _kept(make: Callable[[], Operator], control: Control) -> Callable[[], Operator]:
+    """Gives the same solver at each call, or on a huge mesh a new one."""
+    if control.size >= _HUGE:
+        return make
+    solver = make()
+    return lambda: solver
+
+
 class Splitting:
     def __init__(self, control: Control, start: Point, warm: bool, scales: Scales | None = None) -> None:
         self.reweigh(control, scales or Scales())
@@ -56,14 +65,17 @@ class Splitting:
 
         self._zero, self._infinite = np.zeros(control.size), np.full(control.size, np.inf)
         self._apart = self._zero  # v − y
-        self._regularisers: dict[int, Operator] = {}
+        self._regularisers = [
+            _kept(partial(control.operator, regulariser=1), control) for _ in range(control.count)
+        ]
         self._threaded = _THREADED <= control.size < _HUGE
         self._fineness = min(1.0, _NOISY / control.nodes_across)
 
     def reweigh(self, control: Control, scales: Scales) -> None:
         """Go on with a problem that differs in ν alone, or with other scales."""
         self._control, self.scales = control, scales
-        self._stiffness = None if scales.tie is None else scales.tie.over
+        tie = scales.tie
+        self._stiffness = _kept(control.stiffness if tie is None else lambda: tie.over, control)
         self._metric: tuple[float, Operator] | None = None
         self._lead: Floats | float = 0.0  # of y over its relaxed copy; with one ρ, p absorbs it
 
@@ -129,9 +141,7 @@ class Splitting:
         np.copyto(shift, hi, where=(self.force < 0) & (hi < np.inf))
         self._apart = self.force = self._zero  # frees them
         load = control.F - control.K @ ahead
-        solver = self._stiffness or control.stiffness()
-        if control.size < _HUGE:
-            self._stiffness = solver
+        solver = self._stiffness()
         shift = solve_bounded(solver, load, lo, hi, shift, tol=tol)
         push = solver @ shift
         force = np.subtract(push, load, out=load)
@@ -149,10 +159,7 @@ class Splitting:
                 right -= g * np.maximum(sign * self.force, 0)
             else:
                 room = np.where(self.parted[side], np.inf, 0.0)
-            solver = self._regularisers.get(side) or control.operator(regulariser=1)
-            if control.size < _HUGE:
-                self._regularisers[side] = solver
-            return solve_bounded(solver, right, self._zero, room, start, tol=tol)
+            return solve_bounded(self._regularisers[-side](), right, self._zero, room, start, tol=tol)
 
         control = self._control
         if control.count == 2:

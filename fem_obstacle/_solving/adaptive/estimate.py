@@ -107,8 +107,7 @@ class _Norms:
                 slope += float(cells.gradient(solution.state[cells.nodes]).sum())
                 size += float(cells.mass(solution.state[cells.nodes]).sum())
             else:  # of the energy; it grows as the cells shrink
-                springs = cells.measures * (cells.diffusion / cells.widths**2 + cells.reaction)
-                self.round_off += _EPS * float(springs @ (solution.state[cells.nodes] ** 2).sum(axis=0))
+                self.round_off += _EPS * float(cells.lifting(solution.state[cells.nodes] ** 2).sum())
 
         extent = float(np.ptp(halving.coarse.points, axis=1).max())
         energy = max(self.state.own.sum(), stiffness * (_FLAT * np.abs(solution.state).max() / extent) ** 2)

@@ -8,7 +8,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
-from itertools import combinations
 
 import numpy as np
 
@@ -18,10 +17,11 @@ from ..._discrete.coefficients import field
 from ..._discrete.facets import Facets
 from ..._discrete.rules import Rule, cell_rule, composite_rule, facet_rule
 from ..._fields import Field, Sites
+from ..._mesh import EDGES
 from ..._problem import ControlProblem, Problem
 from ..._solution import Solution
 from .norms import Cells
-from .unseen import lying
+from .unseen import lying, piercing
 
 _HALVINGS = {1: 11, 2: 4, 3: 3}  # of a cut simplex, for a rule that errs far less than the assembly's
 _MOST_POINTS = 5e6  # for one field. A noisy scan looks cut everywhere, and gets a coarser rule.
@@ -97,7 +97,7 @@ class _Pieces:
 def _probe(dim: int, lumped: bool) -> Rule:
     """The corners and the midpoints of the edges. Lumping takes the data on the corners themselves."""
     corners = np.eye(dim + 1)
-    points = np.vstack([corners, *((a + b) / 2 for a, b in combinations(corners, 2))]).T
+    points = np.vstack([corners, *((corners[a] + corners[b]) / 2 for a, b in EDGES[dim])]).T
     rule = Rule(points, np.full(points.shape[1], 1 / points.shape[1]))
     return rule if lumped else _inside(rule)
 
@@ -108,7 +108,7 @@ def _inside(rule: Rule) -> Rule:
 
 def _jumps(samples: Floats, dim: int) -> Mask:
     samples = np.ascontiguousarray(samples.clip(-_HUGE, _HUGE).T)
-    first, second = np.array(list(combinations(range(dim + 1), 2))).T
+    first, second = np.array(EDGES[dim]).T
     bend = np.abs(samples[first] + samples[second] - 2 * samples[dim + 1 :]).max(axis=0)
     return np.asarray(bend > _BENT * np.ptp(samples, axis=0) + 1e-12 * np.abs(samples[0]))
 
@@ -211,8 +211,7 @@ class Jumps:
         for part, fine in cells.cut([obstacle]):
             assert obstacle is not None
             sites, nodes = part.sites(fine), part.cells.nodes
-            sunk = (sign * (getattr(solution, side)[nodes] - solution.state[nodes])).max(axis=0).clip(min=0)
-            depth = (sign * (obstacle.at(sites) - part.at(solution.state, sites))).max(axis=1) - sunk
+            depth = piercing(solution, side, nodes, obstacle.at(sites) - part.at(solution.state, sites))
             # The pressure falls to zero across the cell, which bears half of the force on the node.
             force = 2 * part.measures * (sign * solution.contact_force[nodes]).clip(min=0).mean(axis=0)
-            self._pierced[part.numbers] += force * depth.clip(min=0)
+            self._pierced[part.numbers] += force * depth

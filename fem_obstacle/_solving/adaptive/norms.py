@@ -8,6 +8,7 @@ import skfem
 
 from ..._basics.arrays import Floats, Indices
 from ..._discrete.coefficients import Range, diffusion_at, reaction_at
+from ..._discrete.rules import centre_rule
 from ..._fields import Sites
 from ..._mesh import Domain
 from ..._mesh.measures import determinants
@@ -72,6 +73,10 @@ class Cells:
         """The load that bends the membrane into that wave, with a height of 1."""
         return self.diffusion * self.wave + self.reaction
 
+    def lifting(self, squared_heights: Floats) -> Floats:
+        """About the energy of a bump of that height in each cell."""
+        return self.measures * squared_heights * (self.diffusion / self.widths**2 + self.reaction)
+
     def mass(self, values: Floats) -> Floats:
         """∫v²."""
         return self.measures * (values * (_mass(self._dim, self._space.degree) @ values)).sum(axis=-2)
@@ -109,7 +114,7 @@ class Cells:
 
     @cached_property
     def _centres(self) -> Sites:
-        return self.sites(np.full((self._dim + 1, 1, 1), 1 / (self._dim + 1)))
+        return self.sites(centre_rule(self._dim).barycentric[:, None])
 
     @cached_property
     def _kappa(self) -> Floats:

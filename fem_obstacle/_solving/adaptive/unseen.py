@@ -85,6 +85,16 @@ def _clearance(solution: Solution, side: str, nodes: Indices) -> Floats:
     return clearance
 
 
+def piercing(solution: Solution, side: str, nodes: Indices, excess: Floats) -> Floats:
+    """How far an obstacle pierces the state in each cell, beyond what a penalty allows at the nodes.
+
+    `excess` is the obstacle less the state, at some points of each cell.
+    """
+    sign = SIGNS[side]
+    sunk = sign * (getattr(solution, side)[nodes] - solution.state[nodes])
+    return ((sign * excess).max(axis=1) - sunk.max(axis=0).clip(min=0)).clip(min=0)
+
+
 def lying(solution: Solution, side: str, nodes: Indices) -> Mask:
     """The cells with all their nodes on that obstacle."""
     contact = solution.contact[nodes]
@@ -162,14 +172,11 @@ class _Probe:
         return up.clip(min=0) * ~on_upper + down.clip(max=0) * ~on_lower
 
     def obstacle(self, obstacle: Field, side: str) -> Floats:
-        """How far it pierces the state, but for what a penalty lets the state sink in at the nodes."""
-        nodes, sign = self._cells.nodes, SIGNS[side]
-        sunk = sign * (getattr(self._solution, side)[nodes] - self._solution.state[nodes])
-        pierced = sign * (obstacle.at(self._sites) - self._state)
-        return self._lifting((pierced.max(axis=1) - sunk.max(axis=0).clip(min=0)).clip(min=0))
+        excess = obstacle.at(self._sites) - self._state
+        return self._cells.lifting(piercing(self._solution, side, self._cells.nodes, excess) ** 2)
 
     def value(self, value: Field) -> Floats:
-        return self._lifting(np.abs(value.at(self._sites) - self._state).max(axis=1))
+        return self._cells.lifting(np.abs(value.at(self._sites) - self._state).max(axis=1) ** 2)
 
     def misfit(self, problem: ControlProblem) -> Floats:
         """The misfit pulls at the obstacles as at a pinched membrane: (count · νR + w) φ = w u_d."""
@@ -180,11 +187,6 @@ class _Probe:
         stiffness = self._cells.wave ** (1 if problem.regularization == "H1" else 2)
         pull = self._spread(self._rest(weight * (target.at(self._sites) - self._state)))
         return count * stiffness * pull / (count * problem.nu * stiffness + weight.mean(axis=1)) ** 2
-
-    def _lifting(self, heights: Floats) -> Floats:
-        """About the energy of a bump of that height in each cell."""
-        cells = self._cells
-        return cells.measures * heights**2 * (cells.diffusion / cells.widths**2 + cells.reaction)
 
     def _rest(self, samples: Floats) -> Floats:
         """What a polynomial fit in each cell leaves."""
