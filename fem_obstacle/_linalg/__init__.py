@@ -1,4 +1,4 @@
-"""Linear and bound-constrained solves with symmetric positive definite operators."""
+"""Linear and bound-constrained solves with sparse operators."""
 
 from .bounded import Operator, Restart, SolveFailed, bounded_steps, solve_bounded
 from .direct import Factorised

@@ -26,10 +26,18 @@ class BoxStep(NamedTuple):
     descent: Floats  # r − Ax; the next step overwrites it
     error: float  # of the point that the step left, in the norm of A; infinite where the step does not tell
     length: float
+    size: float | None = None  # of x, squared, where errors are not measured against xᵀAx
+
+    def squared_size(self, r: Floats) -> float:
+        return abs(float(self.x @ r - self.x @ self.descent)) if self.size is None else self.size
 
 
 class Operator(Protocol):
-    """A symmetric positive definite A, with a way to solve with it."""
+    """A matrix A, with a way to solve with it.
+
+    It is positive definite. If it is not symmetric, positive principal minors will do, and "the norm of A"
+    is that of its diagonal.
+    """
 
     def __matmul__(self, x: Floats) -> Floats: ...
 
@@ -51,6 +59,8 @@ def bounded_steps(
     Bounds may be infinite or equal. No step raises the energy, so the active sets cannot cycle, whether
     or not A is an M-matrix. But from far away the bounds let go of one layer of nodes a step. If the steps
     creep like that, they begin again, once, from `restart()`.
+
+    Without symmetry there is no energy, and the goal is the x at which r − Ax is zero or presses on a bound.
     """
     x = np.maximum(start, lo)
     steps = A.steps(r, lo, hi, np.minimum(x, hi, out=x))
@@ -90,5 +100,5 @@ def solve_bounded(
         elif count % 4 == 1:
             # Where the matrix is badly scaled, round-off stops the descent sooner.
             floor = ROUND_OFF if count < _SLOW else 1e-8
-            tol = max(tol, floor * math.sqrt(abs(step.x @ (r - step.descent))))
+            tol = max(tol, floor * math.sqrt(step.squared_size(r)))
     raise SolveFailed("an obstacle problem did not settle")

@@ -1,18 +1,17 @@
 """A sparse matrix solved by factorisation."""
 
 from .._basics.arrays import Floats, Mask, Sparse
-from .faces import FaceSolver
+from .faces import Shiftable
 from .lu import MaskedLU
 
 
-class Factorised(FaceSolver):
+class Factorised(Shiftable):
     def __init__(self, matrix: Sparse, definite: bool = True) -> None:
         self._matrix = matrix
         self._shift: Floats | None = None
         self._factors = MaskedLU(matrix, definite)
 
     def set_shift(self, shift: Floats) -> None:
-        """From now on stand for the matrix + diag(shift)."""
         self._shift = shift
         self._factors.set_shift(shift)
 

@@ -104,3 +104,9 @@ class FaceSolver(ABC):
             return x  # what is left to gain is below round-off
         self._reached = trial, held
         return trial
+
+
+class Shiftable(FaceSolver):
+    @abstractmethod
+    def set_shift(self, shift: Floats) -> None:
+        """From now on stand for the matrix + diag(shift)."""

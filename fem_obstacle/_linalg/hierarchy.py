@@ -9,10 +9,12 @@ import scipy.sparse as sp
 
 from .._basics.arrays import Indices, Sparse
 from .direct import Factorised
+from .faces import Shiftable
+from .floating import Floating
+from .pivoting import Unsymmetric
 
 if TYPE_CHECKING:
     from .galerkin import Transfer
-    from .multigrid import Multigrid
 
 DIRECT_LIMIT = 2500  # unknowns up to which factorisation wins, and Numba stays unloaded
 # Once Numba is loaded, multigrid wins from fewer unknowns on the coarse levels of 3D, whose rows are long.
@@ -29,7 +31,7 @@ class Hierarchy:
     The known ones suit a plain Laplacian, and the first `trusted` of them, by default all, this matrix too.
     Where the entries of the matrix do not show its strong couplings, Ruge–Stüben reads them from `guides`:
     an M-matrix of about the same energy, and one for the plain Laplacian. A level is `compiled` if the one
-    above it uses multigrid.
+    above it uses multigrid. The matrix is `floating` if it has the constants of a piece in its kernel.
     """
 
     def __init__(
@@ -39,9 +41,12 @@ class Hierarchy:
         trusted: int | None = None,
         guides: tuple[Sparse, Sparse] | None = None,
         compiled: bool = False,
+        symmetric: bool = True,
+        floating: bool = False,
     ) -> None:
         self.matrix, self._known, self._guides = matrix, known, guides
         self.geometric_levels, self._compiled = len(known[:trusted]), compiled
+        self.symmetric, self.floating = symmetric, floating
 
     @property
     def direct(self) -> bool:
@@ -49,8 +54,13 @@ class Hierarchy:
         solid = self._compiled and size > _SMALL_SOLID and self.matrix.nnz > _LONG_ROW * size
         return size <= DIRECT_LIMIT and not solid
 
-    def operator(self, matrix: Sparse) -> "Factorised | Multigrid":
+    def operator(self, matrix: Sparse) -> Shiftable:
         """A solver for `matrix`, which must be rough where the hierarchy's own matrix is."""
+        return Floating(matrix, self._solver) if self.floating else self._solver(matrix)
+
+    def _solver(self, matrix: Sparse) -> Shiftable:
+        if not self.symmetric:
+            return Unsymmetric(matrix)
         if self.direct:
             return Factorised(matrix)
         from .multigrid import Multigrid
@@ -71,11 +81,18 @@ class Hierarchy:
             return None
         if self.geometric_levels:
             return self._known[0]
-        return _ruge_stuben(self.matrix if self._guides is None else self._guides[0])
+        guide = self.matrix if self._guides is None else self._guides[0]
+        return _ruge_stuben(guide if self.symmetric else _symmetric_part(guide))
 
     @cached_property
     def coarser(self) -> "Hierarchy":
-        level = partial(Hierarchy, self.restrict(self.matrix), compiled=not self.direct)
+        level = partial(
+            Hierarchy,
+            self.restrict(self.matrix),
+            compiled=not self.direct,
+            symmetric=self.symmetric,
+            floating=self.floating,
+        )
         if self.geometric_levels:
             return level(self._known[1:], self.geometric_levels - 1)
         if self._guides is None:
@@ -85,12 +102,11 @@ class Hierarchy:
         return level(guides=(guide, guide if plain is own else self.restrict(plain)))
 
     def restrict(self, matrix: Sparse) -> Sparse:
-        """PᵀAP, on the next level."""
-        if not self.direct:
-            return self._transfer.restrict(matrix)
+        """PᵀAP, on the next level, with the diffusion that a drift needs there."""
         P = self.prolongation
         assert P is not None
-        return sp.csr_array(P.T) @ matrix @ P
+        coarse = sp.csr_array(P.T) @ matrix @ P if self.direct else self._transfer.restrict(matrix)
+        return coarse if self.symmetric else _upwinded(coarse)
 
     def peaks(self) -> Indices:
         """For each function of the next level, the node of this one where it is largest."""
@@ -111,6 +127,21 @@ class Hierarchy:
         from .galerkin import Transfer
 
         return Transfer(self.prolongation)
+
+
+def _symmetric_part(matrix: Sparse) -> Sparse:
+    """With the sums of the rows kept, so that constants are interpolated as they are."""
+    skew = (matrix - matrix.T) / 2
+    return sp.csr_array(matrix - skew + sp.diags_array(skew.sum(axis=1)))
+
+
+def _upwinded(matrix: Sparse) -> Sparse:
+    """Adds the least diffusion along each coupling with which its skew part cannot make it positive."""
+    transposed = sp.csr_array(matrix.T)
+    added = (abs(matrix - transposed) + (matrix + transposed).minimum(0)).maximum(0) / 2
+    total = added.sum(axis=1)
+    # Where the flow leaves through fixed nodes, the positive coupling shows only in the sum of the row.
+    return sp.csr_array(matrix - added + sp.diags_array(total + np.clip(-matrix.sum(axis=1), 0, total)))
 
 
 def _ruge_stuben(matrix: Sparse) -> Sparse | None:

@@ -12,7 +12,7 @@ from .bounded import BoxStep, SolveFailed
 from .compiled import as_arrays
 from .cycle import Cycle, Direction
 from .direct import Factorised
-from .faces import FaceSolver
+from .faces import Shiftable
 from .galerkin import Transfer
 from .kernels import Box
 
@@ -25,7 +25,7 @@ _MOST_FILL = 1.2e8  # entries of factors, which then take some 2 GB
 _MOST_CYCLES = 2000  # of a linear solve
 
 
-class Multigrid(FaceSolver):
+class Multigrid(Shiftable):
     """A sparse matrix with the Galerkin hierarchy of its free rows and columns.
 
     Where the cycles stall at the bounds, it goes on by active sets, with conjugate gradients on each face.
@@ -45,7 +45,6 @@ class Multigrid(FaceSolver):
         self._diagonal: tuple[Indices, Floats] | None = None
 
     def set_shift(self, shift: Floats) -> None:
-        """From now on stand for the matrix + diag(shift)."""
         indptr, indices, data = self._cycle.matrix
         if self._diagonal is None:
             places: Indices = np.flatnonzero(indices == np.repeat(np.arange(shift.size), np.diff(indptr)))
