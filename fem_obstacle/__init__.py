@@ -3,16 +3,16 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from ._basics.errors import InputError, InputWarning
+from ._basics.errors import InputError, InputWarning, NotConverged
 from ._version import __version__
 
 if _TYPE_CHECKING:
     from ._case import read_case
     from ._mesh import box_mesh, read_mesh
     from ._problem import ControlProblem, ObstacleProblem
-    from ._settings import Adapt, AsPrinted, Exact, GaussSeidel
-    from ._solution import NotConverged, Solution, load
-    from ._solve import solve
+    from ._problem.settings import Adapt, AsPrinted, Exact, GaussSeidel
+    from ._run import solve
+    from ._solution import Solution, load
     from ._studies.sweep.study import sweep
 
 __all__ = [
@@ -40,9 +40,9 @@ _HOMES = {
     "_case": ("read_case",),
     "_mesh": ("box_mesh", "read_mesh"),
     "_problem": ("ControlProblem", "ObstacleProblem"),
-    "_settings": ("Adapt", "AsPrinted", "Exact", "GaussSeidel"),
-    "_solution": ("NotConverged", "Solution", "load"),
-    "_solve": ("solve",),
+    "_problem.settings": ("Adapt", "AsPrinted", "Exact", "GaussSeidel"),
+    "_solution": ("Solution", "load"),
+    "_run": ("solve",),
     "_studies.sweep.study": ("sweep",),
 }
 

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 import skfem
 from numpy.typing import ArrayLike
 
-from ._basics.errors import InputError
+from ._answer.contact_sets import free_boundary
+from ._answer.figures import figures
+from ._answer.probe import values_at
+from ._answer.record import Result
 from ._basics.signature import plain_signature
 from ._mesh.locating.locate import Locator
 from ._mesh.scikit.to_scikit import as_mesh as as_mesh
-from ._results import figures, read_result, summarize, vtk_grid, write_result
-from ._results.contact_sets import free_boundary
-from ._results.export import export
-from ._results.probe import values_at
-from ._results.record import Result
+from ._store import read_result, summarize, vtk_grid, write_result
+from ._store.export import export
 
 if TYPE_CHECKING:
     import pyvista
@@ -249,24 +249,9 @@ class Solution(Result):
         >>> solution.plot("state", ax=left) is solution.plot("contact_force", ax=right)
         True
         """
-        from . import _pictures
+        from ._pictures import chosen_figure
 
-        single = field is not None or ax is not None
-        if single + bool(history) + bool(refinements) > 1:
-            raise InputError(
-                "plot draws one picture: give only one of a field (with ax), history and refinements."
-            )
-        if single:
-            figure = _pictures.field_figure(self, "state" if field is None else field, ax)
-        elif history:
-            figure = _pictures.history_figure(self)
-        elif refinements:
-            figure = _pictures.refinement_figure(self)
-        else:
-            figure = _pictures.solution_figure(self)
-        if show:
-            _pictures.show(figure, None if single or history or refinements else self)
-        return figure
+        return chosen_figure(self, field, ax, history, refinements, show)
 
     def to_pyvista(self) -> "pyvista.UnstructuredGrid":
         """Return a copy of the mesh and the fields, as solution.vtu holds them.
@@ -279,14 +264,7 @@ class Solution(Result):
         >>> solution.to_pyvista().warp_by_scalar("state").bounds.z_min
         -0.5
         """
-        import pyvista
-
-        grid = vtk_grid(self)
-        mesh = pyvista.UnstructuredGrid({grid.cell_type: grid.cells}, grid.points)
-        mesh.point_data.update({name: values.copy() for name, values in grid.point_data.items()})
-        mesh.cell_data.update(dict(grid.cell_data))
-        mesh.set_active_scalars("state")
-        return mesh
+        return vtk_grid(self).to_pyvista()
 
     def __repr__(self) -> str:
         name, value = ("energy", self.energy) if self.cost is None else ("cost", self.cost)
@@ -321,34 +299,6 @@ def load(folder: str | os.PathLike[str]) -> Solution:
     -0.5
     """
     return Solution(**read_result(Path(folder)))
-
-
-class NotConverged(RuntimeError):
-    """The method stopped before it reached its tolerance.
-
-    Attributes
-    ----------
-    solution : Solution
-        The best iterate. Look at it, or pass it to `solve` as `start` to go on from there.
-
-    Examples
-    --------
-    >>> import fem_obstacle as fo
-    >>> problem = fo.ControlProblem(fo.box_mesh([[0, 1]], n=50), source=-10, target="sin(2*pi*x)", nu=0.01)
-    >>> try:
-    ...     fo.solve(problem, fo.Exact(max_iterations=1))
-    ... except fo.NotConverged as failure:
-    ...     so_far = failure.solution
-    >>> so_far.converged, fo.solve(problem, start=so_far).converged
-    (False, True)
-    """
-
-    def __init__(self, message: str, solution: Solution) -> None:
-        super().__init__(message)
-        self.solution = solution
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (str(self), self.solution)
 
 
 class Interrupted(KeyboardInterrupt):

@@ -244,7 +244,7 @@ def _cost(system: Control, state: Floats, obstacles: list[Floats]) -> float:
     cost = 0.5 * state @ (system.Q @ state) - system.b @ state + system.c0
     for obstacle in obstacles:
         moments = system.L @ obstacle
-        other = obstacle if system.regularization == "H1" else _solve(system.M, moments)
+        other = obstacle if not system.R.mixed else _solve(system.M, moments)
         cost += 0.5 * system.nu * moments @ other
     return float(cost)
 

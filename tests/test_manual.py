@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import json
 import re
 import runpy
 import shlex
@@ -36,6 +37,8 @@ EXAMPLES = {
     "wave": ("cost", 3.7811e-5, 1e-4),
     "adaptive": ("energy", -2.25162, 2e-5),
 }
+for _path in (ROOT / "tests" / "examples").glob("*.json"):
+    EXAMPLES |= json.loads(_path.read_text("utf-8"))
 IN_THE_TUTORIAL = ("canopy", "canopy_check")
 # These need a screen or a cluster, or take long. Each has tests of its own.
 NOT_RUN = ("--show", "--scheduler", "fem-obstacle paper", "scripts/run paper")

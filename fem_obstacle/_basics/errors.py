@@ -1,7 +1,8 @@
-"""What goes wrong with users' input."""
+"""What goes wrong with users' input, and with a solve."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class InputError(ValueError):
@@ -35,8 +36,36 @@ class InputWarning(UserWarning):
     """
 
 
+class NotConverged(RuntimeError):
+    """The method stopped before it reached its tolerance.
+
+    Attributes
+    ----------
+    solution : Solution
+        The best iterate. Look at it, or pass it to `solve` as `start` to go on from there.
+
+    Examples
+    --------
+    >>> import fem_obstacle as fo
+    >>> problem = fo.ControlProblem(fo.box_mesh([[0, 1]], n=50), source=-10, target="sin(2*pi*x)", nu=0.01)
+    >>> try:
+    ...     fo.solve(problem, fo.Exact(max_iterations=1))
+    ... except fo.NotConverged as failure:
+    ...     so_far = failure.solution
+    >>> so_far.converged, fo.solve(problem, start=so_far).converged
+    (False, True)
+    """
+
+    def __init__(self, message: str, solution: Any) -> None:
+        super().__init__(message)
+        self.solution = solution
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.solution)
+
+
 # Tracebacks then show the names by which users catch them.
-InputError.__module__ = InputWarning.__module__ = "fem_obstacle"
+InputError.__module__ = InputWarning.__module__ = NotConverged.__module__ = "fem_obstacle"
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

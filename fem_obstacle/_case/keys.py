@@ -9,9 +9,9 @@ from .._basics.text import quoted
 from .._fields.parameters import names_in
 from .._fields.reader import TABLE_KEYS
 from .._fields.rules import Faults
-from .._settings import DAMPED, Adapt
-from .._stating import OPEN_TABLES, RULES, TABLES
-from .._stating.boundary import check_tables
+from .._problem import OPEN_TABLES, RULES, TABLES
+from .._problem.boundary import check_tables
+from .._problem.settings import DAMPED, Adapt
 from . import mesh, solver
 from .document import override
 

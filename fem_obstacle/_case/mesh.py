@@ -10,7 +10,7 @@ from .._basics.errors import InputError
 from .._fields.rules import BOUNDS, POSITIVE, Faults, Pair, Rule, about, whole
 from .._mesh import Domain, box_domain, polygon_domain, read_domain, refine
 from .._mesh.scikit.to_scikit import scaled
-from .._stating import POINTS_ALONG
+from .._problem import POINTS_ALONG
 
 _Polygon = Annotated[list[Pair], Field(min_length=3)]
 

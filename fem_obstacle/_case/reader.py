@@ -11,11 +11,19 @@ from typing import Any, NamedTuple
 from .._basics.signature import plain_signature
 from .._fields import files_of, parameter_values
 from .._fields.rules import Faults
-from .._problem import ControlProblem, ObstacleProblem, Problem
-from .._settings import Adapt, Method, check_adapt, check_method
+from .._problem import (
+    OPEN_TABLES,
+    RULES,
+    TABLES,
+    ControlProblem,
+    ObstacleProblem,
+    Problem,
+    bind_to_mesh,
+    check_arguments,
+)
+from .._problem.describe import describe, described
+from .._problem.settings import Adapt, Method, check_adapt, check_method
 from .._solution import Solution
-from .._solving.describe import describe, described
-from .._stating import OPEN_TABLES, RULES, TABLES, bind_to_mesh, check_arguments
 from . import mesh, solver
 from .document import override, read_document
 from .keys import check_parameter, known_tables

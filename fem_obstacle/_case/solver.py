@@ -7,7 +7,7 @@ from typing import Any
 
 from .._fields.parameters import names_in, written_out
 from .._fields.rules import Faults, one_of
-from .._settings import AsPrinted, Exact, GaussSeidel, Method
+from .._problem.settings import AsPrinted, Exact, GaussSeidel, Method
 
 _METHODS: dict[str, type[Method]] = {kind.name: kind for kind in (Exact, GaussSeidel, AsPrinted)}
 _KEYS_OF = {name: [f.name for f in fields(kind)] for name, kind in _METHODS.items()}

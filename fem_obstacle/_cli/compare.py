@@ -31,7 +31,7 @@ def compare(
     """Set finite differences beside P1, P2 and adaptive P2 elements."""
     from .._case import load_case, parse_setting, parse_value
     from .._fields.rules import Faults, about
-    from .._results import check_folder
+    from .._store import check_folder
     from .._studies import compare as study
     from .._studies.documents import publish
 

@@ -30,8 +30,8 @@ def export(
     The suffix of FILE chooses the format: .stl, .ply and .obj hold a 2D field as a surface, with the field
     for its height; .csv is a table of the nodes; .xdmf is the mesh with its fields.
     """
-    from .._results.export import export as write
     from .._solution import load
+    from .._store.export import export as write
 
     for path in write(load(folder), out, field):
         terminal.say(str(path))

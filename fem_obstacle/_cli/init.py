@@ -20,7 +20,7 @@ def init(
     ] = Path(),
 ) -> Status:
     """Write a commented case.toml and its mesh, ready to solve."""
-    from .._results.disk import writing_to
+    from .._store.disk import writing_to
 
     files = {
         folder / "lshape.msh": _lshape(),

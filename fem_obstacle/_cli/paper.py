@@ -17,7 +17,7 @@ def paper(
 ) -> Status:
     """Rerun the paper's studies: 8 tables, 24 figures and report.html."""
     from .._fields.rules import about
-    from .._results import check_folder
+    from .._store import check_folder
     from .._studies.documents import publish
     from .._studies.paper import FILES, REPAIRED, SCHEMES, SETTINGS, contents, solve_setting, tally
 

@@ -20,8 +20,8 @@ def plot(
 ) -> Status:
     """Draw a saved result, as solution.png, history.png and, with [adapt], refinement.png in its folder."""
     from .. import _pictures
-    from .._results import check_folder
     from .._solution import load
+    from .._store import check_folder
 
     solution = load(folder)
     names = _pictures.pictures_of(solution)

@@ -12,10 +12,10 @@ from .._basics.iteration import Iteration
 from .._basics.text import quoted
 from .._case import Case, of_case
 from .._problem import ControlProblem
-from .._results import Series, write_result
-from .._results.folder import next_aside, remove_result, unused
+from .._run import run
 from .._solution import Interrupted, Solution
-from .._solve import run
+from .._store import Series, write_result
+from .._store.folder import next_aside, remove_result, unused
 from . import terminal
 from .progress import IterationTable
 from .signals import stop_was_asked, uninterrupted

@@ -50,11 +50,12 @@ def solve(
     as_json: JsonOption = False,
 ) -> Status:
     """Solve a case, and write solution.vtu, summary.json and history.csv."""
+    from .._answer.figures import figures
     from .._case import load_case, parse_setting, parse_value
     from .._fields.rules import Faults, about
-    from .._results import Series, check_result_folder, figures
-    from .._results.folder import belongs_to_a_sweep
     from .._solution import load
+    from .._store import Series, check_result_folder
+    from .._store.folder import belongs_to_a_sweep
     from .recorder import Recorder
 
     folder = out or Path(path.stem)

@@ -1,17 +1,22 @@
 """From a problem to matrices, by finite elements or by finite differences."""
 
-from .._problem import Problem
+from typing import Any
+
+from .._problem import ControlProblem, ObstacleProblem, Problem
 from .coefficients import check_range
 from .contact import Carrier
 from .differences import assemble_differences
 from .elements import assemble_elements
+from .given import discretise_given
 from .interpolation import interpolate
 from .obstacles import SIGNS
-from .unknowns import Discretisation, eliminate
+from .optimal import discretise_optimal
+from .unknowns import Discretisation
 
-__all__ = ["SIGNS", "Carrier", "Discretisation", "check_range", "discretise", "interpolate"]
+_KINDS: dict[type[Problem], Any] = {ObstacleProblem: discretise_given, ControlProblem: discretise_optimal}
 
 
-def discretise(problem: Problem) -> Discretisation:
+def discretise(problem: Problem) -> Discretisation[Any]:
     assemble = assemble_differences if problem.scheme == "fd" else assemble_elements
-    return eliminate(problem, assemble(problem))
+    reduce = next(_KINDS[kind] for kind in type(problem).__mro__ if kind in _KINDS)
+    return reduce(problem, assemble(problem))

@@ -2,10 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from .._basics.arrays import Floats, Mask, Sparse
 from .._mesh.scikit.space import Space
 from .coefficients import Range
+
+
+class Terms(NamedTuple):
+    """Those of one load. With d = state − `centre`, its misfit is ½dᵀQd − bᵀd + c₀.
+
+    A centre near the target keeps b and c₀ small, so that no digits cancel when large boundary values are
+    taken off.
+    """
+
+    F: Floats
+    Q: Sparse = None  # the very object M, without a weight
+    centre: Floats | None = None
+    b: Floats | None = None
+    c0: float = 0.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -18,15 +33,9 @@ class Assembled:
     diffusion: Range
     at_nodes: Callable[..., Floats]  # `Field.at_nodes` for this space, with the field as first argument
     K: Sparse
-    F: Floats
+    loads: tuple[Terms, ...]
     W: Floats
     integrals: Floats | None = None  # of the shape functions, where curved cells make them differ from W
-    # For a control problem only:
+    # Where there is a target:
     L: Sparse = None
     M: Sparse = None
-    Q: Sparse = None
-    # With d = state − `centre`, the misfit is ½dᵀQd − bᵀd + c₀. A centre near the target keeps b and c₀
-    # small, so that no digits cancel when large boundary values are taken off.
-    centre: Floats | None = None
-    b: Floats | None = None
-    c0: float = 0.0

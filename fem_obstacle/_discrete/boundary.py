@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._basics.arrays import Floats, Indices, Mask, Sparse
-from .._problem import Problem
-from .._stating import Condition
+from .._problem import Condition, Problem
 from .coefficients import check_range, not_negative
 from .facets import Facets
 

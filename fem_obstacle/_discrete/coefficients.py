@@ -97,8 +97,7 @@ def reaction_at(problem: Problem, sites: Sites) -> Floats:
     )
 
 
-def weight_at(problem: Problem, sites: Sites) -> Floats:
-    weight = field(problem, "weight")
+def weight_at(weight: Field, sites: Sites) -> Floats:
     values = not_negative(weight, weight.at(sites), sites, "A negative one would reward a misfit.")
     check_range({weight.name: max(values.max(), 1.0)})
     return values

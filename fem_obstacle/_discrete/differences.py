@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import product
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,9 +14,8 @@ from .._fields.field import Merge
 from .._mesh import Domain, boundary_facets, box_domain, locate, mesh_size
 from .._mesh.scikit.space import Space
 from .._mesh.topology import find_columns
-from .._problem import ControlProblem, Problem
-from .._stating import Condition
-from .assembled import Assembled
+from .._problem import Condition, Load, Problem
+from .assembled import Assembled, Terms
 from .boundary import fixed_values
 from .coefficients import Range, check_range, diffusion_at, field, is_laplacian, reaction_at, weight_at
 
@@ -105,15 +103,19 @@ def assemble_differences(problem: Problem) -> Assembled:
     conditions, outer = problem._boundary.values, np.flatnonzero(share < 1)
     nodes = _nodes_of(conditions, geometry, outer, sites and _sites(geometry, points[:, outer]))
     fixed, values = fixed_values(conditions, nodes, kept.size, sample)
-    parts: dict[str, Any] = {}
-    if isinstance(problem, ControlProblem):
-        target = sample(field(problem, "target"))
-        check_range({"control.target": target})  # before it is squared
-        L = K if is_laplacian(problem) else _stencil(ends, conductance, kept.size)
-        M = Q = sp.diags_array(W, format="csr")
-        if field(problem, "weight").constant != 1:
-            Q = sp.diags_array(W * weight_at(problem, sites or _sites(geometry, points))[:, 0], format="csr")
-        parts = {"L": L, "M": M, "Q": Q, "centre": target, "b": np.zeros(kept.size)}
+    M = sp.diags_array(W, format="csr")
+
+    def terms(load: Load) -> Terms:
+        F, Q = W * sample(load.source), M
+        if load.target is None:
+            return Terms(F)
+        check_range({load.target.name: (target := sample(load.target))})  # before it is squared
+        if load.weight is not None:
+            Q = sp.diags_array(
+                W * weight_at(load.weight, sites or _sites(geometry, points))[:, 0], format="csr"
+            )
+        return Terms(F, Q, target, np.zeros(kept.size))
+
     return Assembled(
         space=space,
         fixed=fixed,
@@ -123,9 +125,10 @@ def assemble_differences(problem: Problem) -> Assembled:
         diffusion=seen,
         at_nodes=sample,
         K=K,
-        F=W * sample(field(problem, "source")),
+        loads=tuple(map(terms, problem._loads)),
         W=W,
-        **parts,
+        L=K if is_laplacian(problem) else _stencil(ends, conductance, kept.size),
+        M=M,
     )
 
 

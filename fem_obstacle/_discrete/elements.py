@@ -2,7 +2,7 @@
 
 from collections import deque
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,10 +11,10 @@ from skfem.helpers import dot, grad, mul
 
 from .._basics.arrays import Floats, Indices, Sparse
 from .._basics.threads import map_ahead
-from .._fields import Field
+from .._fields import Field, Sites
 from .._mesh import mesh_size
-from .._problem import ControlProblem, Problem
-from .assembled import Assembled
+from .._problem import Load, Problem
+from .assembled import Assembled, Terms
 from .batches import Batch, cell_ranges
 from .boundary import fixed_values, natural_terms
 from .coefficients import (
@@ -31,6 +31,8 @@ from .facets import Facets
 
 _ROUND_OFF = 1e-13  # of an entry, against the diagonal
 _THREADED = 4  # batches from which more threads pay
+
+_Sampled = tuple[Floats, Floats | None, Floats | None]  # a load's source, target and weight
 
 
 @skfem.BilinearForm
@@ -65,41 +67,27 @@ class _Sum:
         return sp.csr_array((values, (rows, columns)), shape=(self._size, self._size))
 
 
-class _Data(NamedTuple):
-    """The user's fields at the quadrature points of a batch. None stands for a term that is absent."""
+class _Load:
+    """The terms of one load, summed over the batches."""
 
-    batch: Batch
-    diffusion: Floats
-    reaction: Floats | None
-    source: Floats
-    target: Floats | None
-    weight: Floats | None
+    def __init__(self, load: Load, F: Floats, lifted: bool) -> None:
+        self._load, self._F = load, F
+        self._centre = load.target.at_nodes() if load.target and lifted else None
+        self._Q, self._b, self._c0 = _Sum(F.size), np.zeros(F.size * bool(load.target)), 0.0
 
+    def sample(self, sites: Sites) -> _Sampled:
+        _, source, target, weight = self._load
+        if target is None:
+            return source.at(sites), None, None
+        values = source.at(sites), target.at(sites)
+        check_range({target.name: max(np.abs(values[1]).max(), 1.0)})  # before it is squared
+        return *values, weight_at(weight, sites) if weight else None
 
-def _sample(problem: Problem, seen: Range, batch: Batch) -> _Data:
-    sites, target, weight = batch.terms.sites, None, None
-    diffusion = diffusion_at(problem, batch.stiffness_sites, seen)
-    reaction = reaction_at(problem, sites) if field(problem, "reaction").constant != 0 else None
-    source = field(problem, "source").at(sites)
-    if isinstance(problem, ControlProblem):
-        target = field(problem, "target").at(sites)
-        check_range({"control.target": max(np.abs(target).max(), 1.0)})  # before it is squared
-        weight = weight_at(problem, sites) if field(problem, "weight").constant != 1 else None
-    return _Data(batch, diffusion, reaction, source, target, weight)
-
-
-class _Misfit:
-    """The terms of the cost."""
-
-    def __init__(self, problem: ControlProblem, lifted: bool) -> None:
-        size = problem._space.size
-        self._lumped, self._plain = problem.lumped, field(problem, "weight").constant == 1
-        self._centre = field(problem, "target").at_nodes() if lifted else None
-        self._M, self._Q, self._b, self._c0 = _Sum(size), _Sum(size), np.zeros(size), 0.0
-        self._L = None if is_laplacian(problem) else _Sum(size)
-
-    def add(self, batch: Batch, target: Floats, weight: Floats | None) -> None:
+    def add(self, batch: Batch, source: Floats, target: Floats | None, weight: Floats | None) -> None:
         terms = batch.terms
+        self._F[batch.nodes] += terms.load(source)
+        if target is None:
+            return
         if self._centre is not None:
             target = target - terms.at_sites(self._centre[batch.nodes])
         weighted = target if weight is None else weight * target
@@ -107,39 +95,45 @@ class _Misfit:
         self._c0 += 0.5 * float((weighted * target * terms.dx).sum())
         if weight is not None:
             self._Q.add(batch, terms.mass(weight))
-        if not self._lumped:
-            self._M.add(batch, terms.mass(1.0))
-        if self._L is not None:
-            self._L.add(batch, _laplace.assemble(batch.gradients))
 
-    def total(self, K: Sparse, W: Floats) -> dict[str, Any]:
-        M = sp.diags_array(W, format="csr") if self._lumped else self._M.total()
-        Q, L = M if self._plain else self._Q.total(), K if self._L is None else self._L.total()
-        return {"M": M, "Q": Q, "L": L, "centre": self._centre, "b": self._b, "c0": self._c0}
+    def total(self, M: Sparse) -> Terms:
+        return Terms(self._F, self._Q.total() if self._load.weight else M, self._centre, self._b, self._c0)
 
 
 def assemble_elements(problem: Problem) -> Assembled:
     space, conditions = problem._space, problem._boundary.values
     nodes = [np.unique(Facets(space, condition.facets).nodes) for condition in conditions]
     fixed, values = fixed_values(conditions, nodes, space.size, Field.at_nodes)
-    springs, loads = natural_terms(problem)
-    misfit = _Misfit(problem, lifted=bool(values.any())) if isinstance(problem, ControlProblem) else None
-    K, F, W, seen = _Sum(space.size), np.zeros(space.size) + loads, np.zeros(space.size), Range()
+    springs, fluxes = natural_terms(problem)
+    loads = [_Load(load, np.zeros(space.size) + fluxes, bool(values.any())) for load in problem._loads]
+    K, W, seen = _Sum(space.size), np.zeros(space.size), Range()
+    tracked = problem._loads[0].target is not None
+    M = _Sum(space.size) if tracked and not problem.lumped else None
+    L = _Sum(space.size) if tracked and not is_laplacian(problem) else None
     integrals = np.zeros(space.size) if space.curved else None
     sprung = np.zeros(space.size, dtype=bool) if springs is None else springs.diagonal() > 0
 
-    def integrate(data: _Data) -> None:
-        batch, terms = data.batch, data.batch.terms
-        K.add(batch, _diffusion.assemble(batch.stiffness, kappa=data.diffusion))
-        if data.reaction is not None:
-            K.add(batch, bed := terms.mass(data.reaction))
+    def sample(batch: Batch) -> tuple[Batch, Floats, Floats | None, list[_Sampled]]:
+        sites, diffusion = batch.terms.sites, diffusion_at(problem, batch.stiffness_sites, seen)
+        reaction = reaction_at(problem, sites) if field(problem, "reaction").constant != 0 else None
+        return batch, diffusion, reaction, [load.sample(sites) for load in loads]
+
+    def integrate(data: tuple[Batch, Floats, Floats | None, list[_Sampled]]) -> None:
+        batch, diffusion, reaction, sampled = data
+        terms = batch.terms
+        K.add(batch, _diffusion.assemble(batch.stiffness, kappa=diffusion))
+        if reaction is not None:
+            K.add(batch, bed := terms.mass(reaction))
             sprung[batch.nodes] |= bed.diagonal() > 0
-        F[batch.nodes] += terms.load(data.source)
         W[batch.nodes] += terms.weights
         if integrals is not None:
             integrals[batch.nodes] += terms.load(1.0)
-        if misfit is not None and data.target is not None:
-            misfit.add(batch, data.target, data.weight)
+        for load, fields in zip(loads, sampled, strict=True):
+            load.add(batch, *fields)
+        if M is not None:
+            M.add(batch, terms.mass(1.0))
+        if L is not None:
+            L.add(batch, _laplace.assemble(batch.gradients))
 
     # Three stages run side by side. The middle one calls the user's functions, on the caller's thread.
     ranges = list(cell_ranges(space, problem.lumped))
@@ -147,9 +141,10 @@ def assemble_elements(problem: Problem) -> Assembled:
     batches = map_ahead(
         partial(Batch, space, lumped=problem.lumped, uniform=is_uniform(problem)), ranges, threaded
     )
-    deque(map_ahead(integrate, map(partial(_sample, problem, seen), batches), threaded), maxlen=0)
+    deque(map_ahead(integrate, map(sample, batches), threaded), maxlen=0)
 
     stiffness = K.total() if springs is None else K.total() + springs
+    mass = M.total() if M else sp.diags_array(W, format="csr") if tracked else None
     return Assembled(
         space=space,
         fixed=fixed,
@@ -159,8 +154,9 @@ def assemble_elements(problem: Problem) -> Assembled:
         diffusion=seen,
         at_nodes=Field.at_nodes,
         K=stiffness,
-        F=F,
+        loads=tuple(load.total(mass) for load in loads),
         W=W,
         integrals=integrals,
-        **({} if misfit is None else misfit.total(stiffness, W)),
+        L=L.total() if L else stiffness if tracked else None,
+        M=mass,
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,141 +12,114 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from .._basics.arrays import Floats, Indices, Mask, Sparse
 from .._basics.errors import InputError
 from .._basics.threads import both
+from .._fields import Field
+from .._fields.field import Merge
 from .._mesh import pieces
 from .._mesh.scikit.space import Space
-from .._methods.system import Control, Given
-from .._problem import ControlProblem, Problem
+from .._methods.driver.loop import System
+from .._problem import Load, Problem
 from .assembled import Assembled
 from .coarsening import choose_hierarchy
-from .coefficients import check_range, field
+from .coefficients import check_range
 from .conditioning import warn_of_round_off
 from .contact import Carrier
-from .obstacles import SIGNS, given_obstacles
 from .transfers import prolongations
 
 _THREADED = 100_000  # unknowns from which a second thread pays
-_LIFT_TOL = 1e-12  # the lift is part of the problem, so its error must lie below any tolerance
 
 
 @dataclass(frozen=True, eq=False)
-class Discretisation:
-    space: Space
+class Unknowns:
+    """Every array passes between the nodes and the unknowns through one of these methods."""
+
+    nodes: int
     free: Indices  # the node of each unknown
-    system: Control | Given
+
+    def matrix(self, matrix: Sparse) -> Sparse:
+        part = sp.csr_array(matrix[self.free][:, self.free])
+        part.sort_indices()
+        return part
+
+    def moments(self, moments: Floats) -> Floats:
+        """For integrals against the shape functions, such as a load."""
+        return moments[self.free]
+
+    def values(self, values: Floats, merge: Merge = "mean") -> Floats:
+        """For the values of a field. `merge` joins those of nodes that share an unknown."""
+        return values[self.free]
+
+    def on_all_nodes(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Zero at the fixed nodes."""
+        whole = np.zeros(self.nodes, dtype=values.dtype)
+        whole[self.free] = values
+        return whole
+
+    def shared_out(self, moments: Floats) -> Floats:
+        """The same for moments."""
+        return self.on_all_nodes(moments)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Discretisation(Unknowns, Generic[System]):
+    space: Space
+    system: System
     h: float
     data: dict[str, Floats]  # the problem's own fields, on all nodes
-    lift: (
-        Floats | float
-    )  # has the boundary values; the state and the sought obstacles are the unknowns plus it
+    lift: Floats | float  # has the boundary values; the state and sought obstacles are the unknowns plus it
     cells: Carrier
     # For an obstacle that acts on facets alone: those, and the nodes at which it does.
     thin: Mapping[str, tuple[Carrier, Mask]]
 
-    def on_all_nodes(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Zero at the fixed nodes."""
-        whole = np.zeros(self.space.size, dtype=values.dtype)
-        whole[self.free] = values
-        return whole
 
+class Elimination:
+    """The steps that all kinds of problem share. `equation` has the arguments of any `Equation` but F."""
 
-def eliminate(problem: Problem, whole: Assembled) -> Discretisation:
-    _check_held(whole, isinstance(problem, ControlProblem))
-    space, free = whole.space, _free_nodes(whole)
-    data, matrices = both(
-        lambda: _data_at_nodes(problem, whole),
-        lambda: (_inner(whole.K, free), prolongations(space, free, whole.values)),
-        threaded=free.size >= _THREADED,
-    )
-    K, (known, lifts) = matrices
-    hierarchy = choose_hierarchy(whole, free, K, known, directed=isinstance(problem._diffusion, tuple))
-    warn_of_round_off(whole, hierarchy)
-    shared: dict[str, Any] = {"K": K, "W": whole.W[free], "hierarchy": hierarchy, "dim": space.domain.dim}
-    system: Control | Given
-    thin = {}
-    if isinstance(problem, ControlProblem):
-        system, lift = _control(problem, whole, free, shared)
-    else:
-        for side, obstacle in given_obstacles(problem, whole).items():
-            data[side] = obstacle.values
-            if obstacle.facets is not None and obstacle.on_facets is not None:
-                thin[side] = Carrier.of_facets(space, obstacle.facets, whole.fixed), obstacle.on_facets
-        lift, pull = whole.values, whole.K @ whole.values
-        lower, upper = (data[s][free] if s in data else np.full(free.size, -SIGNS[s] * np.inf) for s in SIGNS)
-        system = Given(
-            F=(whole.F - pull)[free],
-            lower=np.minimum(lower, upper),
-            upper=upper,
-            boundary_energy=float(whole.values @ (0.5 * pull - whole.F)),
-            lifts=tuple(lifts[: hierarchy.geometric_levels]),
-            **shared,
+    def __init__(self, problem: Problem, whole: Assembled) -> None:
+        self.whole, self.unknowns = whole, Unknowns(whole.space.size, _free_nodes(whole))
+        free = self.unknowns.free
+        self.data, matrices = both(
+            lambda: _data_at_nodes(problem, whole),
+            lambda: (self.unknowns.matrix(whole.K), prolongations(whole.space, free, whole.values)),
+            threaded=free.size >= _THREADED,
         )
-    weights = whole.W if whole.integrals is None else whole.integrals
-    cells = Carrier(space, space.cell_nodes, space.domain.dim, weights, whole.fixed)
-    return Discretisation(space, free, system, whole.h, data, lift, cells, thin)
+        K, (known, lifts) = matrices
+        self.hierarchy = choose_hierarchy(whole, free, K, known, isinstance(problem._diffusion, tuple))
+        warn_of_round_off(whole, self.hierarchy)
+        self.lifts = tuple(lifts[: self.hierarchy.geometric_levels])
+        W, dim = self.unknowns.moments(whole.W), whole.space.domain.dim
+        self.equation: dict[str, Any] = {"K": K, "W": W, "hierarchy": self.hierarchy, "dim": dim}
+        self.thin: dict[str, tuple[Carrier, Mask]] = {}
+
+    def with_system(self, system: System, lift: Floats | float) -> Discretisation[System]:
+        whole, space = self.whole, self.whole.space
+        weights = whole.W if whole.integrals is None else whole.integrals
+        return Discretisation(
+            **vars(self.unknowns),
+            space=space,
+            system=system,
+            h=whole.h,
+            data=self.data,
+            lift=lift,
+            cells=Carrier(space, space.cell_nodes, space.domain.dim, weights, whole.fixed),
+            thin=self.thin,
+        )
 
 
 def _data_at_nodes(problem: Problem, whole: Assembled) -> dict[str, Floats]:
-    data = {"source": whole.at_nodes(field(problem, "source"))}
-    check_range({"equation.source": data["source"], "equation.diffusion": whole.diffusion.largest})
-    if isinstance(problem, ControlProblem):
-        data["target"] = whole.at_nodes(field(problem, "target"))
-        check_range({"control.target": data["target"], "control.nu": problem.nu})
-        if field(problem, "weight").constant != 1:
-            data["weight"] = whole.at_nodes(field(problem, "weight"))
+    """The plain names stand for the first load."""
+    data: dict[str, Floats] = {}
+    check_range({"equation.diffusion": whole.diffusion.largest})
+    for number, load in enumerate(problem._loads):
+        for key, given in zip(Load._fields[1:], load[1:], strict=True):
+            if isinstance(given, Field):
+                values = data[key if load.name is None else f"{key}_{load.name}"] = whole.at_nodes(given)
+                check_range({} if key == "weight" else {given.name: values})
+                if not number:
+                    data[key] = values
     return data
 
 
-def _inner(matrix: Sparse, free: Indices) -> Sparse:
-    part = sp.csr_array(matrix[free][:, free])
-    part.sort_indices()
-    return part
-
-
-def _control(
-    problem: ControlProblem, whole: Assembled, free: Indices, shared: Mapping[str, Any]
-) -> tuple[Control, Floats | float]:
-    """The unknowns are the state and the obstacles less the lift, a harmonic function."""
-    assert whole.b is not None
-    L, M = shared["K"] if whole.L is whole.K else _inner(whole.L, free), _inner(whole.M, free)
-    Q = M if whole.Q is whole.M else _inner(whole.Q, free)
-    if not Q.diagonal().any():
-        raise InputError(
-            "control.weight: is zero everywhere off the fixed boundary, so there is nothing to fit."
-            " Make it positive where the target matters, on patches that are larger than the cells."
-        )
-    check_range({"control.weight": (Q.diagonal() / M.diagonal()).max() if Q is not M else 1.0})
-    F, b, c0 = whole.F, whole.b, whole.c0
-    lift: Floats | float = 0.0
-    if whole.values.any():
-        # Without its mean the solve loses no digits on a frame that lies high.
-        lift = np.full(whole.space.size, level := whole.values[whole.fixed].mean())
-        lift[whole.fixed] = whole.values[whole.fixed]
-        lift[free] -= (
-            shared["hierarchy"].like(L).operator(L).solve((whole.L @ (lift - level))[free], tol=_LIFT_TOL)
-        )
-        F = F - whole.K @ lift
-    if whole.centre is not None:
-        pull = whole.Q @ (offset := whole.centre - lift)
-        b, c0 = b + pull, max(c0 + float(offset @ (0.5 * pull + b)), 0.0)
-    control = Control(
-        F=F[free],
-        M=M,
-        Q=Q,
-        b=b[free],
-        c0=c0,
-        L=L,
-        nu=problem.nu,
-        regularization=problem.regularization,
-        sides=problem.sides,
-        softest=whole.diffusion.smallest,
-        stiffest=whole.diffusion.largest,
-        has_reaction=whole.sprung is not None,
-        **shared,
-    )
-    return control, lift
-
-
-def _check_held(whole: Assembled, control: bool) -> None:
+def check_held(whole: Assembled, control: bool) -> None:
     """The norm of a sought obstacle needs a fixed boundary. Springs will do for a state alone."""
     domain = whole.space.domain
     held = whole.fixed if control or whole.sprung is None else whole.fixed | whole.sprung

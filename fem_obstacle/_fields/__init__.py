@@ -4,5 +4,3 @@ from .field import Field, Sites
 from .formula import formula_in_h
 from .parameters import parameter_values
 from .reader import as_field, files_of, private_copy
-
-__all__ = ["Field", "Sites", "as_field", "files_of", "formula_in_h", "parameter_values", "private_copy"]

@@ -14,7 +14,7 @@ from .._basics.text import quoted
 from .._mesh import find_groups
 from .._mesh.scikit.space import Space
 from .field import Field, Values
-from .files import FILE_KEYS, HeightMap, Table, from_file, read_file
+from .files import FILE_KEYS, Measurement, from_file, read_file
 from .formula import Formula
 from .kinds import Constant, FromFormula, FromFunction, Nodal, PerCell, PerRegion
 from .rules import Faults, about
@@ -59,7 +59,7 @@ def private_copy(
 def files_of(copies: object) -> Iterator[Path]:
     """The files that were read for private copies, however they are nested."""
     match copies:
-        case Table() | HeightMap():
+        case _ if isinstance(copies, Measurement):
             yield copies.path
         case Saved():
             yield from copies.files

@@ -7,16 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from .._answer.record import Result
 from .._basics.arrays import Floats
 from .._basics.errors import InputError, InputWarning, suggestion
 from .._basics.text import quoted
 from .._mesh import Domain, locate
 from .._mesh.measures import edge_lengths
 from .._mesh.scikit.space import Space
-from .._results import read_result
-from .._results.folder import HISTORY, SOLUTION, SUMMARY
-from .._results.grid import FIELDS
-from .._results.record import Result
+from .._store import read_result
+from .._store.folder import HISTORY, SOLUTION, SUMMARY
 from .field import Merge, Sites
 from .kinds import Nodal, Pointwise
 
@@ -50,7 +49,7 @@ def read_saved(result: object, field: object, folder: Path) -> Saved:
         result = Result(**read_result(path))
     if not isinstance(result, Result):
         raise InputError(f"result must be the folder of a result, or a Solution, not {quoted(result)}.")
-    names = [name for name in FIELDS if getattr(result, name) is not None]
+    names = list(result._nodal())
     if (name := str(field).casefold()) not in names:
         lacks = "needs a field" if field is None else f"has no field {quoted(field)}"
         raise InputError(

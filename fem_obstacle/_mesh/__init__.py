@@ -14,29 +14,3 @@ from .refining.uniform import refine
 from .scikit.from_scikit import as_domain
 from .scikit.to_scikit import box_mesh, read_mesh
 from .topology import boundary_facets, pieces
-
-__all__ = [
-    "EDGES",
-    "Domain",
-    "Frame",
-    "Grid",
-    "Group",
-    "MeshReport",
-    "as_domain",
-    "boundary_facets",
-    "box_domain",
-    "box_mesh",
-    "cell_measures",
-    "check_size",
-    "find_frame",
-    "find_groups",
-    "locate",
-    "mesh_size",
-    "pieces",
-    "points_along",
-    "polygon_domain",
-    "read_domain",
-    "read_mesh",
-    "refine",
-    "region_numbers",
-]

@@ -7,17 +7,3 @@ from .exact.sweeps import ExactLoop
 from .given import InequalityLoop, PenalisedLoop
 from .paper.as_printed import AsPrintedLoop
 from .paper.gauss_seidel import GaussSeidelLoop
-
-__all__ = [
-    "AsPrintedLoop",
-    "Attempt",
-    "Attempts",
-    "ExactLoop",
-    "GaussSeidelLoop",
-    "InequalityLoop",
-    "Job",
-    "Loop",
-    "Outcome",
-    "PenalisedLoop",
-    "one_blas_thread",
-]

@@ -6,20 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._basics.arrays import Floats
-from .._linalg import bounded_steps
+from .._linalg.bounded import ROUND_OFF, bounded_steps
 from .driver.loop import Loop, Outcome, Stage, Step, Steps, nodal_error, relative
 from .inequality import COARSE_TOL, COARSEST, coarser_start, contact_force, penetration, touching
 from .paper.penalty import PenalisedEquation
 from .system import Given, Point
 
+# The default tolerance is what round-off leaves of the digits. That grows with the condition number, 1/h²,
+# up to where the errors start to cancel; beyond it more slowly; and with the root of the contrast.
+_PER_CONDITION, _MOST_EVEN, _PER_SUM = 2e-16, 2e-10, 1e-17
+_PER_CONTRAST, _MOST_UNEVEN = 1e-15, 1e-8
+_OF_A_PENALTY = 100  # times as much, since its slope adds to the condition number
+
 
 class _GivenLoop(Loop[Given]):
     def default_tol(self, system: Given) -> float:
-        # What round-off leaves of the digits, as the condition number grows with 1/h² and with the contrast.
-        across = system.nodes_across
-        diagonal = system.K.diagonal()
-        uneven = min(1e-15 * across * math.sqrt(diagonal.max() / diagonal.min()), 1e-8)
-        return max(1e-12, min(2e-16 * across**2, 2e-10), 1e-17 * across**1.5, uneven)
+        across, diagonal = system.nodes_across, system.K.diagonal()
+        uneven = min(_PER_CONTRAST * across * math.sqrt(diagonal.max() / diagonal.min()), _MOST_UNEVEN)
+        return max(ROUND_OFF, min(_PER_CONDITION * across**2, _MOST_EVEN), _PER_SUM * across**1.5, uneven)
 
     def coarsest(self, system: Given) -> float:
         return COARSEST
@@ -63,7 +67,7 @@ class PenalisedLoop(_GivenLoop):
     delta: float
 
     def default_tol(self, system: Given) -> float:
-        return 100 * super().default_tol(system)
+        return _OF_A_PENALTY * super().default_tol(system)
 
     def steps(self, system: Given, stage: Stage) -> Steps:
         zero, lower, upper = np.zeros(system.size), system.lower, system.upper

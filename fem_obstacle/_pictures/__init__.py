@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._results import add_derived_bytes
-from .._results.record import Result
+from .._answer.record import Result
+from .._basics.errors import InputError
+from .._store import add_derived_bytes
 from .convergence import history_figure
 from .field import field_figure
 from .refinement import refinement_figure
@@ -13,23 +15,34 @@ from .sheets import solution_figure
 from .style import png
 from .window import show
 
-__all__ = [
-    "PICTURES",
-    "field_figure",
-    "history_figure",
-    "pictures_of",
-    "refinement_figure",
-    "save_pictures",
-    "show",
-    "solution_figure",
-]
-
 _FIGURES = {
     "solution.png": solution_figure,
     "history.png": history_figure,
     "refinement.png": refinement_figure,
 }
 PICTURES = tuple(_FIGURES)
+
+
+def chosen_figure(
+    result: Result, field: str | None, ax: Axes | None, history: bool, refinements: bool, window: bool
+) -> Figure:
+    """What `Solution.plot` was asked for."""
+    single = field is not None or ax is not None
+    if single + bool(history) + bool(refinements) > 1:
+        raise InputError(
+            "plot draws one picture: give only one of a field (with ax), history and refinements."
+        )
+    if single:
+        figure = field_figure(result, "state" if field is None else field, ax)
+    elif history:
+        figure = history_figure(result)
+    elif refinements:
+        figure = refinement_figure(result)
+    else:
+        figure = solution_figure(result)
+    if window:
+        show(figure, None if single or history or refinements else result)
+    return figure
 
 
 def pictures_of(result: Result) -> tuple[str, ...]:

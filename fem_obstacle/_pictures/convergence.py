@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from .._answer.record import Result
 from .._basics.arrays import Floats
 from .._basics.iteration import Iteration
-from .._results.record import Result
 from . import style
 
 

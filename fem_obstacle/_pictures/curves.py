@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from .._answer.simplices import Simplices
 from .._basics.arrays import Floats
-from .._results.simplices import Simplices
 from . import style
 from .subject import heights, parts
 

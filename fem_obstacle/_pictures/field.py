@@ -3,10 +3,10 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._answer.probe import nodal_values
+from .._answer.record import Result
 from .._basics.errors import InputError
 from .._basics.text import quoted
-from .._results.probe import nodal_values
-from .._results.record import Result
 from . import style
 from .curves import Line
 from .maps import Plane

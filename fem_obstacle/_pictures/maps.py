@@ -9,8 +9,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 
+from .._answer.simplices import Simplices
 from .._basics.arrays import Floats
-from .._results.simplices import Simplices
 from . import style
 from .scales import Scale
 from .subject import Subject, parts

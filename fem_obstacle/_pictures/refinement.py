@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._answer.record import Result
+from .._answer.simplices import Simplices
 from .._basics.arrays import Floats
 from .._basics.errors import InputError
 from .._mesh.measures import edge_lengths
 from .._mesh.topology import cell_facets, distinct
-from .._results.record import Result
-from .._results.simplices import Simplices
 from . import style
 from .curves import Line
 from .maps import Plane

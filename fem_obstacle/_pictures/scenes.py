@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.colors import to_rgb
 
+from .._answer.simplices import Simplices
 from .._basics.arrays import Floats, Indices
 from .._mesh.topology import edge_ends, pair_up
-from .._results.simplices import Simplices
 from . import style
 from .scales import Scale
 from .subject import Subject, heights, parts

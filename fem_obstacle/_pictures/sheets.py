@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Patch
 
-from .._results.record import Result
+from .._answer.record import Result
 from . import scenes, style
 from .curves import Line, draw_heights, height_range, unrolled
 from .maps import Plane

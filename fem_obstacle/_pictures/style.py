@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
+from .._answer.record import Result
 from .._basics.arrays import Floats
 from .._basics.text import printable
-from .._results.record import Result
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 STATE = "#1a1a1a"

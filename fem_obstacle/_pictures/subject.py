@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._answer.contact_sets import ContactSets
+from .._answer.record import Result
+from .._answer.simplices import Simplices
 from .._basics.arrays import Floats
 from .._mesh import Domain
 from .._mesh.measures import signed_measures
-from .._results.contact_sets import ContactSets
-from .._results.record import Result
-from .._results.simplices import Simplices
 
 
 @dataclass(frozen=True, eq=False)

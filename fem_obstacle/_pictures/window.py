@@ -6,7 +6,7 @@ import sys
 
 from matplotlib.figure import Figure
 
-from .._results.record import Result
+from .._answer.record import Result
 from .opengl import explore
 from .sheets import scenes_of
 from .subject import subject

@@ -5,9 +5,9 @@ import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from .._results import add_derived_bytes
-from .._results.disk import writing_to
-from .._results.ledger import STUDY
+from .._store import add_derived_bytes
+from .._store.disk import writing_to
+from .._store.ledger import STUDY
 
 
 def to_csv(rows: Sequence[Mapping[str, object]]) -> bytes:

@@ -10,11 +10,11 @@ import skfem
 from typer.testing import CliRunner
 
 import fem_obstacle as fo
+from fem_obstacle._adapt import meshes
+from fem_obstacle._adapt.solves import Solves
 from fem_obstacle._cli import app
 from fem_obstacle._solution import Interrupted
-from fem_obstacle._solving import evidence, single
-from fem_obstacle._solving.adaptive import meshes
-from fem_obstacle._solving.adaptive.solves import Solves
+from fem_obstacle._solve import evidence, single
 
 SQUARE = fo.box_mesh([[0, 1], [0, 1]], 3)
 SAGGING = fo.ObstacleProblem(SQUARE, source=-20, lower=-0.5)
@@ -149,7 +149,7 @@ def test_limits_give_the_last_step_and_say_why(monkeypatch):
 
     # Values that jump along the boundary leave a state of infinite energy.
     lid = fo.ObstacleProblem(SQUARE, boundary={"top": {"value": 1}})
-    monkeypatch.setattr("fem_obstacle._solving.adaptive.marking._SHORTEST", 1e-4)
+    monkeypatch.setattr("fem_obstacle._adapt.marking._SHORTEST", 1e-4)
     assert "too singular" in short(lid).stop_reason
 
 

@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 
 import fem_obstacle as fo
 from fem_obstacle._cli import app, recorder
-from fem_obstacle._results import check_folder
+from fem_obstacle._store import check_folder
 from fem_obstacle._studies.documents import publish
 
 NAMES = ["history.csv", "solution.vtu", "summary.json"]

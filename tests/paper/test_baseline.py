@@ -6,7 +6,7 @@ import skfem
 
 import fem_obstacle as fo
 from fem_obstacle._discrete import discretise
-from fem_obstacle._solve import run
+from fem_obstacle._run import run
 
 BOXES = {1: ([[0, 1]], 30), 2: ([[0, 1], [0, 2]], 9), 3: ([[0, 1], [0, 1], [-1, 0.5]], 5)}
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fem_obstacle as fo
-from fem_obstacle._solve import run
+from fem_obstacle._run import run
 from fem_obstacle._studies.paper.studies import SOURCES, TARGETS
 
 LSHAPE = Path(__file__).parents[2] / "meshes" / "lshape.msh"

@@ -10,7 +10,7 @@ import fem_obstacle as fo
 from fem_obstacle._linalg import Singular
 from fem_obstacle._methods import ExactLoop
 from fem_obstacle._methods.bound import programme, rounding, tight
-from fem_obstacle._solving import evidence
+from fem_obstacle._solve import evidence
 
 BOUND = fo.Exact(bound=True)
 

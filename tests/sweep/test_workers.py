@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 import fem_obstacle as fo
-from fem_obstacle._solve import run
+from fem_obstacle._run import run
 from fem_obstacle._studies import workers
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends signals")

@@ -4,4 +4,6 @@ from .heights import HeightMap
 from .reader import FILE_KEYS, from_file, read_file
 from .table import Table
 
-__all__ = ["FILE_KEYS", "HeightMap", "Table", "from_file", "read_file"]
+Measurement = Table | HeightMap  # a file as it was read; each has a `path`
+
+__all__ = ["FILE_KEYS", "HeightMap", "Measurement", "Table", "from_file", "read_file"]

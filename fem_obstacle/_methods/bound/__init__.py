@@ -3,13 +3,3 @@
 from .quick import quick_bound, quick_bound_holds
 from .rounding import SEARCH_LIMIT, rounded, searched
 from .tight import NoBound, tight_bound
-
-__all__ = [
-    "SEARCH_LIMIT",
-    "NoBound",
-    "quick_bound",
-    "quick_bound_holds",
-    "rounded",
-    "searched",
-    "tight_bound",
-]

@@ -188,9 +188,7 @@ class Ascent:
         control = self._lagrangian.control
         K, count = control.K, control.count
         stiffness = g.reshape(count, -1).sum(axis=0) + control.Q.diagonal() / K.diagonal()
-        L = control.L.diagonal()
-        R = L if control.regularization == "H1" else L * (L / control.M.diagonal())
-        softness = 1 / (stiffness * K.diagonal()) + 1 / (control.nu * R)
+        softness = 1 / (stiffness * K.diagonal()) + 1 / (control.nu * control.R.diagonal())
         spread = sp.diags_array(np.sqrt((clearance**2).sum(axis=1) / np.tile(stiffness, count)))
         own = sp.diags_array((push**2).sum(axis=1) * np.tile(softness, count))
         return spread @ sp.block_diag([K] * count) @ spread + own

@@ -35,13 +35,13 @@ class Lagrangian:
     def __init__(self, control: Control) -> None:
         self.control, self._signs = control, signs(control)
         size, count = control.size, control.count
-        mixed = count * (control.regularization == "H2")
+        mixed = count * control.R.mixed
         self.fields, self.maximised = mixed + count + 1, mixed * size
         self.order = Order.of(abs(control.K) + abs(control.L) + abs(control.M) + abs(control.Q))
 
         # The unknowns are scaled to make H's entries about 1, by powers of two, which round nothing. For H2
         # the longest wave sets the balance of w and the rest, so that H is conditioned like L, not like L².
-        wave = control.lowest_eigenvalue() if mixed else 1.0
+        wave = control.laplacian.lowest_eigenvalue() if mixed else 1.0
         rough = control.nu * control.L.diagonal()
         energies = [rough / wave] * mixed + [rough * wave] * count + [rough * wave + control.Q.diagonal()]
         self._scale = 2.0 ** np.round(-0.5 * np.log2(np.concatenate(energies)))

@@ -61,8 +61,7 @@ def solve_programme(control: Control, sizes: Sizes) -> tuple[Floats, Point] | No
 
 def _cost_matrix(control: Control) -> tuple[Floats, Floats]:
     """C, and the matrix that takes x to the state."""
-    K, L, M, Q = (matrix.toarray() for matrix in (control.K, control.L, control.M, control.Q))
-    R = L if control.regularization == "H1" else L @ np.linalg.solve(M, L)
+    K, Q, R = control.K.toarray(), control.Q.toarray(), control.R.dense()
     size, length = control.size, (control.count + 1) * control.size + 1
     moments = np.eye(size, length)
     moments[:, -1] = control.F

@@ -28,7 +28,7 @@ class _Side(NamedTuple):
 
 def quick_bound_holds(control: Control) -> bool:
     """Its proof needs K ≤ stiffest · R, which a reaction or a Robin term breaks, and solves with R = L."""
-    return control.regularization == "H1" and not control.has_reaction
+    return not control.R.mixed and not control.has_reaction
 
 
 def quick_bound(control: Control, best: Point) -> float:
@@ -121,7 +121,7 @@ class _Search:
             slope += nu * (load + g * (control.K @ (y - obstacle)))
         stiffness = nu * sum(g * max(2 - g * control.stiffest, 0.0) for _, g, _ in sides)
         if control.Q is control.M and stiffness == 0:
-            shortfall = 0.5 * slope @ control.function(slope)
+            shortfall = 0.5 * slope @ control.laplacian.function(slope)
         else:
             shortfall = 0.5 * slope @ control.operator(tracking=1, stiffness=stiffness).solve(slope)
         # Twice the shortfall covers the error of its solve.

@@ -29,7 +29,7 @@ class Sizes(NamedTuple):
             return math.sqrt(values**2 @ (control.W / control.W.sum()))
 
         (state, lower, upper), nu = point, control.nu
-        cost, laplace = control.cost_scale(control.cost(*point)), control.smooth_hierarchy.operator(control.L)
+        cost, laplace = control.cost_scale(control.cost(*point)), control.laplacian.solver()
         # The state may be zero. The height at which a smooth bump costs as much is not.
         bump = laplace.solve(control.W, tol=_ROUGHLY)
         bump = bump / typical(bump)
@@ -39,16 +39,10 @@ class Sizes(NamedTuple):
         force = max(typical((control.K @ state - control.F) / control.W), typical(control.F / control.W))
         force = force or height * float(bump @ (control.K @ bump) / control.W.sum())
 
-        load = float(control.F @ _unbend(control, laplace, control.F))
+        load = float(control.F @ control.R.solve(control.F, laplace, _ROUGHLY))
         ample = _HARM * math.sqrt(2 * nu) * math.sqrt(cost / load) if load > 0 else math.inf
         safe = min(_ROOM * 2 * nu / _top_eigenvalue(control, laplace), ample)
         return cls(cost, max(apart, 0.1 * height), force, ample, safe)
-
-
-def _unbend(control: Control, laplace: Operator, moments: Floats) -> Floats:
-    """R⁻¹ moments."""
-    image = laplace.solve(moments, tol=_ROUGHLY)
-    return image if control.regularization == "H1" else laplace.solve(control.M @ image, tol=_ROUGHLY)
 
 
 def _top_eigenvalue(control: Control, laplace: Operator) -> float:
@@ -56,6 +50,6 @@ def _top_eigenvalue(control: Control, laplace: Operator) -> float:
     x: Floats = np.random.default_rng(0).random(control.size)
     for _ in range(20):
         x = x / abs(x).max()
-        image = _unbend(control, laplace, moments := control.K @ x)
+        image = control.R.solve(moments := control.K @ x, laplace, _ROUGHLY)
         top, x = (image @ moments) / (x @ moments), image
     return float(top)

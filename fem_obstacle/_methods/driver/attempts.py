@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 from threadpoolctl import ThreadpoolController
 
 from ..._basics.iteration import Iteration
-from ..system import Point
-from .loop import Outcome
+from .loop import Iterate, Outcome
 from .run import Job, Run
 
 
@@ -40,7 +39,7 @@ class Attempts:
 
     def make(
         self,
-        start: Point | None,
+        start: Iterate | None,
         count: int,
         observer: Callable[[Iteration], None],
         executor: Executor | None,
@@ -69,7 +68,7 @@ class Attempts:
         return chosen._replace(converged=False, stop_reason=Run.UNFINISHED)
 
 
-def _attempt(job: Job[Any], start: Point | None, seed: int) -> Attempt:
+def _attempt(job: Job[Any], start: Iterate | None, seed: int) -> Attempt:
     with one_blas_thread():
         run = Run(job)
         run.go(start, seed, lambda iteration: None)

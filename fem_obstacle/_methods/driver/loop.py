@@ -4,28 +4,31 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from dataclasses import dataclass, field
-from typing import Any, Generic, Literal, NamedTuple, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from ..._basics.arrays import Floats, Mask
-from ..system import Control, Given, Point
+from ..system import Equation
+from .starts import random_start
 
-System = TypeVar("System", Control, Given)
+System = TypeVar("System", bound=Equation)
+# A named tuple of the system's choice, such as `Point`: the state, and then what is sought.
+Iterate: TypeAlias = Any
 Origin = Literal["cold", "coarser", "user"]  # a cold start, the method's own or a random one, is far off
 
 
 class Stage(NamedTuple):
     """The work on one level."""
 
-    start: Point | None  # None for the method's own
+    start: Iterate | None  # None for the method's own
     origin: Origin
     tol: float
     last: bool  # whether no finer level follows
 
 
 class Step(NamedTuple):
-    point: Point
+    point: Iterate
     cost: float
     residual: float  # relative, so that it does not depend on the units
     length: float
@@ -36,7 +39,7 @@ class Step(NamedTuple):
 class Outcome:
     """All that is reported of an iterate, on the free unknowns."""
 
-    point: Point
+    point: Iterate
     force: Floats  # Ky − F where an obstacle pushes
     adjoint: Floats | None = None
     multiplier: Floats | None = None  # Mλ
@@ -71,10 +74,14 @@ class Loop(ABC, Generic[System]):
         """Yield iterates for as long as the driver asks, or return why there are no more."""
 
     @abstractmethod
-    def outcome(self, system: System, point: Point) -> Outcome:
+    def outcome(self, system: System, point: Iterate) -> Outcome:
         """Complete an iterate."""
 
-    def rivals(self, system: System, start: Point | None) -> list[Point]:
+    def random_start(self, system: System, seed: int) -> Iterate:
+        """For a problem that has many local optima."""
+        return random_start(system, seed)
+
+    def rivals(self, system: System, start: Iterate | None) -> list[Iterate]:
         """Points that may cost less than the best iterate of an unfinished run from the user's `start`."""
         return []
 

@@ -11,9 +11,7 @@ from ..._basics.arrays import Floats, Mask
 from ..._basics.iteration import Iteration
 from ..._basics.memory import release_freed
 from ..._linalg import Singular, SolveFailed
-from ..system import Point
-from .loop import Loop, Origin, Outcome, Stage, Step, System
-from .starts import random_start
+from .loop import Iterate, Loop, Origin, Outcome, Stage, Step, System
 
 
 @dataclass(frozen=True)
@@ -42,20 +40,20 @@ class Run(Generic[System]):
         self._job: Job[System] = job
         self._levels: list[System] = [job.system]
         nothing = np.zeros(job.system.size, dtype=bool)
-        first = Step(Point.zero(job.system.size), math.inf, 1.0, 0.0, (nothing, nothing))
+        first = Step(job.system.zero(), math.inf, 1.0, 0.0, (nothing, nothing))
         self._last = self._best = _Reached(0, first)
-        self._start: Point | None = None
+        self._start: Iterate | None = None
         self.history: list[Iteration] = []
         self.converged, self.stop_reason = False, self.UNFINISHED
 
-    def go(self, start: Point | None, seed: int, observer: Callable[[Iteration], None]) -> None:
+    def go(self, start: Iterate | None, seed: int, observer: Callable[[Iteration], None]) -> None:
         """Run from `start`; without one from the method's own start for seed 0, else from a random one."""
         job, levels, self._start = self._job, self._levels, start
         origin: Origin = "cold" if start is None else "user"
         if start is None:
             while levels[-1].size > job.loop.coarsest(job.system) and levels[-1].has_coarser:
                 levels.append(levels[-1].coarser())
-            start = random_start(levels[-1], seed) if seed else None
+            start = job.loop.random_start(levels[-1], seed) if seed else None
         for depth in range(len(levels) - 1, 0, -1):
             stage = Stage(start, origin, job.loop.level_tol(job.tol, origin == "cold"), last=False)
             # A coarse level that will not settle must leave iterations to the finest.
@@ -74,7 +72,7 @@ class Run(Generic[System]):
         """The best or the last iterate on the finest level, and its residual."""
         depth, step = self._best if best else self._last
         loop, system = self._job.loop, self._job.system
-        rivals: list[Point] = loop.rivals(system, self._start) if best and not self.converged else []
+        rivals: list[Iterate] = loop.rivals(system, self._start) if best and not self.converged else []
         outcomes = (loop.outcome(system, point) for point in (self._prolong(step.point, depth, 0), *rivals))
         return min(outcomes, key=lambda outcome: outcome.cost), step.residual
 
@@ -85,7 +83,7 @@ class Run(Generic[System]):
         loop, system = self._job.loop, self._levels[depth]
         release_freed(system.size)
         steps = loop.steps(system, stage)
-        previous = stage.start or Point.zero(system.size)
+        previous = stage.start or system.zero()
         for _ in range(budget):
             try:
                 step = next(steps)
@@ -111,23 +109,23 @@ class Run(Generic[System]):
             previous = step.point
         return f"the limit of {self._job.max_iterations} iterations was reached"
 
-    def _record(self, step: Step, previous: Point, depth: int) -> None:
-        (state, lower, _), (below, above), count = step.point, step.touching, self._job.count_contact
+    def _record(self, step: Step, previous: Iterate, depth: int) -> None:
+        (below, above), count = step.touching, self._job.count_contact
         self.history.append(
             Iteration(
                 iteration=len(self.history) + 1,
                 cost=float(step.cost),
-                change=max(_distance(state, previous.state), _distance(lower, previous.lower)),
+                change=max(map(_distance, step.point[:2], previous[:2])),
                 residual=float(step.residual),
                 step=float(step.length),
                 contact_nodes=count(below, above)
                 if count and not depth
                 else int(np.count_nonzero(below | above)),
-                unknowns=state.size,
+                unknowns=self._levels[depth].size,
             )
         )
 
-    def _prolong(self, point: Point, depth: int, to: int) -> Point:
+    def _prolong(self, point: Iterate, depth: int, to: int) -> Iterate:
         for level in reversed(self._levels[to:depth]):
             point = level.prolong(point)
         return point

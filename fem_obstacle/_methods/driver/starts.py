@@ -13,9 +13,9 @@ def random_start(control: Equation, seed: int) -> Point:
     pinched = control.pinched_start.state
     size = np.sqrt(pinched @ (control.M @ pinched))
     # Smoothing over a length that varies with the seed, from a thirtieth of the domain to all of it.
-    lowest = control.smooth_hierarchy.operator(control.L).solve(control.W, tol=1e-6)
+    lowest = control.laplacian.solver().solve(control.W, tol=1e-6)
     length_squared = float(lowest.max()) * 10 ** rng.uniform(-2, 0.5)
-    smoother = control.smooth_hierarchy.operator(control.M + length_squared * control.L)
+    smoother = control.laplacian.hierarchy.operator(control.M + length_squared * control.L)
 
     def smooth_noise() -> Floats:
         noise: Floats = rng.standard_normal(control.size) / np.sqrt(control.W)

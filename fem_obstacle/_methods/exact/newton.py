@@ -27,7 +27,7 @@ class _Hessian(FaceSolver):
         K, L, M, nu = control.K, control.L, control.M, control.nu
         # The unknowns are a, e, y and the multiplier q of μ = 0; for H2, w = −Δφ and −Δψ come before them.
         obstacles = np.array([[-1.0, 0, 1, 0], [0, 1, 1, 0]])[[control.has_lower, control.has_upper]]
-        mixed = control.count if control.regularization == "H2" else 0
+        mixed = control.count * control.R.mixed
         # Each block, as a multiple of these matrices.
         of_Q, of_M, of_K, of_L = np.zeros((4, mixed + 4, mixed + 4))
         of_Q[-2, -2], of_K[-2, -1], of_K[-1, -2] = 1, -1, -1
@@ -37,7 +37,7 @@ class _Hessian(FaceSolver):
         else:
             of_L[:] = nu * obstacles.T @ obstacles
         mass = M.diagonal()
-        rough = nu * L.diagonal() * (L.diagonal() / mass if mixed else 1)
+        rough = nu * control.R.diagonal()
         of_state = rough + control.Q.diagonal()
         sizes = [*[nu * mass] * mixed, rough, rough, of_state, K.diagonal() ** 2 / of_state]
         self._scale = 1 / np.sqrt(sizes)

@@ -215,6 +215,8 @@ class Splitting:
             if tie is None:
                 solver = control.operator(tracking=1, regulariser=smooth, stiffness=rho)
             else:
-                solver = control.smooth_hierarchy.operator(control.Q + smooth * control.L + rho * tie.times)
+                solver = control.laplacian.hierarchy.operator(
+                    control.Q + smooth * control.L + rho * tie.times
+                )
             self._metric = rho, solver
         return self._metric[1]

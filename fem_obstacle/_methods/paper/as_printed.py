@@ -34,7 +34,7 @@ class AsPrintedLoop(Loop[Control]):
 
     def steps(self, system: Control, stage: Stage) -> Steps:
         equation, coordinates = PenalisedEquation(system, self.delta), Coordinates(system)
-        newton = system.shifted_regulariser()
+        newton = system.R.shifted(system.nu)
         point = stage.start or Point.zero(system.size)
         cost = system.cost(*point)
         _, correction = _linearise(system, equation, point)

@@ -27,7 +27,7 @@ class ConvexHessian(FaceSolver):
         self, control: Control, coordinates: Coordinates, at: Linearisation, entering: Mask | bool = False
     ) -> None:
         self._solver, diagonal = at.solver, sp.diags_array
-        R = control.nu * control.sparse_regulariser
+        R = control.nu * control.R.sparse
         walls = _walls(at) * (entering | (at.depths > 0))
         shares = np.array(coordinates.obstacles(np.eye(control.count))).T  # of each coordinate in φ and ψ
         self._xx = sp.block_array([[diagonal((i * j) @ walls) for j in shares] for i in shares], format="csr")

@@ -3,5 +3,3 @@
 from .comparison import Comparison, compare
 from .files import FILES, contents
 from .ladder import build_ladder
-
-__all__ = ["FILES", "Comparison", "build_ladder", "compare", "contents"]

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ... import _adapt
 from ..._basics.arrays import Floats
 from ..._basics.errors import InputError
 from ..._linalg import DIRECT_LIMIT
 from ..._mesh import box_domain
 from ..._problem import ObstacleProblem
-from ..._settings import Adapt, AsPrinted, Exact
+from ..._problem.settings import Adapt, AsPrinted, Exact
+from ..._run import run
 from ..._solution import Solution
-from ..._solve import run
-from ..._solving import adaptive
 from .distance import Quadrature
 from .ladder import ADAPTIVE, LUMPED, SCHEMES, Ladder
 
@@ -102,7 +102,7 @@ def _adaptive(ladder: Ladder, uniform: Mapping[int, Solution]) -> dict[int, Solu
     if len(uniform) > 1 and not isinstance(ladder.method, AsPrinted):
         most = max(uniform[len(uniform)].unknowns, 2 * uniform[2].unknowns)
         adapt = Adapt(tol=100 * _ROUND_OFF, max_unknowns=most)
-        adaptive.run(ladder.rung("P2", 0), ladder.method, adapt, on_step=steps.append)
+        _adapt.run(ladder.rung("P2", 0), ladder.method, adapt, on_step=steps.append)
     return dict(enumerate(steps, 1))
 
 

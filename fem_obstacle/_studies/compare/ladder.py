@@ -12,7 +12,7 @@ from ..._discrete.interpolation import restated
 from ..._fields import formula_in_h
 from ..._mesh import Domain, cell_measures, mesh_size
 from ..._problem import Problem
-from ..._settings import Exact, Method
+from ..._problem.settings import Exact, Method
 from .meshes import nested_meshes
 
 ADAPTIVE = "adaptive"

@@ -3,5 +3,3 @@
 from .files import FILES, contents
 from .runs import REPAIRED, SCHEMES, solve_setting, tally
 from .studies import SETTINGS
-
-__all__ = ["FILES", "REPAIRED", "SCHEMES", "SETTINGS", "contents", "solve_setting", "tally"]

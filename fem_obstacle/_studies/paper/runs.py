@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 
 from ..._mesh import box_domain
 from ..._problem import ControlProblem
-from ..._settings import AsPrinted, GaussSeidel
+from ..._problem.settings import AsPrinted, GaussSeidel
+from ..._run import run
 from ..._solution import Solution
-from ..._solve import run
 from .studies import SOURCES, TARGETS, Setting, Study
 
 PRINTED, REPAIRED = AsPrinted.name, GaussSeidel.name

@@ -16,7 +16,7 @@ import numpy as np
 from ..._basics.errors import InputError
 from ..._basics.text import quoted
 from ..._case import parse_setting, parse_value
-from ..._solving.describe import described
+from ..._problem.describe import described
 
 MAX_POINTS = 100_000
 

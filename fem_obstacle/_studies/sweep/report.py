@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from ..._answer.record import Result
 from ..._basics.text import printable
 from ..._pictures import style
-from ..._results.record import Result
 from ..documents import to_csv
 from .points import Point
 

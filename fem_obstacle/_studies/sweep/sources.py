@@ -12,9 +12,8 @@ from typing import Any, TypeAlias
 from ..._basics.errors import InputError, suggestion
 from ..._basics.text import quoted
 from ..._case import Case, build_case, check_case, check_keys, describe, override, read_document
-from ..._problem import Problem
-from ..._settings import Adapt, Exact, Method, check_adapt, check_method
-from ..._stating import OPEN_TABLES, TABLES
+from ..._problem import OPEN_TABLES, TABLES, Problem
+from ..._problem.settings import Adapt, Exact, Method, check_adapt, check_method
 
 Values: TypeAlias = Mapping[str, Any]  # by dotted key
 

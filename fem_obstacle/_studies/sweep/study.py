@@ -19,10 +19,10 @@ from ..._basics.signature import plain_signature
 from ..._basics.text import quoted
 from ..._fields.rules import about
 from ..._problem import Problem
-from ..._results import check_folder, check_result_folder
-from ..._results.disk import identity
-from ..._results.folder import NAMES, STAMP, belongs_to_a_sweep, holds_a_result
-from ..._settings import Adapt, Method
+from ..._problem.settings import Adapt, Method
+from ..._store import check_folder, check_result_folder
+from ..._store.disk import identity
+from ..._store.folder import NAMES, STAMP, belongs_to_a_sweep, holds_a_result
 from ..documents import publish
 from ..workers import Workers, WorkersLost, open_workers
 from .points import Point, points_of

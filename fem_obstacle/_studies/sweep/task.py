@@ -4,14 +4,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..._answer.record import FIELDS
 from ..._basics.errors import InputError
 from ..._basics.memory import is_lack_of_memory
 from ..._basics.remarks import collected
 from ..._case import Case, of_case
-from ..._results import write_result
-from ..._results.grid import FIELDS
+from ..._run import run
 from ..._solution import Solution, load
-from ..._solve import run
+from ..._store import write_result
 from .fingerprint import fingerprint
 from .sources import Recipe
 

@@ -8,8 +8,6 @@ from .base import Workers, WorkersLost
 from .cluster import Cluster
 from .local import Local
 
-__all__ = ["Workers", "WorkersLost", "open_workers"]
-
 
 def open_workers(workers: int | None = None, scheduler: object = None) -> Workers:
     """Return so many local workers, by default one a core, or those of a Dask address, client or cluster."""

@@ -44,7 +44,7 @@ def check(version: str) -> None:
     if version != __version__:
         raise ImportError(f"it has fem-obstacle {__version__}")
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # a Dask worker without a nanny has no limit
-    import_module("fem_obstacle._solve")
+    import_module("fem_obstacle._run")
 
 
 def perform(version: str, notes: list[str], task: bytes) -> bytes:

@@ -35,7 +35,9 @@ _VIOLATION_WEIGHT = 10  # a violation is an error of the cost itself, where a st
 class Schedule:
     def __init__(self, control: Control, state: Floats) -> None:
         self._finest = float((control.L.diagonal() / control.M.diagonal()).max())  # about 1/h²
-        bending = control.lowest_eigenvalue() + math.sqrt(control.Q.sum() / control.M.sum() / control.nu)
+        bending = control.laplacian.lowest_eigenvalue() + math.sqrt(
+            control.Q.sum() / control.M.sum() / control.nu
+        )
         self._standard = self.t = min(_STANDARD * bending, _FINEST * self._finest)
         smooth = state @ (control.L @ state)
         self._ratio = max(control.stiffest, state @ (control.K @ state) / smooth if smooth else 1.0)

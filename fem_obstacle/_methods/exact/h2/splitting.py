@@ -30,7 +30,7 @@ class FilteredSplitting(Splitting):
         self._sides = np.flatnonzero([control.has_lower, control.has_upper])
         self._smooth = np.array(start[1:])
         self._w = np.array([control.laplacian(x) for x in self._smooth])
-        self._helmholtz = control.smooth_hierarchy.operator(control.L + t * control.M)
+        self._helmholtz = control.laplacian.hierarchy.operator(control.L + t * control.M)
         self.cost = self._cost()
         if warm:
             self.p, self.residual = adjoint(control, start, _ADJOINT_REDUCTION), NEAR
@@ -41,7 +41,7 @@ class FilteredSplitting(Splitting):
             self.reweigh(
                 control.under_h1(t * control.nu), self.scales._replace(rho=self.scales.rho * t / self._t)
             )
-            self._helmholtz, self._t = control.smooth_hierarchy.operator(control.L + t * control.M), t
+            self._helmholtz, self._t = control.laplacian.hierarchy.operator(control.L + t * control.M), t
 
     @property
     def smooth(self) -> Point:

@@ -1,0 +1,188 @@
+"""The error of a solution, from what the mesh before the last halving could not hold of it."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._basics.arrays import Floats, Indices
+from .._mesh.curved import node_coordinates
+from .._mesh.refining.refinement import Refinement
+from .._mesh.scikit.space import Space
+from .._problem import ControlProblem, Problem
+from .._solution import Solution
+from .jumps import Jumps
+from .norms import Cells
+from .unseen import unbent, unseen_errors
+
+# The share of the squared error that is left when all edges are halved, by degree. For P2 it would be 1/16,
+# were it not for the jump of the second derivatives at the free boundary.
+_LEFT = {1: 1 / 4, 2: 1 / 8}
+# In 2D and 3D the weights of a penalty differ from P2's shares of the load, so where it acts the state
+# ripples from node to node. That is the error there, and interpolation misses all of it: q/(1 − q) = 1.
+_RIPPLE_LEFT = 1 / 2
+_WITHIN = 0.8  # of a cell's nodes touch, if it lies within the contact set; fixed nodes never do
+# Shares at a vertex from which it counts as singular, and beyond which they are not believed.
+_SINGULAR, _MOST_LEFT = 0.35, 0.85
+# Of the energy around a singular vertex, P2 misses 2 % at a re-entrant right angle. A steep rise that is
+# smooth may have the same share, but far less of it is missed.
+_ROUGH = 0.01
+# The squared error in a cell, at most, over the field's own squared norm there.
+_MOST_OF_OWN = 1.5
+# A state whose slope is this small against its size is constant, and its error is round-off.
+_FLAT = 1e-6
+_CELLS_PER_BATCH = 16_000
+_TINY, _EPS = float(np.finfo(float).tiny), float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Errors are relative to the norm of the fields."""
+
+    squares: Floats  # of the error in each cell
+    singular: Floats  # for each coarse vertex: the share of `squares` around it that a halving leaves, or 0
+    cost_scale: float  # the error of the cost or the energy is about this times the squared error
+    cost_floor: float  # what round-off, and data that jump inside cells, add to that error
+    change: float  # the distance to the start
+
+    @property
+    def error(self) -> float:
+        return math.sqrt(self.squares.sum())
+
+
+class _Squares:
+    """Squared norms of one kind of field in each cell: of itself, and of what interpolation misses."""
+
+    def __init__(self, count: int) -> None:
+        self.own, self.missed = np.zeros((2, count))
+        self.change = 0.0
+
+    def add(
+        self,
+        cells: Cells,
+        norm: Callable[[Floats], Floats],
+        field: Floats,
+        start: Floats | None,
+        missed: Floats,
+    ) -> None:
+        values = field[cells.nodes]
+        self.own[cells.numbers] += norm(values)
+        self.missed[cells.numbers] += norm((missed @ values.reshape(len(missed), -1)).reshape(values.shape))
+        if start is not None:
+            self.change += float(norm(values - start[cells.nodes]).sum())
+
+    def errors(self, left: Floats) -> Floats:
+        """`left` is for each coarse cell the share of the squared error that its halving has left."""
+        own, missed = (squares.reshape(-1, left.size) for squares in (self.own, self.missed))
+        # Across a jump of the diffusion, interpolation can miss many times what the solver does.
+        most = _MOST_OF_OWN * own.sum(axis=0) / np.maximum(missed.sum(axis=0), 1e-3 * own.sum(axis=0) + _TINY)
+        return (np.minimum(left / (1 - left), most) * missed).ravel()
+
+
+class _Norms:
+    """The squares of the state and of the obstacles that are sought, in one pass over the cells."""
+
+    def __init__(
+        self, problem: Problem, halving: Refinement, solution: Solution, start: Solution | None
+    ) -> None:
+        count, control = halving.parents.size, isinstance(problem, ControlProblem)
+        self.bending = bending = isinstance(problem, ControlProblem) and problem.regularization == "H2"
+        names = ("laplacian_lower", "laplacian_upper") if bending else ("lower", "upper") if control else ()
+        self.state, self.obstacles = _Squares(count), _Squares(count)
+        self.widths, self.least = np.empty((2, count))
+        slope = size = stiffness = self.round_off = 0.0
+        for numbers, missed in _batches(problem._space, halving):
+            cells = Cells(problem, numbers)
+            self.widths[numbers], self.least[numbers] = cells.widths, unbent(problem, cells, solution)
+            self.state.add(
+                cells, cells.energy, solution.state, start.state if start and control else None, missed
+            )
+            for name in names:
+                if (field := getattr(solution, name)) is not None:
+                    norm = cells.mass if bending else cells.gradient
+                    self.obstacles.add(cells, norm, field, getattr(start, name, None), missed)
+            stiffness += float(cells.measures @ cells.diffusion)
+            if control:
+                slope += float(cells.gradient(solution.state[cells.nodes]).sum())
+                size += float(cells.mass(solution.state[cells.nodes]).sum())
+            else:  # of the energy; it grows as the cells shrink
+                self.round_off += _EPS * float(cells.lifting(solution.state[cells.nodes] ** 2).sum())
+
+        extent = float(np.ptp(halving.coarse.points, axis=1).max())
+        energy = max(self.state.own.sum(), stiffness * (_FLAT * np.abs(solution.state).max() / extent) ** 2)
+        # The state counts for as much as an obstacle of its shape would, whatever the units.
+        self.weight = (
+            slope / energy * (slope / size if bending else 1.0) if slope and size and energy else 1.0
+        )
+        self.whole = float(self.weight * energy + self.obstacles.own.sum())
+
+
+def estimate(
+    problem: Problem, halving: Refinement, solution: Solution, start: Solution | None, suspects: Indices
+) -> Estimate:
+    """`solution` solves `problem`, whose mesh `halving` made. `start` lies on that mesh too.
+
+    `suspects` are the vertices that have been refined as singular before.
+    """
+    norms = _Norms(problem, halving, solution, start)
+    state, obstacles, weight = norms.state, norms.obstacles, norms.weight
+    share = 0.0 if norms.bending else 1.0  # the Laplacians have no energy that would tell a singularity
+    own, missed = weight * state.own + share * obstacles.own, weight * state.missed + share * obstacles.missed
+    believed = singular = _singular(halving, own, missed)
+    if halving.coarse.dim == 3:  # there a coarse mesh makes a smooth peak of the slope look singular
+        believed = np.minimum(singular, _LEFT[1])
+        believed[suspects] = singular[suspects]
+    left = np.maximum(believed[halving.coarse.cells].max(axis=0), _LEFT[problem.degree])
+    if solution.penetration is not None and problem.degree == 2 and halving.coarse.dim > 1:
+        touching = (solution.contact != 0)[problem._space.cell_nodes].reshape(-1, left.size).mean(axis=0)
+        left = np.maximum(left, _RIPPLE_LEFT * (touching >= _WITHIN))
+
+    of_state, of_obstacles = unseen_errors(problem, solution, norms.widths)
+    squares = weight * np.maximum(state.errors(left), np.maximum(of_state, norms.least))
+    squares += np.maximum(obstacles.errors(left), of_obstacles)
+    jumps = Jumps(problem, solution)
+    squares += weight * jumps.of_state(float(state.own.sum())) + jumps.of_obstacles(norms.whole)
+    whole = max(norms.whole, float(squares.sum()), _TINY)
+    change = math.sqrt((weight * state.change + obstacles.change) / whole)
+    floor = jumps.cost_error + norms.round_off
+    return Estimate(squares / whole, singular, whole * _cost_factor(problem, solution), floor, change)
+
+
+def _cost_factor(problem: Problem, solution: Solution) -> float:
+    """The error of the cost or the energy, over the squared error of the fields."""
+    if isinstance(problem, ControlProblem):
+        return problem.nu / 3
+    # Between its nodes a quadratic state can dip into the obstacle, which gains more energy than it errs by.
+    return 2.0 if problem.degree == 2 and solution.contact.any() else 0.5
+
+
+def _batches(space: Space, halving: Refinement) -> Iterator[tuple[Indices, Floats]]:
+    """The children of some cells that were cut alike, and the matrix of v − Iv on all their nodes."""
+    dim, count = space.domain.dim, halving.coarse.cells.shape[1]
+    children, nodes = 2**dim, node_coordinates(dim)[:, : len(space.cell_nodes)]
+    for first in range(0, halving.layouts.shape[2], children):
+        layouts = halving.layouts[:, :, first : first + children]
+        places = np.einsum("ijk,jn->ink", layouts, nodes).reshape(dim + 1, -1)
+        kept = (places[:, :, None] == nodes[:, None, :]).all(axis=0).argmax(axis=0)
+        missed = np.eye(places.shape[1])
+        missed[:, kept] -= space.shape_functions(places).T
+        alike, length = np.flatnonzero(halving.kinds[:count] == first), _CELLS_PER_BATCH // children
+        for begin in range(0, alike.size, length):
+            yield (count * np.arange(children)[:, None] + alike[begin : begin + length]).ravel(), missed
+
+
+def _singular(halving: Refinement, energies: Floats, missed: Floats) -> Floats:
+    """Where a field goes as r^α, a halving leaves 4^-α of the squared error.
+
+    It also leaves 4^-α · 2^(2 - dim) of the field's own energy in the cells at the vertex, which tells α.
+    """
+    corners, dim = halving.coarse.cells, halving.coarse.dim
+
+    def around(squares: Floats) -> Floats:
+        return np.bincount(corners.ravel(), np.tile(squares.reshape(2**dim, -1).sum(axis=0), dim + 1)) * 1.0
+
+    near = np.bincount(corners.ravel(), energies[: corners.size])  # child k holds corner k
+    whole = np.maximum(around(energies), _TINY)
+    left = 2.0 ** (dim - 2) * near / whole
+    return np.where((left > _SINGULAR) & (around(missed) > _ROUGH * whole), np.minimum(left, _MOST_LEFT), 0.0)

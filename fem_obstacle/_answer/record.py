@@ -1,0 +1,76 @@
+"""What a solve found: fields on a space, the figures of the summary, and the history."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import skfem
+
+from .._basics.arrays import Floats, Indices
+from .._basics.iteration import Iteration
+from .._mesh.scikit.space import Space
+from .._version import __version__
+
+FIELDS = (
+    *("state", "lower", "upper", "contact", "contact_force", "source"),
+    *("target", "weight", "adjoint", "multiplier", "laplacian_lower", "laplacian_upper"),
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """Fields hold one value for each node of `basis`. What does not apply to the problem is None."""
+
+    _space: Space
+
+    state: Floats
+    lower: Floats | None = None
+    upper: Floats | None = None
+    contact: Indices  # −1 lower, 1 upper, 2 both, 0 free
+    contact_force: Floats  # per unit measure; positive where the lower obstacle pushes
+    source: Floats
+    target: Floats | None = None
+    weight: Floats | None = None  # of the misfit, unless it is 1
+    adjoint: Floats | None = None
+    multiplier: Floats | None = None
+    laplacian_lower: Floats | None = None  # w = −Δφ
+    laplacian_upper: Floats | None = None
+    _cell_errors: Floats | None = None  # the share of each cell in `error_estimate`
+
+    method: str
+    converged: bool
+    stop_reason: str
+    iterations: int
+    residual: float
+    unknowns: int
+    cost: float | None = None
+    tracking: float | None = None
+    regularization: float | None = None
+    exact_cost: float | None = None
+    penetration: float | None = None
+    lower_bound: float | None = None
+    gap: float | None = None  # (cost − lower_bound) / cost
+    start_costs: tuple[float, ...] | None = None
+    energy: float | None = None
+    force_lower: float | None = None  # the total force of each obstacle, ≥ 0
+    force_upper: float | None = None
+    area_lower: float | None = None  # the measure of the set on which it pushes
+    area_upper: float | None = None
+    error_estimate: float | None = None  # in the energy norm, over the fields' own norm
+    cost_error: float | None = None
+    refinements: tuple[Mapping[str, Any], ...] | None = None  # unknowns, cost and error_estimate of each step
+    notes: tuple[str, ...] = ()  # for the user to read, such as why there is no bound
+
+    seconds: Mapping[str, float] = field(default_factory=dict)
+    case: Mapping[str, Any] = field(default_factory=dict)
+    history: tuple[Iteration, ...] = ()
+    _release: str = __version__  # for a result that was loaded, the one that wrote it
+
+    @property
+    def basis(self) -> skfem.CellBasis:
+        """The scikit-fem basis that the fields belong to."""
+        return self._space.basis
+
+    def _nodal(self) -> dict[str, Any]:
+        """The fields that it has, by name."""
+        return {name: values for name in FIELDS if (values := getattr(self, name)) is not None}

@@ -1,0 +1,60 @@
+"""Given obstacles."""
+
+from dataclasses import dataclass
+
+from .._basics.signature import plain_signature
+from .._fields.reader import FieldLike
+from .base import Problem
+
+
+@plain_signature
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ObstacleProblem(Problem):
+    """Find the shape of a loaded membrane between given obstacles.
+
+    Where it touches neither, the state u solves −div(diffusion ∇u) + reaction·u = source.
+
+    A field is a number, a formula such as "sin(pi*x)", a function of x with shape (dim, points), an array
+    with a value for each vertex or node, ``{"regions": {…}}``, ``{"data": name}``, ``{"file": path}`` or
+    ``{"result": solution, "field": name}``.
+
+    Parameters
+    ----------
+    mesh : skfem.Mesh
+        Intervals, triangles or tetrahedra, for example from `read_mesh` or `box_mesh`.
+    lower, upper : field, optional
+        The obstacles. A value of −inf or +inf means that there is none at that place.
+    source, diffusion, reaction : field
+        The load, the tension and the stiffness of a bed. The diffusion may be a symmetric matrix of fields.
+    boundary : dict, optional
+        For each boundary group that needs one, a dict with a fixed "value"; or with "flux" and "robin", for
+        diffusion·∂u/∂n + robin·u = flux; or with an obstacle "lower" or "upper" on that group alone.
+    dirichlet : sequence of str or int, optional
+        The groups that are fixed, besides those with a "value". The rest is free. By default all of the
+        boundary is fixed, except for the groups in `boundary` that have no "value".
+    boundary_value : field
+        The state on the fixed groups that have no "value" of their own.
+    parameters : dict, optional
+        Named numbers for the formulas.
+    degree : {1, 2}
+        Of the finite elements.
+    lumped : bool
+        Integrate the mass and the load at the vertices. For degree 1 only.
+    scheme : {"fe", "fd"}
+        Finite elements, or the finite-difference baseline.
+    n : int or sequence of int, optional
+        Interior grid points along the axes, for scheme "fd" on a mesh that is no box.
+
+    Examples
+    --------
+    A string, fixed on the left and pulled down on the right, where it meets a stop:
+
+    >>> import fem_obstacle as fo
+    >>> line = fo.box_mesh([[0, 1]], n=9)
+    >>> problem = fo.ObstacleProblem(line, boundary={"right": {"flux": -3, "lower": -1}})
+    >>> round(fo.solve(problem).force_lower, 6)
+    2.0
+    """
+
+    lower: FieldLike | None = None
+    upper: FieldLike | None = None

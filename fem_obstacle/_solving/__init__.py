@@ -1,1 +1,0 @@
-"""The parts of a solve, which `_solve` joins."""

@@ -1,5 +1,0 @@
-"""Solve, estimate the error, refine, and solve again. docs/accuracy.md has the method."""
-
-from .steps import run
-
-__all__ = ["run"]
