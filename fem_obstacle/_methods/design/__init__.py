@@ -1,0 +1,1 @@
+"""Optimal obstacles within limits, and for several loads."""
