@@ -1,6 +1,6 @@
 """Units, stiff operators and degenerate data, all with the default settings."""
 
-import runpy
+import importlib
 from dataclasses import replace
 from pathlib import Path
 
@@ -214,12 +214,13 @@ def test_given_obstacles_from_a_start_that_is_far_off():
 
 
 @pytest.mark.parametrize("seed", [654, 722])
-def test_gauss_seidel_does_not_stall_on_round_off(seed):
+def test_gauss_seidel_does_not_stall_on_round_off(seed, monkeypatch):
     """At 654 a Newton step would undo each pass. At 722 an error of the state flatters the cost."""
-    stress = runpy.run_path(Path(__file__).parents[2] / "scripts" / "stress.py")
-    trial = stress["draw"](seed)
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
+    stress = importlib.import_module("stresses.plain")
+    trial = stress.draw(seed)
     solution = fo.solve(trial.problem, replace(trial.method, max_iterations=80))
-    assert stress["faults"](trial, solution) == []
+    assert stress.faults(trial, solution) == []
 
 
 @pytest.mark.parametrize("lumped", [False, True])
