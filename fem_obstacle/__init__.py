@@ -9,7 +9,7 @@ from ._version import __version__
 if _TYPE_CHECKING:
     from ._case import read_case
     from ._mesh import box_mesh, read_mesh
-    from ._problem import ControlProblem, ObstacleProblem
+    from ._problem import ControlProblem, ObstacleProblem, SourceControlProblem
     from ._problem.settings import Adapt, AsPrinted, Exact, GaussSeidel
     from ._run import solve
     from ._solution import Solution, load
@@ -26,6 +26,7 @@ __all__ = [
     "NotConverged",
     "ObstacleProblem",
     "Solution",
+    "SourceControlProblem",
     "__version__",
     "box_mesh",
     "load",
@@ -39,7 +40,7 @@ __all__ = [
 _HOMES = {
     "_case": ("read_case",),
     "_mesh": ("box_mesh", "read_mesh"),
-    "_problem": ("ControlProblem", "ObstacleProblem"),
+    "_problem": ("ControlProblem", "ObstacleProblem", "SourceControlProblem"),
     "_problem.settings": ("Adapt", "AsPrinted", "Exact", "GaussSeidel"),
     "_solution": ("Solution", "load"),
     "_run": ("solve",),

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 from .._basics.iteration import Iteration
 from .._methods import one_blas_thread
-from .._problem import ControlProblem, Problem
+from .._problem import ControlProblem, Problem, check_method
 from .._problem.describe import describe
-from .._problem.settings import Adapt, Method, check_adapt, check_method
+from .._problem.settings import Adapt, Method
 from .._solution import Interrupted, Solution
 from .._solve import single
 from .._solve.evidence import BOUND_INTERRUPTED, bound_and_gap
@@ -40,8 +40,7 @@ def run(
 
     `on_step` gets the solution of each step, which has converged if its solve has.
     """
-    check_method(problem, method)
-    check_adapt(adapt, problem.scheme, method)
+    check_method(problem, method, adapt)
     steps = _Steps(problem, method, adapt, observer, executor)
     try:
         with one_blas_thread():

@@ -40,11 +40,23 @@ def figures(result: Result) -> list[tuple[str, str]]:
         rows.append(("gap", f"{result.gap:.3g} of the cost: the global optimum is at most {most} % cheaper"))
     if costs := result.start_costs:
         rows.append(("starts", f"{len(costs)}, with costs from {min(costs):.9g} to {max(costs):.9g}"))
-    for side in ("lower", "upper"):
-        force, area = getattr(result, f"force_{side}"), getattr(result, f"area_{side}")
-        if force is not None:
-            pushes = f"pushes with a total force of {force:.5g}, on a contact area of {area:.4g}"
-            rows.append((f"{side} obstacle", pushes if area else "does not push"))
+    if result.active_limits is not None:
+        rows.append(("active limits", ", ".join(result.active_limits) or "none"))
+    for name, own in (result.loads or {"": vars(result)}).items():
+        if name:
+            rows.append((f"load {name}", f"misfit {own['misfit']:.9g}"))
+        for side in ("lower", "upper"):
+            if (force := own.get(f"force_{side}")) is not None:
+                area = own[f"area_{side}"]
+                pushes = f"pushes with a total force of {force:.5g}, on a contact area of {area:.4g}"
+                rows.append((f"{'  ' * bool(name)}{side} obstacle", pushes if area else "does not push"))
+    if result.idle_contact is not None:
+        rows.append(
+            (
+                "idle contact",
+                f"{100 * result.idle_contact:.2g} % of the mesh touches an obstacle with no force",
+            )
+        )
     touching = np.count_nonzero(result.contact)
     rows.append(("contact", f"{touching:,} of the {result.unknowns:,} unknowns touch an obstacle"))
     return rows + [("note", note) for note in result.notes]

@@ -8,7 +8,7 @@ from .._basics.errors import InputError, suggestion
 from .._basics.text import quoted
 from .._mesh import Domain
 from .._mesh.locating.locate import Locator
-from .record import FIELDS, Result
+from .record import FIELDS, Result, is_contact
 
 _NO_WEIGHT = 1e-9  # a shape function below this is zero but for round-off
 _IN_PLANE = 2e-5  # of the domain's size: twice what a mesh file may be out of its own plane
@@ -31,7 +31,7 @@ def values_at(result: Result, locator: Locator, points: ArrayLike, field: str) -
     places, possible = _in_plane(given.reshape(len(given), -1), space.domain)
     cells, barycentric, inside = locator.within_reach(places[:, possible])
     weights, local = space.shape_functions(barycentric), nodal[space.cell_nodes[:, cells]]
-    if field == "contact":  # its values are labels, and have no mean
+    if is_contact(field):  # its values are labels, and have no mean
         found = np.take_along_axis(local, weights.argmax(axis=0)[None], axis=0)[0]
     else:
         # An obstacle is absent wherever one of its infinite nodes has a say, whatever the sign of its weight.

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import skfem
 
@@ -13,7 +13,7 @@ from .._version import __version__
 
 FIELDS = (
     *("state", "lower", "upper", "contact", "contact_force", "source"),
-    *("target", "weight", "adjoint", "multiplier", "laplacian_lower", "laplacian_upper"),
+    *("target", "weight", "adjoint", "multiplier", "laplacian_lower", "laplacian_upper", "control"),
 )
 
 
@@ -35,6 +35,8 @@ class Result:
     multiplier: Floats | None = None
     laplacian_lower: Floats | None = None  # w = −Δφ
     laplacian_upper: Floats | None = None
+    control: Floats | None = None  # the load that was sought
+    _by_load: Mapping[str, Any] = field(default_factory=dict)  # fields such as state_NAME
     _cell_errors: Floats | None = None  # the share of each cell in `error_estimate`
 
     method: str
@@ -56,6 +58,9 @@ class Result:
     force_upper: float | None = None
     area_lower: float | None = None  # the measure of the set on which it pushes
     area_upper: float | None = None
+    loads: Mapping[str, Mapping[str, float]] | None = None  # by name: the misfit, forces and areas of each
+    active_limits: tuple[str, ...] | None = None  # the keys of those that bind; None without limits
+    idle_contact: float | None = None  # the share of the mesh that touches an obstacle with no force
     error_estimate: float | None = None  # in the energy norm, over the fields' own norm
     cost_error: float | None = None
     refinements: tuple[Mapping[str, Any], ...] | None = None  # unknowns, cost and error_estimate of each step
@@ -73,4 +78,17 @@ class Result:
 
     def _nodal(self) -> dict[str, Any]:
         """The fields that it has, by name."""
-        return {name: values for name in FIELDS if (values := getattr(self, name)) is not None}
+        plain = {name: values for name in FIELDS if (values := getattr(self, name)) is not None}
+        return {**plain, **self._by_load}
+
+    if not TYPE_CHECKING:  # or any mistyped attribute would pass the check of types
+
+        def __getattr__(self, name: str) -> Any:
+            if name in vars(self).get("_by_load", ()):
+                return self._by_load[name]
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+
+def is_contact(name: str) -> bool:
+    """Whether the field of this name holds labels of contact."""
+    return f"{name}_".startswith("contact_") and not f"{name}_".startswith("contact_force_")

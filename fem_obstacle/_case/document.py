@@ -11,6 +11,7 @@ from .._basics.errors import InputError
 from .._basics.text import quoted, read_text
 
 MAX_BYTES = 1_000_000
+_NAMED = ("boundary", "loads")  # tables whose keys are names, which keep their letter case
 
 _TYPOGRAPHY = str.maketrans({**dict.fromkeys("“”„", '"'), **dict.fromkeys("‘’", "'"), "\xa0": " ", "−": "-"})
 _FLAG = re.compile(r"(?<==)[ \t]*(?:true|false)\b", re.IGNORECASE)
@@ -37,7 +38,7 @@ def read_document(path: Path) -> dict[str, Any]:
         raise InputError(f"{quoted(path)} is not valid TOML: {_explain(error, text)}") from None
     tables = _folded(document, "")
     for name, table in tables.items():
-        if isinstance(table, dict) and name != "boundary":  # whose keys are the names of groups
+        if isinstance(table, dict) and name not in _NAMED:
             tables[name] = _folded(table, f"{name}.")
     return tables
 
@@ -94,9 +95,7 @@ def parse_setting(text: str) -> tuple[str, str]:
             f"the setting {quoted(text)} must have the form TABLE.KEY=VALUE, as in control.nu=0.1."
         )
     table = parts[0].casefold()
-    return ".".join(
-        [table, parts[1] if table == "boundary" else parts[1].casefold(), *parts[2:]]
-    ), value.strip()
+    return ".".join([table, parts[1] if table in _NAMED else parts[1].casefold(), *parts[2:]]), value.strip()
 
 
 def parse_value(text: str) -> Any:

@@ -8,21 +8,21 @@ from .._basics.errors import suggestion
 from .._basics.text import quoted
 from .._fields.parameters import names_in
 from .._fields.reader import TABLE_KEYS
-from .._fields.rules import Faults
-from .._problem import OPEN_TABLES, RULES, TABLES
-from .._problem.boundary import check_tables
+from .._fields.rules import Faults, Rule
+from .._problem import KINDS
+from .._problem.forms import Argument
 from .._problem.settings import DAMPED, Adapt
 from . import mesh, solver
 from .document import override
 
-KEYS = {
-    **TABLES,
-    "mesh": (*mesh.RULES, *TABLES["mesh"]),
-    **dict.fromkeys(OPEN_TABLES, ()),
-    "solver": solver.KEYS,
-    "adapt": tuple(f.name for f in fields(Adapt)),
-}
-_FIELDS = {name for names in TABLES.values() for name in names if name not in RULES}
+ARGUMENTS = {argument.key: argument for kind in KINDS for argument in kind._STATED.values()}
+# The arguments that are whole tables, which check their own keys.
+OPEN_TABLES = tuple(key for key in ARGUMENTS if "." not in key)
+LIMITED = ("control.lower", "control.upper", "control.source")
+KEYS: dict[str, tuple[str, ...]] = {"mesh": tuple(mesh.RULES)}
+for _table, _, _name in (key.partition(".") for key in ARGUMENTS):
+    KEYS[_table] = (*KEYS.get(_table, ()), *[_name] * bool(_name))
+KEYS |= {"solver": solver.KEYS, "adapt": tuple(f.name for f in fields(Adapt))}
 
 
 def known_tables(document: Mapping[str, Any], faults: Faults) -> dict[str, dict[str, Any]]:
@@ -54,17 +54,31 @@ def check_keys(document: Mapping[str, Any], keys: Iterable[str]) -> None:
     for key in keys:
         alone: dict[str, Any] = {}
         override(alone, key, 0)
-        with faults.collect():
-            check_tables(known_tables(alone, faults).get("boundary"))
+        known = len(faults.messages)
+        known_tables(alone, faults)
         table, name, *rest = key.split(".")
+        argument = ARGUMENTS.get(table) or ARGUMENTS.get(f"{table}.{name}")
+        inner: tuple[str, ...] = DAMPED if name == "omega" else ()
         if table == "parameters":
             check_parameter(name, document, document, faults)
-        elif table == "boundary":
-            name, *rest = rest or [""]
-        inner = TABLE_KEYS if table == "boundary" or name in _FIELDS else DAMPED if name == "omega" else ()
-        if rest and rest[0].casefold() not in inner:
+        elif argument is not None and not isinstance(argument.form, Rule):
+            field = _field_within(
+                argument, alone[table] if table in ARGUMENTS else alone[table][name], faults
+            )
+            *_, name = parts = key.split(".")[: field.count(".") + 1]
+            inner, rest = TABLE_KEYS, key.split(".")[len(parts) :]
+        if rest and rest[0].casefold() not in inner and len(faults.messages) == known:
             faults.add(f"{key}: {name} has no key {quoted(rest[0])}.{suggestion(rest[0], inner)}")
     faults.raise_any()
+
+
+def _field_within(argument: Argument, value: Any, faults: Faults) -> str:
+    """The key of the one field that a value with a single entry holds. A whole table may be varied too."""
+    found = [argument.key]
+    if isinstance(value, dict) and (argument.key not in OPEN_TABLES or any(value.values())):
+        with faults.collect():
+            argument.each_field(value, lambda field, key: found.append(key))
+    return found[-1]
 
 
 def check_parameter(

@@ -5,30 +5,26 @@ import time
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from dataclasses import MISSING, dataclass, field, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._basics.signature import plain_signature
 from .._fields import files_of, parameter_values
-from .._fields.rules import Faults
-from .._problem import (
-    OPEN_TABLES,
-    RULES,
-    TABLES,
-    ControlProblem,
-    ObstacleProblem,
-    Problem,
-    bind_to_mesh,
-    check_arguments,
-)
+from .._fields.rules import Faults, Rule
+from .._problem import ControlProblem, ObstacleProblem, Problem, SourceControlProblem
+from .._problem.arguments import check_arguments
+from .._problem.base import check_together
+from .._problem.binding import bind_to_mesh
 from .._problem.describe import describe, described
-from .._problem.settings import Adapt, Method, check_adapt, check_method
+from .._problem.settings import Adapt, Method
 from .._solution import Solution
 from . import mesh, solver
 from .document import override, read_document
-from .keys import check_parameter, known_tables
+from .keys import ARGUMENTS, OPEN_TABLES, check_parameter, known_tables
 
-_KINDS: dict[str, type[Problem]] = {"control": ControlProblem, "obstacles": ObstacleProblem}
+# The arguments of a case whose kind is in doubt, by their keys where kinds differ. Their faults are told too.
+_OF_NO_KIND = {**Problem._STATED, **{k: a for k, a in ARGUMENTS.items() if a not in Problem._STATED.values()}}
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +98,7 @@ def build_case(document: Mapping[str, Any], folder: Path, overrides: Mapping[str
             if kind is not None and complete:
                 problem = kind(domain, **arguments)
             else:
-                bind_to_mesh(arguments, domain, faults)
+                bind_to_mesh(_OF_NO_KIND if kind is None else kind._STATED, arguments, domain, faults)
 
     faults.raise_any()
     assert problem is not None and method is not None and geometry is not None
@@ -139,43 +135,55 @@ def _checked(
     geometry, adapt = None, None
     with faults.collect():
         geometry = mesh.check_mesh(tables.get("mesh", {}))
-    given = _given(tables, kind)
-    arguments = check_arguments(given, faults, folder)
+    given = _given(tables, kind, faults)
+    known = len(faults.messages)
+    check = partial(check_arguments, _OF_NO_KIND) if kind is None else kind._checked
+    arguments = check(given, faults, folder)
+    complete = len(faults.messages) == known
 
     overridden = [key.split(".")[1] for key in overrides if key.startswith("solver.")]
     parameters = parameter_values(tables.get("parameters"), Faults())
     method = solver.read_method(tables.get("solver", {}), overridden, parameters, faults)
-    if kind is not None and method is not None:
-        with faults.collect():
-            check_method(kind, method)
     if "adapt" in tables:
         with faults.collect():
             adapt = Adapt(**tables["adapt"])
-            check_adapt(adapt, arguments.get("scheme"), method)
-    return _Checked(tables, kind, geometry, arguments, arguments.keys() == given.keys(), method, adapt)
+    if method is not None:
+        with faults.collect():
+            check_together(kind or Problem, arguments, method, adapt)
+    return _Checked(tables, kind, geometry, arguments, complete, method, adapt)
 
 
 def _kind(tables: Mapping[str, Any], faults: Faults) -> type[Problem] | None:
-    kinds = [kind for name, kind in _KINDS.items() if name in tables]
-    if len(kinds) == 1:
-        return kinds[0]
+    if "source" in tables.get("control", {}):
+        return SourceControlProblem
+    if ("control" in tables) != ("obstacles" in tables):
+        return ControlProblem if "control" in tables else ObstacleProblem
+    has = (
+        "both. To find a load between given obstacles, add [control.source]"
+        if "control" in tables
+        else "neither"
+    )
     faults.add(
         "control, obstacles: a case needs either [control], to find the obstacles, or [obstacles], to give"
-        f" them. This one has {'both' if kinds else 'neither'}."
+        f" them. This one has {has}."
     )
     return None
 
 
-def _given(tables: Mapping[str, Mapping[str, Any]], kind: type[Problem] | None) -> dict[str, Any]:
+def _given(tables: Mapping[str, Any], kind: type[Problem] | None, faults: Faults) -> dict[str, Any]:
     """Return the arguments of the problem, with defaults filled in and None for those that are missing."""
-    given = {
-        key: value for name in TABLES for key, value in tables.get(name, {}).items() if key in TABLES[name]
-    }
-    given |= {name: tables[name] for name in OPEN_TABLES if name in tables}
+    written = {**{f"{table}.{key}": v for table in tables for key, v in tables[table].items()}, **tables}
+    written = {key: value for key, value in written.items() if key in ARGUMENTS}
     if "box" in tables.get("mesh", {}):
-        given.pop("n", None)
+        written.pop("mesh.n", None)
+    stated = _OF_NO_KIND if kind is None else kind._STATED
+    given = {name: written.pop(key) for name, (key, _) in stated.items() if key in written}
     if kind is None:
         return given
+    for key in written:
+        faults.add(
+            f"{key}: {kind._FOREIGN.get(key, 'does not apply to this kind of problem. Leave it out.')}"
+        )
     return {
         f.name: given.get(f.name, None if f.default is MISSING else f.default)
         for f in fields(kind)
@@ -187,10 +195,14 @@ def _in_force(
     settings: dict[str, Any], tables: Mapping[str, Any], geometry: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Put the mesh and the fields into the settings as the file has them."""
-    settings["mesh"] = {key: settings["mesh"][key] for key in TABLES["mesh"]} | dict(geometry)
+    settings["mesh"] = {k: v for k, v in settings["mesh"].items() if f"mesh.{k}" in ARGUMENTS} | dict(
+        geometry
+    )
     for name in tables.keys() - {"mesh", "solver", "adapt"}:
         written = {
-            key: value for key, value in tables[name].items() if name in OPEN_TABLES or key not in RULES
+            key: value
+            for key, value in tables[name].items()
+            if name in OPEN_TABLES or not isinstance(ARGUMENTS[f"{name}.{key}"].form, Rule)
         }
         settings[name] = settings.get(name, {}) | described(written)
     return settings

@@ -11,7 +11,7 @@ from .._basics.errors import InputError
 from .._basics.iteration import Iteration
 from .._basics.text import quoted
 from .._case import Case, of_case
-from .._problem import ControlProblem
+from .._problem import ObstacleProblem
 from .._run import run
 from .._solution import Interrupted, Solution
 from .._store import Series, write_result
@@ -28,7 +28,7 @@ class Recorder:
     def __init__(self, case: Case, folder: Path, series: Series | None) -> None:
         self.interrupted = False
         self._case, self._folder, self._series = case, folder, series
-        self._table = IterationTable("cost" if isinstance(case.problem, ControlProblem) else "energy")
+        self._table = IterationTable("energy" if isinstance(case.problem, ObstacleProblem) else "cost")
         self._saved_at = time.monotonic()
         self._snapshot: Callable[[bool], Solution] | None = None
         self._set_aside: Path | None = None  # where a checkpoint put the folder's earlier result

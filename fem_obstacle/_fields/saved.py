@@ -40,7 +40,7 @@ class Saved:
 
 
 def read_saved(result: object, field: object, folder: Path) -> Saved:
-    if isinstance(result, Saved) and result.field == str(field).casefold():
+    if isinstance(result, Saved) and result.field.casefold() == str(field).casefold():
         return result
     path = None
     if isinstance(result, str | os.PathLike) and "\0" not in str(result):
@@ -50,7 +50,8 @@ def read_saved(result: object, field: object, folder: Path) -> Saved:
     if not isinstance(result, Result):
         raise InputError(f"result must be the folder of a result, or a Solution, not {quoted(result)}.")
     names = list(result._nodal())
-    if (name := str(field).casefold()) not in names:
+    name = {known.casefold(): known for known in names}.get(str(field).casefold(), str(field))
+    if name not in names:
         lacks = "needs a field" if field is None else f"has no field {quoted(field)}"
         raise InputError(
             f"the result {lacks}.{suggestion(name, names)} Give field = one of {', '.join(names)}."

@@ -1,8 +1,11 @@
 """All that states and checks a problem, one module for each kind, and the settings of its solve."""
 
-from .arguments import OPEN_TABLES, POINTS_ALONG, RULES, TABLES, check_arguments, each_field
-from .base import Load, Problem
-from .binding import Diffusion, bind_to_mesh
+from .arguments import POINTS_ALONG
+from .base import Load, Problem, check_method
+from .binding import Diffusion
 from .boundary import Boundary, Condition
 from .given import ObstacleProblem
 from .optimal import ControlProblem
+from .source import SourceControlProblem
+
+KINDS = ControlProblem, ObstacleProblem, SourceControlProblem

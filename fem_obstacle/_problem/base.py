@@ -1,21 +1,26 @@
 """What every kind of problem states: frozen, and checked as far as that needs no assembly."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
-from typing import Any, NamedTuple, Self
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import skfem
 
+from .._basics.errors import InputError
 from .._basics.remarks import muted
+from .._basics.text import quoted
 from .._fields import Field
 from .._fields.reader import FieldLike
 from .._fields.rules import Faults, about
 from .._mesh import Domain, as_domain
 from .._mesh.scikit.space import Space
-from .arguments import check_arguments, each_field
+from .arguments import OF_ANY, check_arguments
 from .binding import Diffusion, bind_to_mesh
 from .boundary import Boundary
+from .forms import Argument
+from .settings import Adapt, AsPrinted, Method
 
 
 class Load(NamedTuple):
@@ -25,6 +30,13 @@ class Load(NamedTuple):
     source: Field
     target: Field | None
     weight: Field | None  # None where it is 1
+
+    @classmethod
+    def of(cls, name: str | None, fields: Mapping[str, Any]) -> "Load":
+        weight = fields.get("weight")
+        return cls(
+            name, fields["source"], fields.get("target"), weight if weight and weight.constant != 1 else None
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,21 +55,39 @@ class Problem:
     scheme: str = "fe"
     n: int | Sequence[int] | None = None
 
+    _STATED: ClassVar[Mapping[str, Argument]] = OF_ANY
+    # Why a key of another kind makes no sense here.
+    _FOREIGN: ClassVar[Mapping[str, str]] = {}
+
     _space: Space = field(init=False, repr=False)
-    _fields: Mapping[str, Field] = field(init=False, repr=False)
+    _fields: Mapping[str, Any] = field(init=False, repr=False)
     _diffusion: Diffusion = field(init=False, repr=False)
     _boundary: Boundary = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         faults = Faults()
-        arguments = check_arguments(self._arguments(), faults)
+        arguments = self._checked(self._arguments(), faults)
         with faults.collect():
             with about("mesh"):
                 domain = as_domain(self.mesh)
-            arguments |= bind_to_mesh(arguments, domain, faults)
+            arguments |= bind_to_mesh(self._STATED, arguments, domain, faults)
         faults.raise_any()
         for name, value in arguments.items():
             object.__setattr__(self, name, value)
+
+    @classmethod
+    def _checked(cls, given: Mapping[str, Any], faults: Faults, folder: Path = Path()) -> dict[str, Any]:
+        """Private copies of the arguments that are sound, as far as that needs no mesh."""
+        return check_arguments(cls._STATED, given, faults, folder)
+
+    @classmethod
+    def _refusals(cls, arguments: Mapping[str, Any], method: Method, adapt: Adapt | None) -> Iterator[str]:
+        """Why a problem with these arguments cannot be solved so. Those that are not sound are left out."""
+        yield from ()
+
+    def _limits(self, name: str) -> Mapping[str, Field]:
+        """Those of "min", "max" and "where" that the argument has."""
+        return self._fields.get(name, {})
 
     def _arguments(self) -> dict[str, Any]:
         """All but the mesh."""
@@ -68,9 +98,7 @@ class Problem:
 
     @property
     def _loads(self) -> tuple[Load, ...]:
-        weight = self._field("weight")
-        weight = None if weight is None or weight.constant == 1 else weight
-        return (Load(None, self._fields["source"], self._field("target"), weight),)
+        return (Load.of(None, self._fields),)
 
     def _restated(self, domain: Domain, carry: Callable[[Any], Any], **changes: Any) -> Self:
         """The same problem on another mesh. `carry` takes each array of nodal values there."""
@@ -80,7 +108,40 @@ class Problem:
                 return {"regions": {region: carried(part, key) for region, part in value["regions"].items()}}
             return carry(value) if isinstance(value, np.ndarray) else value
 
-        arguments = {name: each_field(name, value, carried) for name, value in self._arguments().items()}
+        arguments = {
+            name: self._STATED[name].each_field(value, carried) for name, value in self._arguments().items()
+        }
         arguments.update({"n": None} | changes)
         with muted():  # the warnings were given when the problem was first stated
             return replace(self, mesh=domain, **arguments)
+
+
+def check_method(problem: object, method: object, adapt: object = None) -> None:
+    """Refuse what cannot be solved together, before any work."""
+    if not isinstance(problem, Problem):
+        raise InputError(
+            "problem: must be a ControlProblem, an ObstacleProblem or a SourceControlProblem, not"
+            f" {quoted(problem)}."
+        )
+    check_together(type(problem), problem._arguments(), method, adapt)
+
+
+def check_together(kind: type[Problem], arguments: Mapping[str, Any], method: object, adapt: object) -> None:
+    """The same, for a problem that has no mesh yet."""
+    if not isinstance(method, Method):
+        raise InputError(f"method: must be Exact(), GaussSeidel() or AsPrinted(), not {quoted(method)}.")
+    if not isinstance(adapt, Adapt | None):
+        raise InputError(f"adapt: must be an Adapt, such as Adapt(tol=0.01), not {quoted(adapt)}.")
+    refusals = list(kind._refusals(arguments, method, adapt))
+    if adapt is not None and arguments.get("scheme") == "fd":
+        refusals.append(
+            'adapt: finite differences (scheme = "fd") need a uniform grid. Use scheme = "fe", or leave adapt'
+            " out."
+        )
+    elif adapt is not None and isinstance(method, AsPrinted):
+        refusals.append(
+            'adapt: "as-printed" finds no optimum whose error could be estimated. Use "exact" or'
+            ' "gauss-seidel", or leave adapt out.'
+        )
+    if refusals:
+        raise InputError("\n".join(refusals))

@@ -7,16 +7,18 @@ import numpy as np
 
 from .._basics.errors import InputError
 from .._fields import Field, Sites, as_field, parameter_values
-from .._fields.rules import Faults, about
+from .._fields.rules import Faults, Rule, about
 from .._mesh import Domain, check_size, points_along
 from .._mesh.scikit.space import Space
-from .arguments import RULES, each_field
 from .boundary import bind_boundary
+from .forms import Argument
 
 Diffusion: TypeAlias = Field | tuple[tuple[Field, ...], ...]
 
 
-def bind_to_mesh(arguments: Mapping[str, Any], domain: Domain, faults: Faults) -> dict[str, Any]:
+def bind_to_mesh(
+    stated: Mapping[str, Argument], arguments: Mapping[str, Any], domain: Domain, faults: Faults
+) -> dict[str, Any]:
     """Return the private attributes of a problem, made from those of its arguments that are sound."""
     degree = arguments.get("degree", 1)
     with about("mesh"):
@@ -35,12 +37,12 @@ def bind_to_mesh(arguments: Mapping[str, Any], domain: Domain, faults: Faults) -
                 _check_grid(value, arguments.get("scheme"), domain)
             elif name == "diffusion":
                 _check_shape(value, domain.dim)
-            if name not in (*RULES, "parameters") and value is not None:
-                fields[name] = each_field(name, value, read)
+            if not isinstance(stated[name].form, Rule) and value is not None:
+                fields[name] = stated[name].each_field(value, read)
     tables, value = fields.pop("boundary", {}), fields.pop("boundary_value", None)
     bound = {"_space": space, "_diffusion": fields.pop("diffusion", None), "_fields": fields}
     with faults.collect():
-        given_obstacles = "nu" not in arguments and "target" not in arguments
+        given_obstacles = "sides" not in stated
         bound["_boundary"] = bind_boundary(domain, arguments.get("dirichlet"), value, tables, given_obstacles)
     return bound
 

@@ -4,22 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._basics.arrays import Indices
-from .._basics.errors import InputError, suggestion
-from .._basics.text import quoted
 from .._fields import Field
 from .._fields.rules import Faults, about
 from .._mesh import Domain, boundary_facets, find_groups
 from .._mesh.groups import union
 from .._mesh.topology import find_columns
+from .forms import key_of
 
 KEYS = ("value", "flux", "robin", "lower", "upper")
-# What other tools call them.
-_KNOWN_AS = {"dirichlet": "value", "boundary_value": "value", "neumann": "flux", "source": "flux"}
 
 
 class Condition(NamedTuple):
@@ -56,36 +53,6 @@ class Boundary:
         return union([condition.facets for condition in self.values] or [_no_facets(self.domain)])
 
 
-def key_of(group: object) -> str:
-    """The key of a group's table, as messages show it."""
-    return f"boundary.{group if str(group).replace('_', '').isalnum() else quoted(group)}"
-
-
-def check_tables(tables: object) -> dict[str | int, dict[str, Any]] | None:
-    """Return the tables with their keys in lower case."""
-    if tables is None:
-        return None
-    if not isinstance(tables, Mapping):
-        raise InputError(
-            f'boundary: must hold a table for each group, as in {{"left": {{"flux": 2}}}}, not'
-            f" {quoted(tables)}."
-        )
-    faults, checked = Faults(), {}
-    for group, table in tables.items():
-        if not isinstance(table, Mapping):
-            name, key = ("NAME", group) if group in KEYS else (group, "value")
-            faults.add(f"{key_of(group)}: must be a table. Write {key} = … under the line [boundary.{name}].")
-            continue
-        checked[group] = {str(key).strip().casefold(): field for key, field in table.items()}
-        if len(checked[group]) < len(table):
-            faults.add(f"{key_of(group)}: has a key twice, in different letter case. Keep one.")
-        for key in (key for key in checked[group] if key not in KEYS):
-            hint = suggestion(_KNOWN_AS.get(key, key), KEYS) or f" The keys are {', '.join(KEYS)}."
-            faults.add(f"{key_of(group)}.{key if key.isidentifier() else quoted(key)}: unknown key.{hint}")
-    faults.raise_any()
-    return checked
-
-
 def bind_boundary(
     domain: Domain,
     dirichlet: tuple[str | int, ...] | str | int | None,
@@ -99,7 +66,7 @@ def bind_boundary(
         with faults.collect(), about("equation.dirichlet"):
             listed.append(find_groups(domain.boundaries, group, "boundary"))
     for group, table in tables.items():
-        with faults.collect(), about(key := key_of(group)):
+        with faults.collect(), about(key := key_of("boundary", group)):
             facets[key] = find_groups(domain.boundaries, group, "boundary")
             conditions += [Condition(kind, field, facets[key]) for kind, field in table.items()]
     boundary = Boundary(

@@ -10,18 +10,22 @@ import numpy as np
 from .._answer.record import Result
 from .._fields.files import Measurement
 from .._fields.saved import Saved
-from . import OPEN_TABLES, TABLES, Problem
+from .base import Problem
 from .settings import Adapt, Method
 
 
 def describe(problem: Problem, method: Method, adapt: Adapt | None = None) -> dict[str, Any]:
     """What a case file cannot hold, such as a function or an array, is described in a few words."""
     domain = problem._space.domain
-    tables = {
-        table: {name: getattr(problem, name) for name in names if hasattr(problem, name)}
-        for table, names in TABLES.items()
-    }
-    tables |= {name: getattr(problem, name) for name in OPEN_TABLES}
+    tables: dict[str, Any] = {"mesh": {}}
+    for name, value in problem._arguments().items():
+        table, _, key = problem._STATED[name].key.partition(".")
+        if value is None and name not in ("n", "dirichlet") and table != "obstacles":
+            continue
+        if key:
+            tables.setdefault(table, {})[key] = value
+        else:
+            tables[table] = value
     if domain.grid is None:
         size = f"{domain.points.shape[1]} vertices, {domain.cells.shape[1]} cells"
         tables["mesh"]["description"] = f"<{domain.dim}D mesh: {size}>"

@@ -1,10 +1,15 @@
 """Given obstacles."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 from .._basics.signature import plain_signature
 from .._fields.reader import FieldLike
+from .arguments import OF_ANY, OF_OBSTACLES
 from .base import Problem
+from .forms import Argument
+from .settings import Adapt, AsPrinted, Method
 
 
 @plain_signature
@@ -58,3 +63,20 @@ class ObstacleProblem(Problem):
 
     lower: FieldLike | None = None
     upper: FieldLike | None = None
+
+    _STATED: ClassVar[Mapping[str, Argument]] = OF_ANY | OF_OBSTACLES
+    _FOREIGN: ClassVar[Mapping[str, str]] = {
+        "loads": "several loads share one pair of obstacles that [control] finds. With given ones, solve for"
+        " each load, or sweep over equation.source."
+    }
+
+    @classmethod
+    def _refusals(cls, arguments: Mapping[str, Any], method: Method, adapt: Adapt | None) -> Iterator[str]:
+        if isinstance(method, AsPrinted):
+            yield 'solver.method: "as-printed" cannot take given obstacles. Use "exact" or "gauss-seidel".'
+        for name, used in (
+            ("bound", getattr(method, "bound", False)),
+            ("starts", getattr(method, "starts", 1) > 1),
+        ):
+            if used:
+                yield f"solver.{name}: with given obstacles there is only one solution. Leave {name} out."

@@ -10,9 +10,6 @@ from .._basics.errors import InputError
 from .._basics.text import quoted
 from .._fields.formula import Formula
 from .._fields.rules import FLAG, FRACTION, POSITIVE, Faults, Rule, about, whole
-from .base import Problem
-from .given import ObstacleProblem
-from .optimal import ControlProblem
 
 _RULES = {
     "delta": Rule(POSITIVE.annotation, 'a positive number or a formula in h, such as "h^2"'),
@@ -176,41 +173,3 @@ class Adapt:
             with faults.collect():
                 object.__setattr__(self, name, rule.check(getattr(self, name), f"adapt.{name}"))
         faults.raise_any()
-
-
-def check_adapt(adapt: object, scheme: str | None, method: Method | None) -> None:
-    """Refuse what cannot be refined where the error is."""
-    if not isinstance(adapt, Adapt):
-        raise InputError(f"adapt: must be an Adapt, such as Adapt(tol=0.01), not {quoted(adapt)}.")
-    if scheme == "fd":
-        raise InputError(
-            'adapt: finite differences (scheme = "fd") need a uniform grid. Use scheme = "fe", or leave adapt'
-            " out."
-        )
-    if isinstance(method, AsPrinted):
-        raise InputError(
-            'adapt: "as-printed" finds no optimum whose error could be estimated. Use "exact" or'
-            ' "gauss-seidel",'
-            " or leave adapt out."
-        )
-
-
-def check_method(problem: Problem | type[Problem], method: Method) -> None:
-    """Refuse a method, or a setting of it, that does not apply to the problem or to its class."""
-    kind = problem if isinstance(problem, type) else type(problem)
-    if not issubclass(kind, ControlProblem | ObstacleProblem):
-        raise InputError(f"problem: must be a ControlProblem or an ObstacleProblem, not {quoted(problem)}.")
-    if not isinstance(method, Method):
-        raise InputError(f"method: must be Exact(), GaussSeidel() or AsPrinted(), not {quoted(method)}.")
-    if issubclass(kind, ControlProblem):
-        return
-    faults = Faults()
-    if isinstance(method, AsPrinted):
-        faults.add('solver.method: "as-printed" cannot take given obstacles. Use "exact" or "gauss-seidel".')
-    for name, used in (
-        ("bound", getattr(method, "bound", False)),
-        ("starts", getattr(method, "starts", 1) > 1),
-    ):
-        if used:
-            faults.add(f"solver.{name}: with given obstacles there is only one solution. Leave {name} out.")
-    faults.raise_any()

@@ -11,9 +11,9 @@ from .._basics.errors import InputError
 from .._basics.iteration import Iteration
 from .._linalg import Singular, SolveFailed
 from .._methods import Attempt, Attempts, Job, one_blas_thread
-from .._problem import ControlProblem, ObstacleProblem, Problem
+from .._problem import ControlProblem, ObstacleProblem, Problem, check_method
 from .._problem.describe import describe
-from .._problem.settings import Exact, Method, check_method
+from .._problem.settings import Exact, Method
 from .._solution import Interrupted, Solution
 from .evidence import BOUND_INTERRUPTED, Evidence
 from .fields import count_contact

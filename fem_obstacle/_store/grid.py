@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._answer.record import Result
+from .._answer.record import Result, is_contact
 from .._basics.arrays import Floats, Indices
 from .._mesh import cell_measures, region_numbers
 from .._mesh.domain import Domain, Frame, Grid, Group
@@ -57,7 +57,7 @@ def vtk_grid(result: Result) -> VtkGrid:
     flipped = cell_measures(domain) < 0
     cells = np.where(flipped, space.cell_nodes[swapped], space.cell_nodes).T
     point_data = {
-        name: np.asarray(values, dtype=np.int32 if name == "contact" else float)
+        name: np.asarray(values, dtype=np.int32 if is_contact(name) else float)
         for name, values in result._nodal().items()
     }
     cell_data: dict[str, NDArray[Any]] = {"region": region_numbers(domain)}

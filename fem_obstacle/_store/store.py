@@ -65,6 +65,7 @@ def read_result(folder: Path) -> dict[str, Any]:
     return {
         **arguments,
         **fields,
+        "_by_load": {n: values for n, values in grid.point_data.items() if n not in FIELDS},
         "history": history,
         "_space": space,
         "_cell_errors": grid.cell_data.get("error"),

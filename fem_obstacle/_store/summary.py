@@ -14,14 +14,23 @@ FORMAT = 1
 SIGNATURE = b'{\n  "format": '
 
 _ALWAYS = {"method": str, "converged": bool, "stop_reason": str, "iterations": int, "unknowns": int}
-_NUMBERS = (*DIGITS, "lower_bound", "gap", "force_lower", "force_upper", "area_lower", "area_upper")
+_NUMBERS = (
+    *DIGITS,
+    "lower_bound",
+    "gap",
+    "force_lower",
+    "force_upper",
+    "area_lower",
+    "area_upper",
+    "idle_contact",
+)
 _STAGES = ("mesh", "assemble", "solve", "write")
 
 
 def summarize(result: Result) -> dict[str, Any]:
     """Return the content of summary.json. What does not apply is left out; what is not finite is None."""
     summary = {"format": FORMAT, "version": result._release}
-    for name in (*_ALWAYS, *_NUMBERS, "start_costs", "refinements", "notes"):
+    for name in (*_ALWAYS, *_NUMBERS, "start_costs", "refinements", "loads", "active_limits", "notes"):
         if (value := getattr(result, name)) is not None:
             summary[name] = value
     summary["seconds"] = dict.fromkeys(_STAGES, 0.0) | dict(result.seconds)
@@ -60,6 +69,10 @@ def from_summary(summary: Mapping[str, Any]) -> dict[str, Any]:
         **{name: number(summary[name]) for name in _NUMBERS if name in summary or name == "residual"},
         "start_costs": tuple(map(number, summary["start_costs"])) if "start_costs" in summary else None,
         "refinements": tuple(map(step, summary["refinements"])) if "refinements" in summary else None,
+        "loads": {name: step(own) for name, own in dict(summary["loads"]).items()}
+        if "loads" in summary
+        else None,
+        "active_limits": tuple(map(str, summary["active_limits"])) if "active_limits" in summary else None,
         "notes": tuple(map(str, summary["notes"])),
         "seconds": {stage: float(time) for stage, time in dict(summary["seconds"]).items()},
         "case": dict(summary["case"]),

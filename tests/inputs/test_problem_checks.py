@@ -8,7 +8,7 @@ import skfem
 
 import fem_obstacle as fo
 from fem_obstacle._case import describe
-from fem_obstacle._problem.settings import check_method
+from fem_obstacle._problem import check_method
 
 BOX = fo.box_mesh([[0, 1], [0, 1]], 3)
 NO_BOX = skfem.MeshTri.init_circle(1)

@@ -12,8 +12,9 @@ from typing import Any, TypeAlias
 from ..._basics.errors import InputError, suggestion
 from ..._basics.text import quoted
 from ..._case import Case, build_case, check_case, check_keys, describe, override, read_document
-from ..._problem import OPEN_TABLES, TABLES, Problem
-from ..._problem.settings import Adapt, Exact, Method, check_adapt, check_method
+from ..._case.keys import LIMITED, OPEN_TABLES
+from ..._problem import Problem, check_method
+from ..._problem.settings import Adapt, Exact, Method
 
 Values: TypeAlias = Mapping[str, Any]  # by dotted key
 
@@ -88,41 +89,44 @@ class StatedProblem:
     """Its mesh exists, so its points are built here."""
 
     def __init__(self, problem: Problem, method: Method, adapt: Adapt | None) -> None:
-        check_method(problem, method)
-        if adapt is not None:
-            check_adapt(adapt, problem.scheme, method)
+        check_method(problem, method, adapt)
         self._problem, self._method, self._adapt = problem, method, adapt
 
     def check_keys(self, first: Values) -> None:
-        known = [
-            f"{table}.{n}" for table, names in TABLES.items() for n in names if hasattr(self._problem, n)
-        ]
+        known = [key for key, _ in self._problem._STATED.values() if "." in key]
         known += [f"solver.{f.name}" for f in fields(self._method)]
         known += [f"adapt.{f.name}" for f in fields(Adapt)]
         for key in first:
-            if key.split(".")[0] in OPEN_TABLES:
+            if self._within(key):
                 check_keys(describe(self._problem, self._method), [key])
             elif key not in known:
                 hint = suggestion(key, known) or f" Choose from {', '.join(known)}, or sweep a case file."
                 raise InputError(f"{key}: is no setting of this problem or of its method.{hint}")
+
+    def _within(self, key: str) -> str | None:
+        """The key of the table, such as "boundary" or "control.lower", in which `key` lies."""
+        tables = (k for k, _ in self._problem._STATED.values() if k in (*OPEN_TABLES, *LIMITED))
+        return next((table for table in tables if key.startswith(f"{table}.")), None)
 
     def check(self, values: Values) -> None:
         self.build(values)
 
     def build(self, values: Values) -> Case:
         tables: dict[str, dict[str, Any]] = {"solver": {}, "adapt": {}}
-        arguments = {name: _copied(getattr(self._problem, name)) for name in OPEN_TABLES}
+        arguments: dict[str, Any] = {}
+        names = {key: name for name, (key, _) in self._problem._STATED.items()}
         for key, value in values.items():
             table, _, name = key.partition(".")
-            if table in OPEN_TABLES:
-                override(arguments, key, value)
+            if outer := self._within(key):
+                arguments.setdefault(names[outer], _copied(getattr(self._problem, names[outer])))
+                override(arguments, names[outer] + key.removeprefix(outer), value)
+            elif table in tables:
+                tables[table][name] = value
             else:
-                tables.get(table, arguments)[name] = value
+                arguments[names[key]] = value
         problem, method = replace(self._problem, **arguments), replace(self._method, **tables["solver"])
         adapt = replace(self._adapt or Adapt(), **tables["adapt"]) if tables["adapt"] else self._adapt
-        check_method(problem, method)
-        if adapt is not None:
-            check_adapt(adapt, problem.scheme, method)
+        check_method(problem, method, adapt)
         return Case(problem, method, describe(problem, method, adapt), 0.0, adapt)
 
     def for_worker(self, values: Values, like_here: bool) -> Case:
