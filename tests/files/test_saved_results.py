@@ -19,12 +19,12 @@ from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 import fem_obstacle as fo
+from fem_obstacle._answer.record import FIELDS
 from fem_obstacle._basics.iteration import Iteration
 from fem_obstacle._mesh import Frame, Group, as_domain, box_domain
 from fem_obstacle._mesh.scikit.space import Space
 from fem_obstacle._solution import Interrupted
 from fem_obstacle._store import Series, add_derived
-from fem_obstacle._store.grid import FIELDS
 
 NAMES = {"solution.vtu", "summary.json", "history.csv"}
 AWKWARD = 'a"<b>&\x1b[31m é'
