@@ -35,7 +35,7 @@ class Cycle:
         """About the solution that is zero where `held`: linear and symmetric in r."""
         step, spare = np.empty(r.size), np.empty(r.size)
         kernels.presmooth(self.matrix, r, None, held, step, spare)
-        self._hold(held)
+        self.hold(held)
         self._correct(0, spare, None, held, step)
         return Direction(step, spare, *kernels.postsmooth(self.matrix, r, None, held, step, spare))
 
@@ -47,7 +47,7 @@ class Cycle:
         """
         step, spare, held = np.empty(r.size), np.empty(r.size), np.empty(r.size, dtype=bool)
         kernels.presmooth(self.matrix, r, box, held, step, spare)
-        self._hold(held)
+        self.hold(held)
         smoothed = step.copy() if careful else step
         self._correct(0, spare, box, held, step)
         share = 1.0
@@ -61,7 +61,7 @@ class Cycle:
                 step = smoothed + share * correction
         return Direction(step, spare, *kernels.postsmooth(self.matrix, r, box, held, step, spare)), share
 
-    def _hold(self, held: Mask) -> None:
+    def hold(self, held: Mask) -> None:
         """Bring the coarse matrices up to date: only the rows that a change of the held unknowns reaches."""
         changed = held != self._held
         if any_changed := changed.any():
@@ -89,12 +89,15 @@ class Cycle:
         last = depth + 1 == len(self._transfers) and r.size > 1
         for _ in range(1, _COARSEST_CYCLES if last else 2 if depth + 1 in _TWICE else 1):
             rest = np.empty(r.size)
-            kernels.multiply(self._coarse[depth], x, r, rest)
+            kernels.multiply(self._smoothed(depth + 1), x, r, rest)
             x += self._coarse_cycle(depth + 1, rest)
         kernels.add_prolonged(transfer.P, x, box, held, step)
 
+    def _smoothed(self, depth: int) -> Csr:
+        return self._coarse[depth - 1]
+
     def _coarse_cycle(self, depth: int, r: Floats) -> Floats:
-        A, held = self._coarse[depth - 1], self._none_held[: r.size]
+        A, held = self._smoothed(depth), self._none_held[: r.size]
         x, residual = np.empty(r.size), np.empty(r.size)
         kernels.presmooth(A, r, None, held, x, residual)
         self._correct(depth, residual, None, held, x)

@@ -59,10 +59,9 @@ class Hierarchy:
         return Floating(matrix, self._solver) if self.floating else self._solver(matrix)
 
     def _solver(self, matrix: Sparse) -> Shiftable:
-        if not self.symmetric:
-            return Unsymmetric(matrix)
         if self.direct:
-            return Factorised(matrix)
+            return Factorised(matrix) if self.symmetric else Unsymmetric(matrix)
+        from .drift import DriftMultigrid
         from .multigrid import Multigrid
 
         transfers, known, level = [], [], self
@@ -71,7 +70,7 @@ class Hierarchy:
             if matrix is self.matrix and not level.direct:
                 known.append(level.coarser.matrix)
             level = level.coarser
-        return Multigrid(matrix, transfers, known)
+        return Multigrid(matrix, transfers, known) if self.symmetric else DriftMultigrid(matrix, transfers)
 
     @cached_property
     def prolongation(self) -> Sparse | None:
@@ -106,7 +105,7 @@ class Hierarchy:
         P = self.prolongation
         assert P is not None
         coarse = sp.csr_array(P.T) @ matrix @ P if self.direct else self._transfer.restrict(matrix)
-        return coarse if self.symmetric else _upwinded(coarse)
+        return coarse if self.symmetric else upwinded(coarse)
 
     def peaks(self) -> Indices:
         """For each function of the next level, the node of this one where it is largest."""
@@ -135,7 +134,7 @@ def _symmetric_part(matrix: Sparse) -> Sparse:
     return sp.csr_array(matrix - skew + sp.diags_array(skew.sum(axis=1)))
 
 
-def _upwinded(matrix: Sparse) -> Sparse:
+def upwinded(matrix: Sparse) -> Sparse:
     """Adds the least diffusion along each coupling with which its skew part cannot make it positive."""
     transposed = sp.csr_array(matrix.T)
     added = (abs(matrix - transposed) + (matrix + transposed).minimum(0)).maximum(0) / 2

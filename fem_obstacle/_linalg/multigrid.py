@@ -32,6 +32,9 @@ class Multigrid(Shiftable):
     Where those are slow too, it factorises, if the factors fit.
     """
 
+    _Cycle: type[Cycle] = Cycle
+    _Direct: type[Factorised] = Factorised
+
     def __init__(self, matrix: Sparse, transfers: Sequence[Transfer], known: Sequence[Sparse]) -> None:
         """`known` are the first coarse matrices, where `Transfer.restrict` has already made them."""
         if not matrix.has_canonical_format:
@@ -40,7 +43,7 @@ class Multigrid(Shiftable):
         self._matrix, self._transfers = matrix, transfers
         self._shift: Floats | None = None
         self.exact = False
-        self._cycle = Cycle(as_arrays(matrix), transfers, [as_arrays(one) for one in known])
+        self._cycle = self._Cycle(as_arrays(matrix), transfers, [as_arrays(one) for one in known])
         self._direct: Factorised | None = None
         self._diagonal: tuple[Indices, Floats] | None = None
 
@@ -51,7 +54,7 @@ class Multigrid(Shiftable):
             self._diagonal, data = (places, data[places]), data.copy()
         places, plain = self._diagonal
         data[places] = plain + shift
-        self._cycle, self._shift = Cycle((indptr, indices, data), self._transfers), shift
+        self._cycle, self._shift = self._Cycle((indptr, indices, data), self._transfers), shift
         if self._direct is not None:
             self._direct.set_shift(shift)
 
@@ -76,7 +79,7 @@ class Multigrid(Shiftable):
         return (250 * size + 0.7 * cut**3) / entries if 60 * size + 45 * cut**2 <= _MOST_FILL else math.inf
 
     def _factorise(self) -> None:
-        self._direct, self.exact, self._reached = Factorised(self._matrix), True, None
+        self._direct, self.exact, self._reached = self._Direct(self._matrix), True, None
         if self._shift is not None:
             self._direct.set_shift(self._shift)
 
@@ -88,43 +91,53 @@ class Multigrid(Shiftable):
     def solve(self, r: Floats, start: Floats | None = None, tol: float = 1e-10) -> Floats:
         none_held = np.zeros(r.size, dtype=bool)
         if start is None:
-            return self._solve(r.copy(), none_held, tol)
+            return self._solve(r, none_held, tol)
         return start + self._solve(self._product(start, r), none_held, tol)
 
-    def solve_free(self, r: Floats, held: Mask) -> Floats:
+    def solve_free(self, r: Floats, held: Mask, tol: float = _FACE_TOL) -> Floats:
         if self._direct is None and self._cut <= _NARROW_BAND:
             self._factorise()
-        return self._solve(r.copy(), held, _FACE_TOL)
+        return self._solve(r, held, tol)
 
     def _solve(self, residual: Floats, held: Mask, tol: float) -> Floats:
-        """Conjugate gradients, which use up `residual`, until they have cost as much as a factorisation.
+        """Iterations, until they have cost as much as a factorisation."""
+        if self._direct is None:
+            x, done = self._iterate(
+                residual, held, tol, math.ceil(min(max(_PATIENCE, self._price), _MOST_CYCLES))
+            )
+            if done:
+                return x
+            if self._price == math.inf:
+                raise SolveFailed("a linear system could not be solved by multigrid")
+            self._factorise()
+        assert self._direct is not None
+        return self._direct.solve_free(np.where(held, 0.0, residual), held)
+
+    def _iterate(self, residual: Floats, held: Mask, tol: float, most: int) -> tuple[Floats, bool]:
+        """Conjugate gradients, and whether they reached `tol`.
 
         A cycle measures the error before its step, and the worst rate so far tells what the step leaves.
         """
-        x = np.zeros(residual.size)
+        x, residual = np.zeros(residual.size), residual.copy()
         first = previous = rate = 0.0
-        for count in range(0 if self._direct is not None else _MOST_CYCLES):
+        for count in range(most):
             step, push, size, curvature = self._cycle.linear(residual, held)
             if size == 0:
-                return x
+                return x, True
             if count == 0:
                 move, pull, first = step, push, size
             else:
                 kernels.update(1.0, step, size / previous, move)
                 kernels.update(1.0, push, size / previous, pull)
                 curvature, rate = float(move @ pull), max(rate, size / previous)
-            if not curvature > 0 or (count >= _PATIENCE and count >= self._price):
+            if not curvature > 0:
                 break
             kernels.update(size / curvature, move, 1.0, x)
             if size * (min(4 * rate, 1.0) if count else 1.0) <= tol**2 * first:  # twice the rate, squared
-                return x
+                return x, True
             kernels.update(-size / curvature, pull, 1.0, residual)
             previous = size
-        if self._direct is None and self._price < math.inf:
-            self._factorise()
-        if self._direct is None:
-            raise SolveFailed("a linear system could not be solved by multigrid")
-        return x + self._direct.solve_free(np.where(held, 0.0, residual), held)
+        return x, False
 
     def steps(self, r: Floats, lo: Floats, hi: Floats, x: Floats) -> Iterator[BoxStep]:
         descent, careful, spoiled = self._product(x, r), False, 0

@@ -1,7 +1,7 @@
 """Steps for `solve_bounded` where the matrix is not symmetric, so that no energy guards the active sets."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -10,9 +10,17 @@ from .bounded import BoxStep
 from .direct import Factorised
 from .faces import FaceSolver
 
+_ROUGH, _FINE = 0.3, 1e-3  # for an iterative solve on a new face, and on one that has been met before
+
 
 def pivoting_steps(
-    A: FaceSolver, diagonal: Floats, r: Floats, lo: Floats, hi: Floats, x: Floats
+    A: FaceSolver,
+    solve: Callable[[Floats, Mask, float], Floats],
+    diagonal: Floats,
+    r: Floats,
+    lo: Floats,
+    hi: Floats,
+    x: Floats,
 ) -> Iterator[BoxStep]:
     """Primal–dual active sets. Errors are in the norm of the diagonal, since xᵀAx may have any sign.
 
@@ -26,6 +34,7 @@ def pivoting_steps(
     pinched, seen, chance = lo == hi, set(), np.random.default_rng(0)
     while True:
         face = hash((new_below.tobytes(), new_above.tobytes()))
+        tol = _FINE if face in seen else _ROUGH
         if face in seen:
             stay: Mask = chance.random(x.size) < 0.5
             new_below, new_above = np.where(stay, below, new_below), np.where(stay, above, new_above)
@@ -34,7 +43,7 @@ def pivoting_steps(
         held = below | above
 
         point, residual = _moved(A, point, residual, np.where(below, lo, np.where(above, hi, point)))
-        point, residual = _moved(A, point, residual, point + A.solve_free(residual * ~held, held))
+        point, residual = _moved(A, point, residual, point + solve(residual * ~held, held, tol))
         before, (x, descent) = x, _moved(A, point, residual, np.clip(point, lo, hi))
         left = np.clip(x + descent / diagonal, lo, hi) - x
         error = math.sqrt(max(diagonal @ (x - before) ** 2, diagonal @ left**2))
@@ -55,4 +64,6 @@ class Unsymmetric(Factorised):
 
     def steps(self, r: Floats, lo: Floats, hi: Floats, x: Floats) -> Iterator[BoxStep]:
         diagonal = self._matrix.diagonal() + (0.0 if self._shift is None else self._shift)
-        return pivoting_steps(self, np.abs(diagonal), r, lo, hi, x)
+        return pivoting_steps(
+            self, lambda r, held, _: self.solve_free(r, held), np.abs(diagonal), r, lo, hi, x
+        )
