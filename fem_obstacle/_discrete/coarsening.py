@@ -1,12 +1,13 @@
 """Which hierarchy suits a problem: the mesh's own, or one that follows the couplings of the matrix."""
 
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._basics.arrays import Indices, Sparse
-from .._linalg import Hierarchy
+from .._linalg.hierarchy import Hierarchy, symmetric_part
 from .._mesh import EDGES, Domain
 from .._mesh.scikit.space import Space
 from .assembled import Assembled
@@ -18,21 +19,28 @@ _ROUND_CELL = 6  # of the length of a cell to its width, but for a few cells
 
 
 def choose_hierarchy(
-    whole: Assembled, free: Indices, K: Sparse, known: list[Sparse], directed: bool
+    whole: Assembled,
+    free: Indices,
+    K: Sparse,
+    known: list[Sparse],
+    directed: bool,
+    symmetric: bool = True,
+    floating: bool = False,
 ) -> Hierarchy:
     """`known` are the prolongations that the mesh gives. A `directed` diffusion is a matrix."""
+    levels = partial(Hierarchy, K, symmetric=symmetric, floating=floating)
     space, stretched = whole.space, _stretched(whole.space.domain)
     if stretched:
         known = []
     elif whole.diffusion.largest <= _EVEN_DIFFUSION * whole.diffusion.smallest:
-        return Hierarchy(K, known)
+        return levels(known)
     if space.degree == 1:
-        return Hierarchy(K, known, trusted=0)
+        return levels(known, trusted=0)
     if not (stretched or directed):
-        return Hierarchy(K, known, trusted=1)  # P1 has the same jumps of the diffusion as P2
-    guide = _springs(space, free, whole.K)
+        return levels(known, trusted=1)  # P1 has the same jumps of the diffusion as P2
+    guide = _springs(space, free, whole.K if symmetric else symmetric_part(whole.K))
     plain = guide if whole.L is None or whole.L is whole.K else _springs(space, free, whole.L)
-    return Hierarchy(K, known, trusted=0, guides=(guide, plain))
+    return levels(known, trusted=0, guides=(guide, plain))
 
 
 def _stretched(domain: Domain) -> bool:

@@ -81,7 +81,7 @@ class Hierarchy:
         if self.geometric_levels:
             return self._known[0]
         guide = self.matrix if self._guides is None else self._guides[0]
-        return _ruge_stuben(guide if self.symmetric else _symmetric_part(guide))
+        return _ruge_stuben(guide if self.symmetric or self._guides else symmetric_part(guide))
 
     @cached_property
     def coarser(self) -> "Hierarchy":
@@ -128,7 +128,7 @@ class Hierarchy:
         return Transfer(self.prolongation)
 
 
-def _symmetric_part(matrix: Sparse) -> Sparse:
+def symmetric_part(matrix: Sparse) -> Sparse:
     """With the sums of the rows kept, so that constants are interpolated as they are."""
     skew = (matrix - matrix.T) / 2
     return sp.csr_array(matrix - skew + sp.diags_array(skew.sum(axis=1)))

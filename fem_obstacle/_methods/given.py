@@ -33,8 +33,15 @@ class _GivenLoop(Loop[Given]):
 
 
 def _energy(given: Given, state: Floats, descent: Floats | None = None) -> float:
+    """Zero for a matrix that is not symmetric, which has none."""
+    if not given.hierarchy.symmetric:
+        return 0.0
     descent = given.F - given.K @ state if descent is None else descent
     return given.boundary_energy - 0.5 * float(state @ given.F + state @ descent)
+
+
+def _figures(given: Given, state: Floats) -> dict[str, float]:
+    return {"energy": _energy(given, state)} if given.hierarchy.symmetric else {}
 
 
 class InequalityLoop(_GivenLoop):
@@ -44,8 +51,7 @@ class InequalityLoop(_GivenLoop):
         restart = coarser_start(system) if stage.origin == "user" else None
         for step in bounded_steps(system.stiffness(), system.F, lower, upper, state, restart):
             before, state = state, step.x
-            size = state @ system.F - state @ step.descent
-            residual = relative(step.error**2, size)
+            residual = relative(step.error**2, step.squared_size(system.F))
             if residual <= stage.tol:
                 residual = max(residual, nodal_error(state - before, state))
             residual = min(residual, 1.0)  # 1 for a step that does not tell the error
@@ -58,7 +64,7 @@ class InequalityLoop(_GivenLoop):
         return Outcome(
             point=Point(state, system.lower, system.upper),
             force=contact_force(system, state, system.lower, system.upper),
-            figures={"energy": _energy(system, state)},
+            figures=_figures(system, state),
         )
 
 
@@ -71,8 +77,11 @@ class PenalisedLoop(_GivenLoop):
 
     def steps(self, system: Given, stage: Stage) -> Steps:
         zero, lower, upper = np.zeros(system.size), system.lower, system.upper
-        first = np.clip(zero, lower, upper) if stage.start is None else stage.start.state
-        for state, error, length in PenalisedEquation(system, self.delta).newton(first, lower, upper):
+        before = np.clip(zero, lower, upper) if stage.start is None else stage.start.state
+        for state, error, length in PenalisedEquation(system, self.delta).newton(before, lower, upper):
+            if system.hierarchy.floating or not system.hierarchy.symmetric:  # K gives no norm
+                error = nodal_error((state - before) / length, state) if length else 1.0
+            before = state
             point = Point(state, zero, zero)
             yield Step(point, _energy(system, state), min(error, 1.0), length, touching(state, lower, upper))
         raise AssertionError("the steps have no end")
@@ -82,5 +91,5 @@ class PenalisedLoop(_GivenLoop):
         return Outcome(
             point=point,
             force=PenalisedEquation(system, self.delta).force(*point),
-            figures={"energy": _energy(system, point.state), "penetration": penetration(*point)},
+            figures=_figures(system, point.state) | {"penetration": penetration(*point)},
         )

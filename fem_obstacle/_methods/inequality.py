@@ -18,7 +18,8 @@ def exact_state(
 ) -> Floats:
     """T(φ, ψ), with an error below `tol` times the size of `start`, in the norm of K."""
     # A stiff spring may hold nearly all of the energy. It counts for no more than the softest node could.
-    size = math.sqrt(min(abs(start @ (equation.K @ start)), equation.K.diagonal().min() * (start @ start)))
+    energy = abs(start @ (equation.K @ start)) if equation.hierarchy.symmetric else math.inf
+    size = math.sqrt(min(energy, np.abs(equation.K.diagonal()).min() * (start @ start)))
     restart = coarser_start(equation.between(lower, upper))
     return solve_bounded(equation.stiffness(), equation.F, lower, upper, start, tol * size, restart=restart)
 

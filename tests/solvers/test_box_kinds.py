@@ -5,6 +5,10 @@ import pytest
 import scipy.sparse as sp
 
 from fem_obstacle._linalg import Hierarchy, hierarchy, solve_bounded
+from fem_obstacle._methods.driver.run import Job, Run
+from fem_obstacle._methods.given import InequalityLoop, PenalisedLoop
+from fem_obstacle._methods.inequality import exact_state
+from fem_obstacle._methods.system import Given
 
 
 def wind(n, peclet):
@@ -74,3 +78,23 @@ def test_two_pieces_that_only_the_bounds_hold(n, dim, drift, path):
     operator = Hierarchy(A, symmetric=not drift, floating=True).operator(A)
     for start in (0, 5, -5):
         assert_optimal(A, r, lo, hi, solve_bounded(operator, r, lo, hi, np.full(r.size, float(start))))
+
+
+@pytest.mark.parametrize("kind", ["wind", "floating"])
+def test_the_loops_for_given_obstacles(kind, path):
+    A, x, y = wind(20, 10)
+    A = A if kind == "wind" else free_laplacian(20, 2)
+    levels, W = Hierarchy(A, symmetric=kind != "wind", floating=kind == "floating"), np.full(x.size, 0.01)
+    lo, hi = -0.1 - (x - 0.4) ** 2 - y**2, np.full(x.size, np.inf)
+    given = Given(K=A, F=-5 * W, W=W, hierarchy=levels, dim=2, lower=lo, upper=hi)
+    outcomes = []
+    for loop in (InequalityLoop(), PenalisedLoop(1e-9)):
+        run = Run(Job(loop, given, loop.default_tol(given), 300))
+        run.go(None, 0, lambda _: None)
+        assert run.converged
+        outcomes.append(run.outcome()[0])
+        assert ("energy" in outcomes[-1].figures) == levels.symmetric
+    exact, penalised = (outcome.point.state for outcome in outcomes)
+    assert_optimal(A, given.F, lo, hi, exact)
+    assert penalised == pytest.approx(exact, abs=2e-3)
+    assert exact_state(given, lo, hi, penalised) == pytest.approx(exact, abs=1e-9)
