@@ -1,40 +1,48 @@
-"""A result in the formats of other programs: a surface, a table, or XDMF."""
+"""A result in the formats of other programs: a surface or a solid, a table, or XDMF."""
 
 import csv
+import math
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .._answer.probe import nodal_values
 from .._answer.record import Result
-from .._answer.simplices import Simplices, linear_domain
-from .._basics.arrays import Floats
 from .._basics.errors import InputError, InputWarning
 from .._basics.text import quoted
-from .._mesh import cell_measures
 from .disk import changing, scratch
 from .folder import HISTORY, SOLUTION, SUMMARY
 from .grid import vtk_grid
 from .ledger import of_a_study
+from .solid import triangles
+from .solid_files import write_triangles
 
 _CELL_NAMES = {3: "line", 21: "line3", 5: "triangle", 22: "triangle6", 10: "tetra", 24: "tetra10"}
 _ROWS = 50_000  # of a table, turned into text at a time
-_SINGLE_PRECISION = 1e-5  # of a surface's extent along an axis: the rounding that binary STL may cause
+_LONGEST = 1e38  # in single precision
 
 
-def export(result: Result, path: Path, field: str | None) -> list[Path]:
+def export(
+    result: Result,
+    path: Path,
+    field: str | None,
+    *,
+    base: float | None = None,
+    offset: float | None = None,
+    scale: float | None = None,
+) -> list[Path]:
     """Write a file in the format that its suffix names, and return it with any that belongs to it."""
     write = _WRITERS.get(path.suffix.lower())
     if write is None:
         raise InputError(
-            f"the suffix of {quoted(path)} names no format for export. Use .stl, .ply or .obj for a surface, "
-            ".csv for a table of the nodes, or .xdmf for the mesh with its fields."
+            f"the suffix of {quoted(path)} names no format for export. Use .stl, .3mf, .ply or .obj for a "
+            "shape, .csv for a table of the nodes, or .xdmf for the mesh with its fields."
         )
+    _check_lengths(path.suffix.lower(), base, offset, scale)
     if field is not None:
         nodal_values(result, field)
     # The data goes first: a file that names it must not appear before it.
@@ -43,7 +51,7 @@ def export(result: Result, path: Path, field: str | None) -> list[Path]:
         _check_places(result, paths)
         path.parent.mkdir(parents=True, exist_ok=True)
         with scratch(path.parent) as staging:
-            write(result, staging / path.name, field)
+            write(result, staging / path.name, field, *((base, offset, scale) if write is _shape else ()))
             for each in paths:
                 with (staging / each.name).open("rb+") as file:
                     os.fsync(file.fileno())  # a full disk may show only now
@@ -85,48 +93,47 @@ def _names(setting: Any, path: Path) -> bool:
     return False
 
 
-def _surface(result: Result, path: Path, field: str | None) -> None:
-    import meshio
+def _check_lengths(suffix: str, base: Any, offset: Any, scale: Any) -> None:
+    for key, value in {"base": base, "offset": offset, "scale": scale}.items():
+        if value is None:
+            continue
+        number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+        if not number or value < 0 or (value == 0 and key != "offset"):
+            least = "of 0 or more" if key == "offset" else "above 0"
+            raise InputError(f"{key}: must be a finite number {least}, not {quoted(value)}.")
+        if _WRITERS[suffix] is not _shape:
+            raise InputError(f"{key}: a {suffix} file holds no shape. Use .stl, .3mf, .ply or .obj.")
+    if base is None and (offset or suffix == ".3mf"):
+        cause = "an offset moves the face into a solid" if offset else "a .3mf file holds a solid"
+        raise InputError(f"base: is missing, and {cause}. Give the solid's least thickness as the base.")
 
-    domain, name, suffix = result._space.domain, field or "state", path.suffix.lower()
-    if domain.dim != 2:
+
+def _shape(
+    result: Result,
+    path: Path,
+    field: str | None,
+    base: float | None,
+    offset: float | None,
+    scale: float | None,
+) -> None:
+    if (dim := result._space.domain.dim) != 2:
         raise InputError(
-            f"a {suffix} file shows a 2D field as a surface, but this result is {domain.dim}D. "
+            f"a {path.suffix.lower()} file shows a 2D field as a surface, but this result is {dim}D. "
             "Export it as .csv or .xdmf."
         )
-    linear, heights = linear_domain(result._space), nodal_values(result, name)
-    places, normal = np.pad(linear.points, ((0, 1), (0, 0))), np.array([0.0, 0.0, 1.0])
-    clockwise = cell_measures(linear) < 0
-    if domain.frame is not None:
-        places, normal = domain.user_coordinates(linear.points), np.cross(*domain.frame.axes.T)
-        if normal[abs(normal).round(6).argmax()] < 0:
-            normal, clockwise = -normal, ~clockwise
-    cells = np.where(clockwise, linear.cells[::-1], linear.cells)
-    surface = Simplices(places, cells, {name: heights}).where(np.isfinite(abs(heights)[cells].max(axis=0)))
-    if not surface.cells.size:
-        raise InputError(
-            f"{name} is infinite in every cell, as an obstacle on the boundary alone is, "
-            "so it has no surface. Export it as .csv."
-        )
-    points = (surface.points + np.outer(normal, surface.fields[name])).T
-    mesh = meshio.Mesh(points, [("triangle", surface.cells.T.astype(np.int32))])
-    options = {"binary": _fits_single_precision(points)} if suffix == ".stl" else {}
-    meshio.write(path, mesh, file_format=suffix[1:], **options)
-
-
-def _fits_single_precision(points: Floats) -> bool:
-    """A small part far from the origin does not, such as a site in map coordinates."""
-    with np.errstate(over="ignore"):
-        rounding = abs(points.astype(np.float32) - points).max(axis=0)
-    extent = np.ptp(points, axis=0)
-    return bool((rounding <= _SINGLE_PRECISION * np.where(extent > 0, extent, extent.max())).all())
+    points, cells = triangles(result, field or "state", base, offset)
+    if scale is not None:
+        if not 1 / _LONGEST < float(scale) * float(abs(points).max()) < _LONGEST:
+            raise InputError(f"scale: {scale:g} gives lengths that other programs cannot read. Check it.")
+        points = points * scale
+    write_triangles(path, points, cells)
 
 
 def _table(result: Result, path: Path, field: str | None) -> None:
     space = result._space
     columns = dict(zip("xyz", space.domain.user_coordinates(space.nodes), strict=False))
     columns |= vtk_grid(result).point_data if field is None else {field: nodal_values(result, field)}
-    with path.open("w", encoding="ascii", newline="") as file:
+    with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(columns)
         for start in range(0, space.size, _ROWS):
@@ -150,4 +157,11 @@ def _xdmf(result: Result, path: Path, field: str | None) -> None:
     meshio.write(path, mesh, file_format="xdmf")
 
 
-_WRITERS = {".stl": _surface, ".ply": _surface, ".obj": _surface, ".csv": _table, ".xdmf": _xdmf}
+_WRITERS: dict[str, Callable[..., None]] = {
+    ".stl": _shape,
+    ".3mf": _shape,
+    ".ply": _shape,
+    ".obj": _shape,
+    ".csv": _table,
+    ".xdmf": _xdmf,
+}
