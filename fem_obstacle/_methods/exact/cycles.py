@@ -45,7 +45,7 @@ def cycle(
         before, residual = residual, max(worst, distance_in_cost(control, feasible, splitting.cost))
         shown = residual if residual > tol else shown
         signed = np.array([splitting.force, -splitting.force])
-        idle = (signed <= 0) & (np.array([splitting.a, splitting.e]) <= 0)
+        idle = (signed <= 0) & (np.array([splitting.a, splitting.e]) <= splitting.floors)
         # An obstacle that touches without pushing must have had its chance both to part and to push.
         if residual <= tol and (before <= tol or not idle.any()):
             return feasible, residual

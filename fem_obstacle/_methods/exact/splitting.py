@@ -49,8 +49,11 @@ class Splitting:
     def __init__(self, control: Control, start: Point, warm: bool, scales: Scales | None = None) -> None:
         self.reweigh(control, scales or Scales())
         self.y = start.state
-        self.a = np.maximum(start.state - start.lower, 0.0) * control.has_lower
-        self.e = np.maximum(start.upper - start.state, 0.0) * control.has_upper
+        self._zero, self._infinite = np.zeros(control.size), np.full(control.size, np.inf)
+        below, above = control.walls(self._zero, self._zero)
+        self.floors = below, -above  # of a and e: none where the obstacle is absent
+        self.a = np.maximum(start.state - start.lower, self.floors[0]) * control.has_lower
+        self.e = np.maximum(start.upper - start.state, self.floors[1]) * control.has_upper
         self.p = adjoint(control, self.point, _ADJOINT_REDUCTION) if warm else np.zeros(control.size)
         self._Ry, self._Qy = control.regularise(self.y), control.Q @ self.y
         self.force: Floats = np.zeros(control.size)
@@ -63,7 +66,6 @@ class Splitting:
         # R times the fields that the regulariser draws the obstacles to.
         self.centres: tuple[Floats | float, ...] = (0.0, 0.0)
 
-        self._zero, self._infinite = np.zeros(control.size), np.full(control.size, np.inf)
         self._apart = self._zero  # v − y
         self._regularisers = [
             _kept(partial(control.operator, regulariser=1), control) for _ in range(control.count)
@@ -91,7 +93,7 @@ class Splitting:
         return Point(y, np.where(self.force > 0, y, lower), np.where(self.force < 0, y, upper))
 
     def as_step(self, residual: float) -> Step:
-        touching = (self.a <= 0) & self._control.has_lower, (self.e <= 0) & self._control.has_upper
+        touching = self.a <= self.floors[0], self.e <= self.floors[1]
         return Step(self.point, self.cost, residual, 1.0, touching)
 
     def violation(self, g: float) -> float:
@@ -159,7 +161,7 @@ class Splitting:
                 right -= g * np.maximum(sign * self.force, 0)
             else:
                 room = np.where(self.parted[side], np.inf, 0.0)
-            return solve_bounded(self._regularisers[-side](), right, self._zero, room, start, tol=tol)
+            return solve_bounded(self._regularisers[-side](), right, self.floors[side], room, start, tol=tol)
 
         control = self._control
         if control.count == 2:
