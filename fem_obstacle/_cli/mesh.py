@@ -34,6 +34,7 @@ def mesh(
             ("cells", f"{report.cells:,}"),
             (("length", "area", "volume")[report.dim - 1], f"{report.measure:.9g}"),
             *(("boundary", f"{label}: {count:,} facets") for label, count in report.boundaries.items()),
+            *(("periodic", f"{first} with {second}") for first, second in report.periodic),
             *(("region", f"{label}: {count:,} cells") for label, count in report.regions.items()),
             *(("point data", label) for label in report.point_data),
             *(("cell data", label) for label in report.cell_data),

@@ -29,6 +29,22 @@ class Group:
 
 
 @dataclass(frozen=True, eq=False)
+class Pairing:
+    """Two sides that are one. Their facets, (dim, count), correspond column by column and corner by corner.
+
+    So a pairing needs no coordinates, and holds however the mesh is moved, scaled or refined.
+    """
+
+    first: Indices
+    second: Indices
+    fault: str = ""  # why the sides cannot be joined; an error only for those who ask for that
+
+    @property
+    def sides(self) -> Indices:
+        return np.array([self.first, self.second])
+
+
+@dataclass(frozen=True, eq=False)
 class Frame:
     """Where a flat mesh lies in the user's space: x = origin + axes @ point, with orthonormal axes."""
 
@@ -69,6 +85,7 @@ class Domain:
     # For each uniform refinement, coarsest first: the two ends, (2, new vertices), of the edge that each
     # new vertex halves. Old vertices keep their numbers. A refined box has a finer `grid` instead.
     parents: tuple[Indices, ...] = ()
+    periodic: tuple[Pairing, ...] = ()  # the sides that the mesh file pairs
 
     @property
     def dim(self) -> int:

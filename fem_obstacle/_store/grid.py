@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._answer.record import Result, is_contact
 from .._basics.arrays import Floats, Indices
 from .._mesh import cell_measures, region_numbers
-from .._mesh.domain import Domain, Frame, Grid, Group
+from .._mesh.domain import Domain, Frame, Grid, Group, Pairing
 from .._mesh.scikit.space import Space
 
 if TYPE_CHECKING:
@@ -83,6 +83,10 @@ def pack_space(space: Space) -> tuple[dict[str, Any], Arrays]:
         ]
         if any(g.members.size for g in groups):
             arrays[kind] = np.concatenate([g.members.T for g in groups])
+    if domain.periodic:
+        facts["periodic"] = [[pairing.first.shape[1], pairing.fault] for pairing in domain.periodic]
+        if (sides := np.hstack([np.vstack([p.first, p.second]) for p in domain.periodic])).size:
+            arrays["periodic"] = sides.T
     return facts, arrays
 
 
@@ -97,6 +101,9 @@ def unpack_space(grid: VtkGrid, facts: Mapping[str, Any], arrays: Arrays) -> Spa
         parts = np.split(members, np.cumsum([count for _, _, count in facts[kind]], dtype=int))
         return tuple(Group(name, number, parts[i].T) for i, (name, number, _) in enumerate(facts[kind]))
 
+    pairs = facts.get("periodic", [])
+    sides = arrays.get("periodic", np.empty(0, dtype=np.int32)).reshape(-1, 2, dim).transpose(1, 2, 0)
+    parts = np.split(sides, np.cumsum([count for count, _ in pairs], dtype=int), axis=2)
     domain = Domain(
         np.ascontiguousarray(nodes[:, : facts["vertices"]]),
         np.ascontiguousarray(cell_nodes[: dim + 1]),
@@ -105,6 +112,7 @@ def unpack_space(grid: VtkGrid, facts: Mapping[str, Any], arrays: Arrays) -> Spa
         frame=Frame(*map(np.array, facts["frame"])) if "frame" in facts else None,
         midpoints=nodes[:, cell_nodes[dim + 1 :]] if facts["curved"] else None,
         grid=_box(*facts["box"]) if "box" in facts else None,
+        periodic=tuple(Pairing(parts[i][0], parts[i][1], fault) for i, (_, fault) in enumerate(pairs)),
     )
     return Space(domain, degree)
 

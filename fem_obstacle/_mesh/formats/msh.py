@@ -98,6 +98,11 @@ def read_msh(source: Source) -> StoredMesh:
             mesh.add_cell_data(name, places[places >= 0], values[places >= 0])
         elif section == "ElementNodeData":
             mesh.left_out.add("$ElementNodeData")
+        elif section == "Periodic" and not mesh.links:
+            try:
+                mesh.links = list(_links(body, layout, nodes))
+            except InputError:
+                mesh.left_out.add("$Periodic, which is damaged")
     return mesh
 
 
@@ -267,6 +272,21 @@ def _data(body: bytes, layout: _Layout, section: str) -> tuple[str, Indices, Flo
         count, (layout.integer, 1), (layout.real, components)
     )
     return name, labels.ravel(), values
+
+
+def _links(body: bytes, layout: _Layout, nodes: Labels) -> Iterator[tuple[int, Indices]]:
+    """The paired nodes tell all that the affine maps do, which not every file has."""
+    if layout.version < 4.1:  # text, in binary files too
+        cursor = Cursor(parse(re.sub(rb"Affine.*", b"", body), np.int64, "$Periodic"), "$Periodic")
+    else:
+        cursor = layout.cursor(body, "$Periodic")
+    for _ in range(cursor.integers(layout.size, 1)[0]):
+        dim = cursor.integers(layout.integer, 3)[0]
+        if layout.version >= 4.1:
+            cursor.take(layout.real, cursor.integers(layout.size, 1)[0])
+        pairs = nodes.find(cursor.take(layout.size, 2 * cursor.integers(layout.size, 1)[0])).reshape(-1, 2)
+        yield dim, pairs[(pairs >= 0).all(axis=1)].T[::-1]  # the original first, then its copy
+    cursor.finish()
 
 
 def _check_complete(

@@ -46,6 +46,8 @@ class StoredMesh:
     point_data: dict[str, Floats] = field(default_factory=dict)
     # For each name, pieces of (elements, values).
     cell_data: dict[str, list[tuple[Indices, Floats]]] = field(default_factory=dict)
+    # For each periodic part of the model: its dimension, and its nodes with their partners, (2, count).
+    links: list[tuple[int, Indices]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     left_out: set[str] = field(default_factory=set)  # what is not read, and might matter
     open_ended: bool = False  # the file ends in a list of cells, and does not say how many there are

@@ -12,6 +12,7 @@ from ..domain import Domain
 from ..formats.shapes import Shape
 from ..formats.stored import Block, StoredMesh
 from ..measures import quality
+from ..periodic import from_links, ranks, side_names
 from ..topology import distinct
 from .frame import find_frame
 from .midpoints import stored_midpoints
@@ -34,6 +35,7 @@ class MeshReport:
     quality: dict[str, float]  # of the simplices
     point_data: tuple[str, ...]
     cell_data: tuple[str, ...]
+    periodic: tuple[tuple[str, str], ...]
 
 
 def build_domain(stored: StoredMesh, format: str) -> tuple[Domain, MeshReport]:
@@ -52,6 +54,8 @@ def build_domain(stored: StoredMesh, format: str) -> tuple[Domain, MeshReport]:
         is_vertex[corners] = True
     vertex_of_node = np.where(is_vertex, np.cumsum(is_vertex) - 1, -1).astype(np.int32)
     kinds = {shape: vertex_of_node[corners] for shape, corners in kinds.items()}
+    links = [(part, vertex_of_node[pairs[:, is_vertex[pairs].all(axis=0)]]) for part, pairs in stored.links]
+    order = ranks(int(is_vertex.sum()), links)
     space = np.zeros((3, len(stored.points)))
     with np.errstate(invalid="ignore"):
         space[: stored.points.shape[1]] = stored.points.T
@@ -64,7 +68,7 @@ def build_domain(stored: StoredMesh, format: str) -> tuple[Domain, MeshReport]:
         raise
 
     fields = np.vstack([points, *(values[is_vertex] for values in stored.point_data.values())])
-    fields, cells, owners = _simplices(kinds, fields, dim)
+    fields, cells, owners = _simplices(kinds, fields, dim, order)
     domain = Domain(
         fields[:dim],
         cells,
@@ -80,8 +84,9 @@ def build_domain(stored: StoredMesh, format: str) -> tuple[Domain, MeshReport]:
             "The file ends in a list of cells, and some seem to be missing. Check that it is not truncated."
         )
 
-    boundaries, facet_counts, strays = boundary_groups(stored, domain, vertex_of_node, kinds)
+    boundaries, facet_counts, strays = boundary_groups(stored, domain, vertex_of_node, kinds, order)
     regions, cell_counts = region_groups(stored, cell_of_element, owners)
+    domain = replace(domain, boundaries=boundaries, regions=regions, periodic=from_links(domain, links))
     report = MeshReport(
         dim=dim,
         vertices=points.shape[1],
@@ -94,8 +99,9 @@ def build_domain(stored: StoredMesh, format: str) -> tuple[Domain, MeshReport]:
         quality=quality(domain),
         point_data=tuple(domain.point_data),
         cell_data=tuple(domain.cell_data),
+        periodic=side_names(domain),
     )
-    return replace(domain, boundaries=boundaries, regions=regions), report
+    return domain, report
 
 
 def _distinct_cells(blocks: Sequence[Block], elements: int) -> tuple[dict[Shape, Indices], Indices]:
@@ -111,11 +117,13 @@ def _distinct_cells(blocks: Sequence[Block], elements: int) -> tuple[dict[Shape,
     return kinds, cell_of_element
 
 
-def _simplices(kinds: dict[Shape, Indices], fields: Floats, dim: int) -> tuple[Floats, Indices, Indices]:
+def _simplices(
+    kinds: dict[Shape, Indices], fields: Floats, dim: int, order: Indices
+) -> tuple[Floats, Indices, Indices]:
     """Split the cells. Return `fields` (coordinates, then data) with any new vertices, cells and owners."""
     cells, owners, count = [], [], 0
     for shape, corners in kinds.items():
-        simplices, owner, centred = split_cells(shape, corners, fields[:dim])
+        simplices, owner, centred = split_cells(shape, corners, fields[:dim], order)
         with np.errstate(invalid="ignore", over="ignore"):
             fields = np.hstack([fields, fields[:, corners[:, centred]].mean(axis=1)])
         cells.append(simplices)

@@ -31,7 +31,7 @@ def region_groups(
 
 
 def boundary_groups(
-    stored: StoredMesh, domain: Domain, vertex_of_node: Indices, kinds: dict[Shape, Indices]
+    stored: StoredMesh, domain: Domain, vertex_of_node: Indices, kinds: dict[Shape, Indices], ranks: Indices
 ) -> tuple[tuple[Group, ...], dict[str, int], list[str]]:
     """The groups of facets, how many stored facets each has, and a warning of those that fit no cell."""
     blocks = [block for block in stored.blocks if block.shape.dim == domain.dim - 1]
@@ -39,7 +39,7 @@ def boundary_groups(
     facet_of_element = np.full(stored.size, -1)
     if blocks:
         facet_of_element[np.concatenate([block.numbers for block in blocks])] = np.arange(facets.shape[1])
-    fits = _fit(facets, domain)
+    fits = _fit(facets, domain, ranks)
 
     groups, strays = [], []
     for group in _merged(stored.element_sets):
@@ -60,7 +60,7 @@ def boundary_groups(
         "the mesh is missing, save it too (in Gmsh, put every surface or volume in a physical group)."
     )
     return (
-        tuple(replace(group, members=split_facets(group.members)[0]) for group in groups),
+        tuple(replace(group, members=split_facets(group.members, ranks)[0]) for group in groups),
         {label: union(parts).shape[1] for label, parts in by_label.items()},
         [note] if strays else [],
     )
@@ -91,9 +91,9 @@ def _padded(parts: list[Indices], dim: int) -> Indices:
     return np.where(three, [ordered[0], ordered[0], middle, ordered[3]], quads)
 
 
-def _fit(facets: Indices, domain: Domain) -> Mask:
+def _fit(facets: Indices, domain: Domain, ranks: Indices) -> Mask:
     """Which of the stored facets are made of facets of the domain's cells."""
-    simplices, owners = split_facets(facets)
+    simplices, owners = split_facets(facets, ranks)
     near = np.isin(domain.cells, simplices).sum(axis=0, dtype=np.int8) >= domain.dim
     # Nodes that no cell uses are -1, and keys need numbers from 0.
     found = find_columns(simplices + 1, cell_facets(domain.cells[:, near]) + 1) >= 0
@@ -114,7 +114,7 @@ def _from_node_sets(
     facets = _padded(
         [corners[list(facet)] for shape, corners in kinds.items() for facet in shape.facets], dim
     )
-    facets = facets[:, _once(split_facets(facets)[1])]
+    facets = facets[:, _once(split_facets(facets, np.arange(vertex_of_node.size))[1])]
     boundary = facets[:, pair_up(ascending(facets))[0]]
     labels, numbers = {group.label for group in others}, {group.number for group in others}
     groups = []

@@ -1,6 +1,6 @@
 """Quadrilaterals, pyramids, wedges and hexahedra as simplices that fit together.
 
-A quadrilateral face of a solid is cut through its lowest vertex, so the cells on its two sides agree.
+A solid's quadrilateral face is cut through its vertex of lowest rank, so the cells on its two sides agree.
 """
 
 import numpy as np
@@ -14,17 +14,19 @@ from ..topology import ascending
 _HALVES = np.array([(0, 1, 2), (0, 2, 3)]).T
 
 
-def split_facets(corners: Indices) -> tuple[Indices, Indices]:
+def split_facets(corners: Indices, ranks: Indices) -> tuple[Indices, Indices]:
     """Facets as simplices, and the facet that each comes from. Triangles and less stay as they are."""
     owners = np.arange(corners.shape[1])
     if len(corners) < 4:
         return corners, owners
-    triangles, owners = _halves(corners, corners.argmin(axis=0)).reshape(3, -1), np.tile(owners, 2)
+    triangles, owners = _halves(corners, ranks[corners].argmin(axis=0)).reshape(3, -1), np.tile(owners, 2)
     sound = _no_repeats(triangles)
     return triangles[:, sound], owners[sound]
 
 
-def split_cells(shape: Shape, corners: Indices, points: Floats) -> tuple[Indices, Indices, Indices]:
+def split_cells(
+    shape: Shape, corners: Indices, points: Floats, ranks: Indices
+) -> tuple[Indices, Indices, Indices]:
     """Cells as simplices, the cell that each comes from, and the cells that need a vertex at their centre.
 
     Those new vertices are numbered on from the last of `points`.
@@ -34,7 +36,7 @@ def split_cells(shape: Shape, corners: Indices, points: Floats) -> tuple[Indices
     if shape is QUAD:
         simplices, centred = _split_quads(corners, points), NO_INDICES
     else:
-        simplices, centred = _split_solids(shape, corners, points)
+        simplices, centred = _split_solids(shape, corners, points, ranks[corners])
     # Files write a triangle as a quadrilateral with a repeated corner, and so on; that part has no cell.
     sound = _no_repeats(simplices)
     # A cell of which nothing is left stays in, to be refused for having no volume.
@@ -49,7 +51,7 @@ def stored_measure(shape: Shape, corners: Indices, points: Floats) -> float:
         return float(np.abs(signed_measures(points, corners)).sum())
     if shape is QUAD:
         return float(np.abs(signed_measures(points, corners[_HALVES]).sum(axis=0)).sum())
-    cones = (_cones(_surface(shape, corners, turn), corners[0]) for turn in (0, 1))
+    cones = (_cones(_surface(shape, corners, corners, turn), corners[0]) for turn in (0, 1))
     return float(np.abs(sum(signed_measures(points, cone).sum(axis=0) for cone in cones)).sum() / 2)
 
 
@@ -76,10 +78,10 @@ def _smallest_part(points: Floats, simplices: Indices) -> Floats:
     return np.where(_no_repeats(simplices), measures * np.sign(measures.sum(axis=0)), np.inf).min(axis=0)
 
 
-def _surface(shape: Shape, corners: Indices, turn: int = 0) -> Indices:
+def _surface(shape: Shape, corners: Indices, ranks: Indices, turn: int = 0) -> Indices:
     """The faces of solids as triangles, (3, triangles of a cell, cells). `turn` = 1 takes the other cuts."""
-    faces = [corners[list(face)] for face in shape.facets]
-    parts = [face[:, None] if len(face) == 3 else _halves(face, face.argmin(axis=0) + turn) for face in faces]
+    faces = [(corners[list(face)], ranks[list(face)].argmin(axis=0)) for face in shape.facets]
+    parts = [face[:, None] if len(face) == 3 else _halves(face, lowest + turn) for face, lowest in faces]
     return np.concatenate(parts, axis=1)
 
 
@@ -87,9 +89,9 @@ def _cones(surface: Indices, apex: Indices) -> Indices:
     return np.concatenate([np.broadcast_to(apex, surface.shape[1:])[None], surface])
 
 
-def _split_solids(shape: Shape, corners: Indices, points: Floats) -> tuple[Indices, Indices]:
+def _split_solids(shape: Shape, corners: Indices, points: Floats, ranks: Indices) -> tuple[Indices, Indices]:
     """Join the lowest vertex to the faces without it; in a cell too twisted for that, the centre to all."""
-    surface, apex = _surface(shape, corners), corners.min(axis=0)
+    surface, apex = _surface(shape, corners, ranks), np.choose(ranks.argmin(axis=0), corners)
     cones = _cones(surface, apex)
     volumes = np.abs(signed_measures(points, cones).sum(axis=0))
     centred = np.flatnonzero(_smallest_part(points, cones) < 1e-3 * volumes)

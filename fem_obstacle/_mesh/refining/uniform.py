@@ -9,7 +9,7 @@ from ..._basics.arrays import Floats, Indices
 from ..checking.arguments import shown, whole_number
 from ..checking.limits import check_size
 from ..curved import node_coordinates
-from ..domain import Domain, Grid, Group
+from ..domain import Domain, Grid, Pairing
 from ..making.box import box_domain, locate_in_box
 from ..measures import distances
 from ..topology import edge_ends, find_columns, number_edges
@@ -61,14 +61,16 @@ def halve(domain: Domain) -> Refinement:
     for way, split in enumerate(_CHILDREN[domain.dim]):
         cells[:, :, ways == way] = nodes[:, ways == way][split.T]
 
+    def halved(facets: Indices) -> Indices:
+        return _halved(facets, lambda pairs: vertices + find_columns(pairs, ends))
+
     fine = Domain(
         points,
         cells.reshape(domain.dim + 1, -1),
-        tuple(
-            _halved(group, lambda pairs: vertices + find_columns(pairs, ends)) for group in domain.boundaries
-        ),
+        tuple(replace(group, members=halved(group.members)) for group in domain.boundaries),
         point_data={name: np.append(v, v[ends].mean(axis=0)) for name, v in domain.point_data.items()},
         parents=(*domain.parents, ends),
+        periodic=tuple(Pairing(halved(p.first), halved(p.second), p.fault) for p in domain.periodic),
     )
     layouts = node_coordinates(domain.dim)[:, _CHILDREN[domain.dim].reshape(-1, domain.dim + 1).T]
     kinds = (children * ways + np.arange(children, dtype=np.int8)[:, None]).ravel()
@@ -90,14 +92,13 @@ def downward(halving: Refinement, cells: Indices, barycentric: Floats) -> tuple[
     return fine_cells, places
 
 
-def _halved(group: Group, between: Callable[[Indices], Indices]) -> Group:
-    """Split the facets of a group. `between` gives the new vertices between pairs of old ones."""
-    facets = group.members
-    if len(facets) == 1:
-        return group
+def _halved(facets: Indices, between: Callable[[Indices], Indices]) -> Indices:
+    """Split facets. `between` gives the new vertices between pairs of old ones."""
+    if len(facets) == 1 or not facets.size:
+        return facets
     ends = edge_ends(facets)
     nodes = np.vstack([facets, between(ends.reshape(2, -1)).reshape(ends.shape[1:])]).astype(np.int32)
-    return replace(group, members=nodes[_CHILDREN[len(facets) - 1][0].T].reshape(len(facets), -1))
+    return nodes[_CHILDREN[len(facets) - 1][0].T].reshape(len(facets), -1)
 
 
 def _refine_box(domain: Domain, grid: Grid) -> Domain:
@@ -107,7 +108,7 @@ def _refine_box(domain: Domain, grid: Grid) -> Domain:
     kept = vertices[(slice(None, None, 2),) * domain.dim].ravel()
     # The number of a grid point is linear in its place, so a midpoint has the mean number of the ends.
     boundaries = tuple(
-        _halved(replace(group, members=kept[group.members]), lambda pairs: pairs.sum(axis=0) // 2)
+        replace(group, members=_halved(kept[group.members], lambda pairs: pairs.sum(axis=0) // 2))
         for group in domain.boundaries
     )
     fine = replace(fine, boundaries=boundaries, frame=domain.frame)
