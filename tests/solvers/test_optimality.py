@@ -55,11 +55,11 @@ def test_taylor(name, n, degree, regularization, setting):
     def at(obstacles):
         equation = PenalisedEquation(control, 1e-3)
         point = Point(equation.solve(np.zeros(control.size), *obstacles, tol=1e-14), *obstacles)
-        return control.cost(*point), Linearisation(control, equation, point), point.state
+        return control.cost(*point), Linearisation(control, [equation], point), point.state
 
     cost, derivatives, state = at(x)
     assert (state < x[0]).any() and (state > x[1]).any()
-    gradient, curvature = np.array(derivatives.gradient), np.array(derivatives.hessian(*direction))
+    gradient, curvature = derivatives.gradient, derivatives.hessian(direction)
     remainders = []
     for t in (2e-3, 1e-3):
         moved_cost, moved, _ = at(x + t * direction)

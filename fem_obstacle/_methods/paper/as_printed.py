@@ -10,8 +10,9 @@ from ..._linalg import Factorised, Mixed, Singular
 from ..driver.loop import Loop, Outcome, Stage, Step, Steps, relative
 from ..inequality import touching
 from ..system import Control, Point
+from .admissible import Admissible
 from .penalty import PenalisedEquation
-from .reduced import Coordinates, Linearisation
+from .reduced import Linearisation
 
 _OPTIMAL = 1e-5  # the residual below which a stalled cost is taken for an optimum
 _RUNAWAY = 1e50  # far beyond any obstacle, and far enough from overflow
@@ -33,7 +34,7 @@ class AsPrintedLoop(Loop[Control]):
         return math.inf
 
     def steps(self, system: Control, stage: Stage) -> Steps:
-        equation, coordinates = PenalisedEquation(system, self.delta), Coordinates(system)
+        equation, admissible = PenalisedEquation(system, self.delta), Admissible(system)
         newton = system.R.shifted(system.nu)
         point = stage.start or Point.zero(system.size)
         cost = system.cost(*point)
@@ -53,7 +54,7 @@ class AsPrintedLoop(Loop[Control]):
             previous, cost = cost, system.cost(*point)
 
             derivatives, correction = _linearise(system, equation, point)
-            residual = _residual(coordinates, point, derivatives, correction, cost)
+            residual = _residual(admissible, point, derivatives, correction, cost)
             contact = touching(point.state, *system.walls(point.lower, point.upper))
             yield Step(point, cost, residual, self.omega_state, contact)
             if failure:
@@ -66,8 +67,8 @@ class AsPrintedLoop(Loop[Control]):
     ) -> Point:
         """The adjoint, the multiplier, then one damped Newton step for ψ and one for φ."""
         y, lower, upper = point
-        derivatives = Linearisation(system, equation, point, tol=1e-13)
-        (g_lower, g_upper), (bending_lower, bending_upper) = derivatives.gradient, derivatives.bending
+        derivatives = Linearisation(system, [equation], point, tol=1e-13)
+        (g_lower, g_upper), (bending_lower, bending_upper) = derivatives.gradient, derivatives.bending[:, 0]
         multiplier = g_lower
         # β″ jumps at 0. Where the state just meets an obstacle, round-off must not choose the side.
         noise = 1e-11 * np.abs(y).max()
@@ -75,12 +76,12 @@ class AsPrintedLoop(Loop[Control]):
             step = _newton_step(newton, bending_upper * (y - upper > noise), g_upper + multiplier)
             upper = upper - self.omega_upper * step
         if system.has_lower:  # the right side is zero, by the multiplier's definition
-            step = _newton_step(newton, -bending_lower * (lower - y > noise), g_lower - multiplier)
+            step = _newton_step(newton, bending_lower * (lower - y > noise), g_lower - multiplier)
             lower = lower - self.omega_lower * step
         return Point(y, lower, upper)
 
     def outcome(self, system: Control, point: Point) -> Outcome:
-        derivatives = Linearisation(system, PenalisedEquation(system, self.delta), point)
+        derivatives = Linearisation(system, [PenalisedEquation(system, self.delta)], point)
         return derivatives.outcome(derivatives.gradient[0])
 
 
@@ -95,19 +96,18 @@ def _newton_step(newton: Factorised | Mixed, shift: Floats, right: Floats) -> Fl
 
 def _linearise(control: Control, equation: PenalisedEquation, at: Point) -> tuple[Linearisation, Floats]:
     """The derivatives of J, and Newton's correction of the state. They share one factorisation."""
-    derivatives = Linearisation(control, equation, at)
+    derivatives = Linearisation(control, [equation], at)
     defect = equation.defect(at.state, *control.walls(at.lower, at.upper))
     return derivatives, equation.S.solve(defect, tol=1e-13)
 
 
 def _residual(
-    coordinates: Coordinates, at: Point, derivatives: Linearisation, correction: Floats, cost: float
+    admissible: Admissible, at: Point, derivatives: Linearisation, correction: Floats, cost: float
 ) -> float:
     """How far the state equation or the optimality conditions are from holding. The paper does not ask."""
-    gradient = coordinates.gradient(*derivatives.gradient)
-    step = coordinates.projected_step(coordinates.of(at.lower, at.upper), gradient, 1.0)
-    state_error = relative(coordinates.squared_norm(correction[None]), 2 * cost)
-    return max(coordinates.residual(step, cost), state_error)
+    step = admissible.projected_step(np.array(at[1:]), derivatives.gradient, 1.0)
+    state_error = relative(derivatives.control.count * admissible.squared_norm(correction[None]), 2 * cost)
+    return max(admissible.residual(step, cost), state_error)
 
 
 def _verdict(control: Control, at: Point, residual: float) -> str:

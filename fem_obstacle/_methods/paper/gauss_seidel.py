@@ -10,11 +10,10 @@ import numpy as np
 from ..._basics.arrays import Floats
 from ..._linalg import DIRECT_LIMIT, conjugate_gradients
 from ..driver.loop import Loop, Outcome, Stage, Step, Steps
-from ..inequality import touching
 from ..system import Control, Point
+from .admissible import Admissible
 from .model import ConvexHessian, model_step
-from .penalty import PenalisedEquation
-from .reduced import Coordinates, Linearisation
+from .reduced import Linearisation, penalised
 
 _MEMORY = 8  # the projected step is measured against the worst of so many costs
 # After so many passes that did not halve the residual, steps on a factorised model replace those in H.
@@ -46,37 +45,35 @@ class GaussSeidelLoop(Loop[Control]):
 
     def steps(self, system: Control, stage: Stage) -> Steps:
         sweep = _Sweep(system, self.delta, self.omega, stage.tol)
-        start = stage.start or system.pinched_start
-        now = sweep.evaluate(
-            sweep.coordinates.feasible(sweep.coordinates.of(start.lower, start.upper)), start
-        )
+        start, admissible = stage.start or system.pinched_start, sweep.admissible
+        now = sweep.evaluate(np.array(start[1:]), start)
         costs, t = deque([now.cost], _MEMORY), 1.0
-        derivatives, gradient = sweep.derivatives(now)
-        step = sweep.coordinates.projected_step(now.x, gradient, 1.0)
+        at = sweep.derivatives(now)
+        step = admissible.projected_step(now.x, at.gradient, 1.0)
         slow_passes, least = 0, math.inf
         while True:
-            before, old_gradient = now, gradient
+            before, old_gradient = now, at.gradient
             stiff = slow_passes >= _SLOW_PASSES and system.is_factorisable
             if stiff:
-                step = model_step(system, sweep.coordinates, derivatives, now.x)
+                step = model_step(at, admissible.chart(now.x))
             elif t != 1:
-                step = sweep.coordinates.projected_step(now.x, gradient, t)
-            now, length = sweep.search(now, step, gradient, now.cost if stiff else max(costs), tries=40)
-            derivatives, gradient = sweep.derivatives(now)
+                step = admissible.projected_step(now.x, at.gradient, t)
+            now, length = sweep.search(now, step, at.gradient, now.cost if stiff else max(costs), tries=40)
+            at = sweep.derivatives(now)
             # The Barzilai–Borwein length, in the metric H.
-            curvature = np.vdot(now.x - before.x, gradient - old_gradient)
-            t = sweep.coordinates.squared_norm(now.x - before.x) / curvature if curvature > 0 else 1.0
+            curvature = np.vdot(now.x - before.x, at.gradient - old_gradient)
+            t = admissible.squared_norm(now.x - before.x) / curvature if curvature > 0 else 1.0
             t = float(np.clip(t, 1e-4, 1e4))
 
-            step = sweep.newton_step(now, derivatives, gradient, stiff)
-            now, newton_length = sweep.search(now, step, gradient, now.cost, tries=12)
-            derivatives, gradient = sweep.derivatives(now)
+            step = sweep.newton_step(now, at, stiff)
+            now, newton_length = sweep.search(now, step, at.gradient, now.cost, tries=12)
+            at = sweep.derivatives(now)
             costs.append(now.cost)
 
-            step = sweep.coordinates.projected_step(now.x, gradient, 1.0)
-            contact = touching(now.point.state, *system.walls(*now.point[1:]))
-            residual = sweep.coordinates.residual(step, now.cost)
-            yield Step(now.point, now.cost, residual, newton_length or length, contact)
+            step = admissible.projected_step(now.x, at.gradient, 1.0)
+            below, above = (at.depths >= 0).any(axis=1)
+            residual = admissible.residual(step, now.cost)
+            yield Step(now.point, now.cost, residual, newton_length or length, (below, above))
             slow_passes += residual > least * max(0.5, 1 - self.omega)  # damping is slow by design
             least = min(least, residual)
             if not (length or newton_length):
@@ -85,18 +82,14 @@ class GaussSeidelLoop(Loop[Control]):
                 # An error of the state may have flattered the cost, or turned the gradient uphill.
                 slow_passes, sweep.inner_tol = _SLOW_PASSES, _EXACT
                 now = sweep.evaluate(now.x, now.point)
-                derivatives, gradient = sweep.derivatives(now)
-                step = sweep.coordinates.projected_step(now.x, gradient, 1.0)
+                at = sweep.derivatives(now)
+                step = admissible.projected_step(now.x, at.gradient, 1.0)
 
     def outcome(self, system: Control, point: Point) -> Outcome:
-        equation = PenalisedEquation(system, self.delta)
-        if system.count == 2:  # interpolation from a coarse level need not keep the order
-            point = point._replace(lower=np.minimum(point.lower, point.upper))
-        point = point._replace(state=equation.solve(point.state, *system.walls(*point[1:]), tol=1e-10))
-        derivatives = Linearisation(system, equation, point)
-        lower, upper = derivatives.gradient
-        pinched = (point.lower >= point.upper) & (system.count == 2)
-        return derivatives.outcome(np.minimum(lower - upper, 0.0) / 2 * pinched)
+        sweep = _Sweep(system, self.delta, self.omega, 1e-8)
+        now = sweep.evaluate(np.array(point[1:]), point)  # one from a coarse level need not be admissible
+        at = sweep.derivatives(now)
+        return at.outcome(sweep.admissible.multiplier(now.x, at.gradient))
 
 
 class _Sweep:
@@ -104,25 +97,26 @@ class _Sweep:
 
     def __init__(self, control: Control, delta: float, omega: float, tol: float) -> None:
         self._control, self._omega = control, omega
-        self._equation = PenalisedEquation(control, delta)
+        self._equations = penalised(control, delta)
         self.inner_tol = min(1e-2 * tol, 1e-7)
-        self.coordinates = Coordinates(control)
+        self.admissible = Admissible(control)
 
     def evaluate(self, x: Floats, near: Point) -> _Trial:
-        """Solve the state equation for the obstacles x."""
-        control = self._control
-        lower, upper = self.coordinates.obstacles(x)
+        """Solve the state equations for the admissible obstacles that are nearest to x."""
+        control, x = self._control, self.admissible.clip(x)
+        lower, upper = x
         walls, old_walls = control.walls(lower, upper), control.walls(near.lower, near.upper)
         # Where the state has sunk into an obstacle, it will follow that obstacle.
         guess = np.clip(near.state, *walls)
         guess = np.where(near.state < old_walls[0], near.state + lower - near.lower, guess)
         guess = np.where(near.state > old_walls[1], near.state + upper - near.upper, guess)
-        point = Point(self._equation.solve(guess, *walls, tol=self.inner_tol), lower, upper)
+        pairs = zip(self._equations, np.atleast_2d(guess), strict=True)
+        states = [equation.solve(row, *walls, tol=self.inner_tol) for equation, row in pairs]
+        point = Point(np.reshape(states, guess.shape), lower, upper)
         return _Trial(x, point, control.cost(*point))
 
-    def derivatives(self, at: _Trial) -> tuple[Linearisation, Floats]:
-        derivatives = Linearisation(self._control, self._equation, at.point, self.inner_tol)
-        return derivatives, self.coordinates.gradient(*derivatives.gradient)
+    def derivatives(self, at: _Trial) -> Linearisation:
+        return Linearisation(self._control, self._equations, at.point, self.inner_tol)
 
     def search(
         self, now: _Trial, step: Floats, gradient: Floats, ceiling: float, tries: int
@@ -132,9 +126,8 @@ class _Sweep:
         # Round-off in J: that of its sums, and that of the state, which grows with the condition of K.
         noise = (1e-14 + 1e-17 * self._control.nodes_across**2) * (self._control.c0 + now.cost)
         for _ in range(tries):
-            x = self.coordinates.feasible(now.x + length * step)
-            trial = self.evaluate(x, now.point)
-            promise = max(float(np.vdot(gradient, now.x - x)), 0.0)
+            trial = self.evaluate(now.x + length * step, now.point)
+            promise = max(float(np.vdot(gradient, now.x - trial.x)), 0.0)
             if trial.cost <= ceiling - 1e-4 * promise + noise:
                 return trial, length
             if -length * np.vdot(gradient, step) <= noise:
@@ -142,25 +135,25 @@ class _Sweep:
             length /= 2
         return now, 0.0
 
-    def newton_step(self, now: _Trial, derivatives: Linearisation, gradient: Floats, stiff: bool) -> Floats:
-        """For m, and for g where it is positive: CG, left at negative curvature.
+    def newton_step(self, now: _Trial, at: Linearisation, stiff: bool) -> Floats:
+        """Along the limits that are active, and with φ = ψ where they meet: CG, left at negative curvature.
 
         The preconditioner is H, or for a `stiff` problem the convex part of the Hessian.
         """
-        coordinates, shape = self.coordinates, now.x.shape
-        held = np.vstack([np.zeros_like(now.x[:1], dtype=bool), now.x[1:] <= 0])
-
-        def hessian(direction: Floats) -> Floats:
-            change = derivatives.hessian(*coordinates.obstacles(direction.reshape(shape)), tol=1e-4)
-            return np.where(held, 0.0, coordinates.gradient(*change)).ravel()
-
-        convex = ConvexHessian(self._control, coordinates, derivatives) if stiff else None
+        if stiff:
+            chart = self.admissible.chart(now.x)
+            convex, held = ConvexHessian(at, chart), ((chart.lo == 0) | (chart.hi == 0)).ravel()
+        else:
+            held = self.admissible.held(now.x)
 
         def precondition(r: Floats) -> Floats:
-            if convex is not None:
-                return convex.precondition(r, held.ravel())
-            rows = zip(coordinates.metrics, r.reshape(shape), held, strict=True)
-            return np.concatenate([metric.precondition(row, fixed) for metric, row, fixed in rows])
+            if stiff:
+                return chart.obstacles(
+                    convex.precondition(chart.gradient(r.reshape(2, -1)) * ~held, held)
+                ).ravel()
+            return self.admissible.precondition(r.reshape(2, -1), held).ravel()
 
-        step, _ = conjugate_gradients(hessian, precondition, np.where(held, 0.0, -gradient).ravel(), 1e-2, 50)
-        return step.reshape(shape)
+        def hessian(direction: Floats) -> Floats:
+            return at.hessian(direction.reshape(2, -1), tol=1e-4).ravel()
+
+        return conjugate_gradients(hessian, precondition, -at.gradient.ravel(), 1e-2, 50)[0].reshape(2, -1)
