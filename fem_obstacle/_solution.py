@@ -181,7 +181,15 @@ class Solution(Result):
         """
         write_result(self, Path(folder))
 
-    def export(self, path: str | os.PathLike[str], field: str | None = None) -> None:
+    def export(
+        self,
+        path: str | os.PathLike[str],
+        field: str | None = None,
+        *,
+        base: float | None = None,
+        offset: float | None = None,
+        scale: float | None = None,
+    ) -> None:
         """Write a file for another program. An earlier file of that name is replaced only by a whole one.
 
         Parameters
@@ -192,6 +200,13 @@ class Solution(Result):
             has a ".h5" file beside it.
         field : str, optional
             By default the state for a surface, and else all fields.
+        base : float, optional
+            Write a closed solid, also as ".3mf": the field is one face, and the other is a plane this
+            far behind it.
+        offset : float, optional
+            Move the shaped face into the solid by this much, to leave room for the membrane.
+        scale : float, optional
+            Multiply all lengths, last.
 
         Raises
         ------
@@ -210,7 +225,7 @@ class Solution(Result):
         ...     table.read_text().split()
         ['x,state', '0.0,0.0', '0.5,-0.5', '1.0,0.0']
         """
-        export(self, Path(path), field)
+        export(self, Path(path), field, base=base, offset=offset, scale=scale)
 
     def plot(
         self,

@@ -1,11 +1,14 @@
 """The tests pass with Python alone: one that needs a system library asks for its fixture, and is skipped
 where the library is missing."""
 
+import os
 import signal
 import subprocess
 import sys
 
 import pytest
+
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each command that a test starts compiles the package
 
 
 @pytest.fixture(scope="session", autouse=True)

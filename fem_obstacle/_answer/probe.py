@@ -21,7 +21,7 @@ def nodal_values(result: Result, field: str) -> Floats:
     if not isinstance(field, str) or field not in present:
         near = "" if str(field) in FIELDS else suggestion(str(field), present)
         raise InputError(f"this result has no field {quoted(field)}.{near} It has {', '.join(present)}.")
-    return np.asarray(getattr(result, field))
+    return np.asarray(present[field])
 
 
 def values_at(result: Result, locator: Locator, points: ArrayLike, field: str) -> Floats:

@@ -25,6 +25,7 @@ from .keys import ARGUMENTS, OPEN_TABLES, check_parameter, known_tables
 
 # The arguments of a case whose kind is in doubt, by their keys where kinds differ. Their faults are told too.
 _OF_NO_KIND = {**Problem._STATED, **{k: a for k, a in ARGUMENTS.items() if a not in Problem._STATED.values()}}
+_NO_CONTROL = "is for given obstacles alone, and cannot be used with [control]. Remove one of the two."
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,9 +182,7 @@ def _given(tables: Mapping[str, Any], kind: type[Problem] | None, faults: Faults
     if kind is None:
         return given
     for key in written:
-        faults.add(
-            f"{key}: {kind._FOREIGN.get(key, 'does not apply to this kind of problem. Leave it out.')}"
-        )
+        faults.add(f"{key}: {kind._FOREIGN.get(key, _NO_CONTROL)}")
     return {
         f.name: given.get(f.name, None if f.default is MISSING else f.default)
         for f in fields(kind)

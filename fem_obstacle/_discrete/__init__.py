@@ -7,7 +7,7 @@ from .coefficients import check_range
 from .contact import Carrier
 from .differences import assemble_differences
 from .elements import assemble_elements
-from .given import discretise_given
+from .given import discretise_given, steady_part
 from .interpolation import interpolate
 from .obstacles import SIGNS
 from .optimal import discretise_optimal
@@ -17,6 +17,8 @@ _KINDS: dict[type[Problem], Any] = {ObstacleProblem: discretise_given, ControlPr
 
 
 def discretise(problem: Problem) -> Discretisation[Any]:
-    assemble = assemble_differences if problem.scheme == "fd" else assemble_elements
+    whole = (
+        assemble_differences(problem) if problem.scheme == "fd" else assemble_elements(steady_part(problem))
+    )
     reduce = next(_KINDS[kind] for kind in type(problem).__mro__ if kind in _KINDS)
-    return reduce(problem, assemble(problem))
+    return reduce(problem, whole)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._basics.arrays import Floats, Mask, Sparse
+from .._basics.arrays import Floats, Indices, Mask, Sparse
 from .._mesh.scikit.space import Space
 from .coefficients import Range
 
@@ -29,6 +29,7 @@ class Assembled:
     fixed: Mask  # the Dirichlet nodes
     values: Floats  # the state there, and zero elsewhere
     sprung: Mask | None  # the nodes that a reaction or a Robin term holds; None if there is neither
+    twins: Indices | None = None  # on a periodic mesh, the first node that shares each node's unknown
     h: float
     diffusion: Range
     at_nodes: Callable[..., Floats]  # `Field.at_nodes` for this space, with the field as first argument

@@ -33,38 +33,38 @@ class Batch:
         vertices, corners = _renumbered(domain.cells[:, cells])
         midpoints = None if domain.midpoints is None else domain.midpoints[:, :, cells]
         part = Domain(domain.points[:, vertices], corners, midpoints=midpoints)
-        self._space, numbers = Space(part, space.degree), np.arange(cells.start, cells.stop)
-        self.nodes = np.empty(self._space.size, dtype=np.int32)
-        self.nodes[self._space.cell_nodes] = space.cell_nodes[:, cells]
+        self.space, numbers = Space(part, space.degree), np.arange(cells.start, cells.stop)
+        self.nodes = np.empty(self.space.size, dtype=np.int32)
+        self.nodes[self.space.cell_nodes] = space.cell_nodes[:, cells]
         if space.curved:
             self._refuse_folds(domain)
         self.stiffness = self.gradients if uniform else self.accurate
         self.stiffness_sites = sites_of(self.stiffness, numbers)
         self.terms = (
-            Lumped(self._space, self.stiffness.dx.sum(axis=1), numbers)
+            Lumped(self.space, self.stiffness.dx.sum(axis=1), numbers)
             if lumped
             else Consistent(self.accurate, numbers)
         )
 
     def _basis(self, **rule: Any) -> skfem.CellBasis:
-        return skfem.CellBasis(self._space.mesh, self._space.element, disable_doflocs=True, **rule)
+        return skfem.CellBasis(self.space.mesh, self.space.element, disable_doflocs=True, **rule)
 
     @cached_property
     def accurate(self) -> skfem.CellBasis:
         """For integrands that hold a field of the user's."""
-        return self._basis(quadrature=cell_rule(self._space.domain.dim, self._space.degree).on_reference)
+        return self._basis(quadrature=cell_rule(self.space.domain.dim, self.space.degree).on_reference)
 
     @cached_property
     def gradients(self) -> skfem.CellBasis:
         """The cheapest rule that is exact for ∇u·∇v."""
-        if self._space.degree == 1:
-            return self._basis(quadrature=centre_rule(self._space.domain.dim).on_reference)
-        return self.accurate if self._space.curved else self._basis(intorder=2)
+        if self.space.degree == 1:
+            return self._basis(quadrature=centre_rule(self.space.domain.dim).on_reference)
+        return self.accurate if self.space.curved else self._basis(intorder=2)
 
     def _refuse_folds(self, whole: Domain) -> None:
         jacobians = self.accurate.mapping.detDF(self.accurate.X)
         if (folded := jacobians.min(axis=1) * jacobians.max(axis=1) <= 0).any():
-            corner = self._space.nodes[:, self._space.cell_nodes[0, folded.argmax()]]
+            corner = self.space.nodes[:, self.space.cell_nodes[0, folded.argmax()]]
             raise InputError(
                 f"mesh: the curved cell at {whole.place(corner)} overlaps itself. "
                 "Mesh more finely there, or use degree = 1, which takes the cells as straight."

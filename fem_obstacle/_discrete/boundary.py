@@ -1,13 +1,17 @@
 """What the conditions on the boundary add to the matrices, and the values that they fix."""
 
+import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from .._basics.arrays import Floats, Indices, Mask, Sparse
+from .._basics.errors import InputWarning
 from .._problem import Condition, Problem
 from .coefficients import check_range, not_negative
 from .facets import Facets
+
+_SAME = 1e-6  # of the largest boundary value: the digits that a mesh file may lose
 
 
 def fixed_values(
@@ -23,6 +27,30 @@ def fixed_values(
     fixed = count > 0
     total[fixed] /= count[fixed]
     return fixed, total
+
+
+def held_nodes(problem: Problem) -> list[Indices]:
+    """Those of each condition that fixes values."""
+    return [
+        np.unique(Facets(problem._space, condition.facets).nodes) for condition in problem._boundary.values
+    ]
+
+
+def with_twins(problem: Problem, twins: Indices | None, fixed: Mask, values: Floats) -> tuple[Mask, Floats]:
+    """A periodic node is fixed if one of its twins is. Where several are, they take their mean."""
+    if twins is None:
+        return fixed, values
+    count, total = (np.bincount(twins, part, twins.size)[twins] for part in (fixed, values))
+    means = total / np.maximum(count, 1)
+    if (apart := fixed * np.abs(means - values)).max() > _SAME * np.abs(values).max():
+        place = problem._space.domain.place(problem._space.nodes[:, apart.argmax()])
+        warnings.warn(
+            f"equation.periodic: joins the fixed node at {place} to one with another boundary value, so both"
+            " take the mean. Make the boundary values periodic.",
+            InputWarning,
+            stacklevel=2,
+        )
+    return count > 0, means
 
 
 def natural_terms(problem: Problem) -> tuple[Sparse | None, Floats | float]:

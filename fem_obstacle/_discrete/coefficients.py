@@ -118,3 +118,14 @@ def _refuse(wrong: Mask, domain: Domain, sites: Sites, message: str, values: Flo
         raise InputError(
             message.format(value=value, place=domain.place(sites.points.reshape(domain.dim, -1)[:, first]))
         )
+
+
+def has_drift(problem: Problem) -> bool:
+    return any(part.constant != 0 for part in problem._equation_fields("velocity"))
+
+
+def velocity_at(problem: Problem, sites: Sites) -> Floats:
+    """Of shape (dim, m, q)."""
+    values = np.array([part.at(sites) for part in problem._equation_fields("velocity")])
+    check_range({"equation.velocity": max(np.abs(values).max(), 1.0)})
+    return values

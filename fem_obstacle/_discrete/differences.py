@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
+import scipy
 import scipy.sparse as sp
-from scipy.ndimage import binary_dilation
 
 from .._basics.arrays import Floats, Indices, Mask, Sparse
 from .._basics.errors import InputError
@@ -17,7 +17,16 @@ from .._mesh.topology import find_columns
 from .._problem import Condition, Load, Problem
 from .assembled import Assembled, Terms
 from .boundary import fixed_values
-from .coefficients import Range, check_range, diffusion_at, field, is_laplacian, reaction_at, weight_at
+from .coefficients import (
+    Range,
+    check_range,
+    diffusion_at,
+    field,
+    has_drift,
+    is_laplacian,
+    reaction_at,
+    weight_at,
+)
 
 _CONDITIONS = {"flux": "a flux through the boundary", "robin": "a Robin condition"}
 _CONDITIONS |= dict.fromkeys(("lower", "upper"), "an obstacle on a boundary group")
@@ -29,6 +38,14 @@ def beyond_stencils(problem: Problem) -> tuple[str, str, str] | None:
     boundary = problem._boundary
     if isinstance(problem._diffusion, tuple):
         return "equation.diffusion", "a matrix diffusion", "Give a scalar one"
+    for key, what, present in (
+        ("equation.periodic", "periodic boundaries", problem._pairings),
+        ("equation.velocity", "a drift", has_drift(problem)),
+        ("equation", "coefficients that depend on the state", problem._is_nonlinear),
+        ("time", "a problem in time", problem._field("time")),
+    ):
+        if present:
+            return key, what, "Leave that out"
     for condition in boundary.of_kind(*_CONDITIONS):
         return condition.field.name, _CONDITIONS[condition.kind], "Leave it out"
     if boundary.listed is None and not boundary.tables:
@@ -165,7 +182,7 @@ def _staircase(geometry: Domain, box: Domain, interior: Mask) -> tuple[Space, In
         raise InputError("mesh.n: no point of the finite-difference grid lies inside the domain. Raise n.")
     assert box.grid is not None
     shape = box.grid.shape
-    near = binary_dilation(interior.reshape(shape), np.ones((3,) * box.dim, dtype=bool)).ravel()
+    near = scipy.ndimage.binary_dilation(interior.reshape(shape), np.ones((3,) * box.dim, dtype=bool)).ravel()
     kept, cells = np.unique(box.cells[:, near[box.cells].all(axis=0)], return_inverse=True)
     cells = cells.reshape(box.dim + 1, -1).astype(np.int32)
     return Space(Domain(box.points[:, kept], cells, frame=geometry.frame), 1), kept

@@ -12,27 +12,31 @@ from skfem.helpers import dot, grad, mul
 from .._basics.arrays import Floats, Indices, Sparse
 from .._basics.threads import map_ahead
 from .._fields import Field, Sites
-from .._mesh import mesh_size
+from .._mesh import mesh_size, twins
 from .._problem import Load, Problem
 from .assembled import Assembled, Terms
 from .batches import Batch, cell_ranges
-from .boundary import fixed_values, natural_terms
+from .boundary import fixed_values, held_nodes, natural_terms, with_twins
+from .cells import Cells
 from .coefficients import (
     Range,
     check_range,
     diffusion_at,
     field,
+    has_drift,
     is_laplacian,
     is_uniform,
     reaction_at,
+    velocity_at,
     weight_at,
 )
-from .facets import Facets
+from .drift import Drift
 
 _ROUND_OFF = 1e-13  # of an entry, against the diagonal
 _THREADED = 4  # batches from which more threads pay
 
 _Sampled = tuple[Floats, Floats | None, Floats | None]  # a load's source, target and weight
+_Data = tuple[Batch, Floats, Floats | None, Floats | None, list[_Sampled]]
 
 
 @skfem.BilinearForm
@@ -101,9 +105,11 @@ class _Load:
 
 
 def assemble_elements(problem: Problem) -> Assembled:
-    space, conditions = problem._space, problem._boundary.values
-    nodes = [np.unique(Facets(space, condition.facets).nodes) for condition in conditions]
-    fixed, values = fixed_values(conditions, nodes, space.size, Field.at_nodes)
+    space = problem._space
+    joined = twins(space, problem._pairings) if problem._pairings else None
+    held = fixed_values(problem._boundary.values, held_nodes(problem), space.size, Field.at_nodes)
+    fixed, values = with_twins(problem, joined, *held)
+    drift = Drift(space) if has_drift(problem) else None
     springs, fluxes = natural_terms(problem)
     loads = [_Load(load, np.zeros(space.size) + fluxes, bool(values.any())) for load in problem._loads]
     K, W, seen = _Sum(space.size), np.zeros(space.size), Range()
@@ -113,17 +119,26 @@ def assemble_elements(problem: Problem) -> Assembled:
     integrals = np.zeros(space.size) if space.curved else None
     sprung = np.zeros(space.size, dtype=bool) if springs is None else springs.diagonal() > 0
 
-    def sample(batch: Batch) -> tuple[Batch, Floats, Floats | None, list[_Sampled]]:
+    def sample(batch: Batch) -> _Data:
         sites, diffusion = batch.terms.sites, diffusion_at(problem, batch.stiffness_sites, seen)
+        velocity = velocity_at(problem, batch.stiffness_sites) if drift else None
         reaction = reaction_at(problem, sites) if field(problem, "reaction").constant != 0 else None
-        return batch, diffusion, reaction, [load.sample(sites) for load in loads]
+        return batch, diffusion, velocity, reaction, [load.sample(sites) for load in loads]
 
-    def integrate(data: tuple[Batch, Floats, Floats | None, list[_Sampled]]) -> None:
-        batch, diffusion, reaction, sampled = data
+    def integrate(data: _Data) -> None:
+        batch, diffusion, velocity, reaction, sampled = data
         terms = batch.terms
-        K.add(batch, _diffusion.assemble(batch.stiffness, kappa=diffusion))
+        if drift is None or velocity is None:
+            K.add(batch, _diffusion.assemble(batch.stiffness, kappa=diffusion))
+        else:
+            cells = Cells.of(batch.space, batch.stiffness, batch.stiffness_sites.cells)
+            local = drift.matrices(cells, batch.nodes[cells.nodes], diffusion, velocity)
+            K.add(batch, cells.summed(local, batch.nodes.size))
         if reaction is not None:
-            K.add(batch, bed := terms.mass(reaction))
+            lumps = (
+                drift is not None and space.degree == 1
+            )  # or it would undo the signs that the fitting gives
+            K.add(batch, bed := sp.diags_array(terms.load(reaction)) if lumps else terms.mass(reaction))
             sprung[batch.nodes] |= bed.diagonal() > 0
         W[batch.nodes] += terms.weights
         if integrals is not None:
@@ -139,15 +154,20 @@ def assemble_elements(problem: Problem) -> Assembled:
     ranges = list(cell_ranges(space, problem.lumped))
     threaded = len(ranges) >= _THREADED
     batches = map_ahead(
-        partial(Batch, space, lumped=problem.lumped, uniform=is_uniform(problem)), ranges, threaded
+        partial(Batch, space, lumped=problem.lumped, uniform=is_uniform(problem) and not drift),
+        ranges,
+        threaded,
     )
     deque(map_ahead(integrate, map(sample, batches), threaded), maxlen=0)
 
     stiffness = K.total() if springs is None else K.total() + springs
+    if drift is not None:
+        drift.warn(stiffness, fixed)
     mass = M.total() if M else sp.diags_array(W, format="csr") if tracked else None
     return Assembled(
         space=space,
         fixed=fixed,
+        twins=joined,
         values=values,
         sprung=sprung if sprung.any() else None,
         h=mesh_size(space.domain),

@@ -1,19 +1,34 @@
 """Given obstacles, on the free unknowns."""
 
+from dataclasses import replace
+from typing import TypeVar
+
 import numpy as np
+import scipy.sparse as sp
 
 from .._basics.arrays import Floats
+from .._fields import Field
+from .._fields.kinds import Constant
+from .._methods.nonlinear import Nonlinear
 from .._methods.system import Given
 from .._problem import ObstacleProblem, Problem
 from .assembled import Assembled
+from .boundary import natural_terms
+from .coefficients import has_drift
 from .contact import Carrier
+from .holds import check_resting, loose_pieces
+from .nonlinear import Coefficients
 from .obstacles import given_obstacles
-from .unknowns import Discretisation, Elimination, check_held
+from .reassembly import Level
+from .unknowns import Discretisation, Elimination
+
+P = TypeVar("P", bound=Problem)
 
 
 def discretise_given(problem: ObstacleProblem, whole: Assembled) -> Discretisation[Given]:
-    check_held(whole, control=False)
-    reduced = Elimination(problem, whole)
+    """`whole` is of the problem's `steady_part`."""
+    loose = loose_pieces(whole)
+    reduced = Elimination(steady_part(problem), whole, floating=loose is not None)
     F, pull = whole.loads[0].F, whole.K @ whole.values
     lower, upper = walls(problem, reduced)
     system = Given(
@@ -24,7 +39,41 @@ def discretise_given(problem: ObstacleProblem, whole: Assembled) -> Discretisati
         lifts=reduced.lifts,
         **reduced.equation,
     )
+    # A source or a reaction that depends on the state may hold it, and so may a drift with such a diffusion.
+    if loose is not None and not (
+        problem._uses("reaction", "source") or (problem._is_nonlinear and has_drift(problem))
+    ):
+        check_resting(whole, reduced.unknowns.free, loose, system, linear=not problem._is_nonlinear)
+    if problem._is_nonlinear:
+        system = Nonlinear(**vars(system), terms=varying_terms(problem, reduced), known=reduced.known)
     return reduced.with_system(system, whole.values)
+
+
+def steady_part(problem: P) -> P:
+    """With zero for each coefficient that depends on a variable, and 1 for such a diffusion."""
+
+    def constant(field: Field, value: float = 0.0) -> Field:
+        return replace(field, values=Constant(value)) if field.uses else field
+
+    if not (problem._is_nonlinear or problem._field("time")):
+        return problem
+    twin = problem._changed(constant)
+    if varying := [field for field in problem._equation_fields("diffusion") if field.uses]:
+        vars(twin)["_diffusion"] = constant(varying[0], 1.0)
+    return twin
+
+
+def varying_terms(problem: Problem, reduced: Elimination) -> Coefficients:
+    """Those that the `steady_part` lacks, with its own beside them."""
+    whole, names = reduced.whole, {name for name in ("reaction", "source") if problem._uses(name)}
+    matrix = whole.K
+    # A drift would make the coarse levels of a finished matrix unstable.
+    if problem._uses("diffusion", "velocity") or has_drift(problem):
+        names |= {"diffusion", *["reaction"] * (problem._fields["reaction"].constant != 0)}
+        springs, _ = natural_terms(steady_part(problem))
+        matrix = sp.csr_array(whole.K.shape) if springs is None else springs
+    level = Level(whole.space, reduced.unknowns, problem.lumped, whole.space)
+    return Coefficients(problem, frozenset(names), level, whole.values, matrix, whole.loads[0].F)
 
 
 def walls(problem: Problem, reduced: Elimination) -> tuple[Floats, Floats]:

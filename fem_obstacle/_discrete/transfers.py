@@ -9,28 +9,24 @@ import scipy.sparse as sp
 from .._basics.arrays import Floats, Indices, Sparse
 from .._mesh import Grid
 from .._mesh.scikit.space import Space
+from .numbering import Unknowns
 
 
-def prolongations(space: Space, free: Indices, values: Floats) -> tuple[list[Sparse], list[Floats]]:
-    """Finest first, between the free unknowns, and what each adds from `values` at the fixed nodes.
-
-    Coarse unknowns keep the order of the fine ones.
-    """
+def prolongations(space: Space, unknowns: Unknowns, values: Floats) -> tuple[list[Sparse], list[Floats]]:
+    """Finest first, between the unknowns, and what each adds from `values` at the fixed nodes."""
     matrices, lifts = [], []
-    for P, twins in _on_all_nodes(space):
-        coarse_of = np.full(P.shape[0], -1)
-        coarse_of[twins] = np.arange(twins.size)
-        coarse = coarse_of[free][coarse_of[free] >= 0]
-        if coarse.size == 0:
+    for P, kept in on_all_nodes(space):
+        coarse = unknowns.among(kept)
+        if coarse.free.size in (0, unknowns.free.size):
             break
-        rows, values = P[free], values[twins]
-        matrices.append(sp.csr_array(rows[:, coarse]))
+        rows, values = P[unknowns.free], values[kept]
+        matrices.append(coarse.columns(rows))
         lifts.append(rows @ values)
-        free = coarse
+        unknowns = coarse
     return matrices, lifts
 
 
-def _on_all_nodes(space: Space) -> Iterator[tuple[Sparse, Indices]]:
+def on_all_nodes(space: Space) -> Iterator[tuple[Sparse, Indices]]:
     """Each prolongation, with the fine node that each coarse node coincides with."""
     domain = space.domain
     size = domain.points.shape[1]

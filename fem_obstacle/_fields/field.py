@@ -1,7 +1,8 @@
 """What every field offers, whatever it was made from."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -12,8 +13,8 @@ from .._mesh.scikit.space import Space
 
 Merge: TypeAlias = Literal["mean", "max", "min"]
 
-# The one value that is not finite and yet has a meaning: there is no obstacle here.
-_ABSENT = {"lower": -np.inf, "upper": np.inf}
+# The one value that is not finite and yet has a meaning: there is no obstacle, or no limit, here.
+_ABSENT = {"lower": -np.inf, "upper": np.inf, "min": -np.inf, "max": np.inf}
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +24,14 @@ class Sites:
     points: Floats  # (dim, m, q), in the plane of the mesh
     cells: Indices  # (m,)
     barycentric: Floats  # (dim + 1, m or 1, q)
+    known: Mapping[str, Floats] = field(default_factory=dict)  # such as t or u; each broadcasts to (m, q)
 
 
 class Values(ABC):
     """One kind of field. Its values are not checked, and need only broadcast to their shape."""
 
     constant: float | None = None
+    uses: frozenset[str] = frozenset()  # those of u, slope, t and previous that its sites must know
 
     @abstractmethod
     def at(self, sites: Sites) -> Floats: ...
@@ -57,6 +60,10 @@ class Field:
     def constant(self) -> float | None:
         return self.values.constant
 
+    @property
+    def uses(self) -> frozenset[str]:
+        return self.values.uses
+
     def at(self, sites: Sites) -> Floats:
         """Values of shape (m, q), which may be read-only."""
         return self._checked(self.values.at(sites), sites.points)
@@ -81,5 +88,6 @@ class Field:
         first = np.argmin(np.broadcast_to(good, values.shape))
         point = points.reshape(len(points), -1)[:, first]
         place = "" if self.constant is not None else f" at {self.space.domain.place(point)}"
-        allowed = "" if absent is None else f", or {absent} where there is no obstacle"
+        what = "limit" if self.name.endswith(("min", "max")) else "obstacle"
+        allowed = "" if absent is None else f", or {absent} where there is no {what}"
         raise InputError(f"{self.name}: is {values.flat[first]}{place}. It must be finite{allowed}.")

@@ -12,7 +12,7 @@ from .._basics.errors import InputError
 from .._mesh.domain import EDGES, Domain
 from .._mesh.scikit.space import Space
 from .field import Merge, Sites, Values
-from .formula import Formula
+from .formula import COORDINATES, Formula
 
 
 @dataclass(eq=False)
@@ -41,29 +41,47 @@ class Pointwise(Values):
         return self.evaluate(self.domain.user_coordinates(space.nodes))
 
 
+class Expression(Pointwise):
+    """It may depend on more than the place."""
+
+    @abstractmethod
+    def evaluate(self, x: Floats, **known: Floats) -> Floats: ...
+
+    def at(self, sites: Sites) -> Floats:
+        known = {name: values for name, values in sites.known.items() if name in self.uses}
+        return self.evaluate(self.domain.user_coordinates(sites.points), **known)
+
+
 @dataclass(eq=False)
-class FromFormula(Pointwise):
+class FromFormula(Expression):
     formula: Formula
 
-    def evaluate(self, x: Floats) -> Floats:
-        variables = dict(zip("xyz", x, strict=False))
+    def __post_init__(self) -> None:
+        self.uses = self.formula.uses.difference(COORDINATES)
+
+    def evaluate(self, x: Floats, **known: Floats) -> Floats:
+        variables = dict(zip("xyz", x, strict=False)) | known
         if "r" in self.formula.uses:
             variables["r"] = np.linalg.norm(x, axis=0)
         return self.formula(variables)
 
 
 @dataclass(eq=False)
-class FromFunction(Pointwise):
-    function: Callable[[Floats], Any]
+class FromFunction(Expression):
+    function: Callable[..., Any]
     name: str
+    uses: frozenset[str] = frozenset()
 
-    def evaluate(self, x: Floats) -> Floats:
+    def evaluate(self, x: Floats, **known: Floats) -> Floats:
         # Always (coordinates, points), and a copy: the function may index or change its argument.
         points = x.reshape(len(x), -1).copy()
+        more = {
+            k: float(v) if k == "t" else np.broadcast_to(v, x.shape[1:]).flatten() for k, v in known.items()
+        }
         wanted = f"It gets x of shape {points.shape} and must return {points.shape[1]} real numbers."
         try:
             with np.errstate(all="ignore"):
-                values = np.asarray(self.function(points))
+                values = np.asarray(self.function(points, **more))
         except Exception as error:
             raise InputError(f"{self.name}: the function raised {error!r}. {wanted}") from error
         if values.dtype.kind not in "biuf" or values.shape not in ((), points.shape[1:], points[:1].shape):
@@ -127,11 +145,16 @@ class PerRegion(Cellwise):
     parts: tuple[Values, ...]
     part_of_cell: Indices
 
+    def __post_init__(self) -> None:
+        self.uses = frozenset().union(*(part.uses for part in self.parts))
+
     def at(self, sites: Sites) -> Floats:
         values = np.empty(sites.points.shape[1:])
         part_of_site = self.part_of_cell[sites.cells]
         for number in np.unique(part_of_site):
             here = part_of_site == number
             barycentric = sites.barycentric if sites.barycentric.shape[1] == 1 else sites.barycentric[:, here]
-            values[here] = self.parts[number].at(Sites(sites.points[:, here], sites.cells[here], barycentric))
+            known = {name: v[here] if np.ndim(v) else v for name, v in sites.known.items()}
+            part = Sites(sites.points[:, here], sites.cells[here], barycentric, known)
+            values[here] = self.parts[number].at(part)
         return values

@@ -1,7 +1,8 @@
 """From what the user wrote to a field."""
 
 import numbers
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -19,8 +20,9 @@ from .formula import Formula
 from .kinds import Constant, FromFormula, FromFunction, Nodal, PerCell, PerRegion
 from .rules import Faults, about
 from .saved import Saved, from_saved, read_saved
+from .variables import formula_of, taken_by
 
-FieldLike: TypeAlias = float | str | Callable[[Floats], Any] | Mapping[str, Any] | ArrayLike
+FieldLike: TypeAlias = float | str | Callable[..., Any] | Mapping[str, Any] | ArrayLike
 
 Parameters: TypeAlias = Mapping[str, float] | None
 
@@ -31,10 +33,14 @@ _FORMS = (
 TABLE_KEYS = ("regions", "data", "result", "field", *FILE_KEYS)
 
 
-def as_field(value: object, name: str, space: Space, parameters: Parameters = None) -> Field:
-    """Read any form of field. `name` is its key in the case file, and begins every message."""
+def as_field(
+    value: object, name: str, space: Space, parameters: Parameters = None, allowed: Collection[str] = ()
+) -> Field:
+    """Read any form of field. `name` is its key, and begins every message. It may use `allowed` variables."""
     return Field(
-        name, space, _values(private_copy(value, name, parameters=parameters), name, space, parameters)
+        name,
+        space,
+        _values(private_copy(value, name, parameters=parameters), name, space, parameters, allowed),
     )
 
 
@@ -49,7 +55,7 @@ def private_copy(
         if value is None:
             raise InputError(f"is missing. Give {_FORMS}.")
         if isinstance(value, str):
-            Formula(value, parameters=parameters)
+            formula_of(value, parameters)
             return value
         if isinstance(value, Mapping):
             return _copy_table(value, name, folder, parameters, in_region)
@@ -63,6 +69,8 @@ def files_of(copies: object) -> Iterator[Path]:
             yield copies.path
         case Saved():
             yield from copies.files
+        case _ if is_dataclass(copies) and not callable(copies):
+            yield from files_of(vars(copies))
         case Mapping() | tuple():
             for entry in copies.values() if isinstance(copies, Mapping) else copies:
                 yield from files_of(entry)
@@ -112,15 +120,15 @@ def _region_key(name: str, key: object) -> str:
     return f"{name}.regions.{key if str(key).isalnum() else quoted(key)}"
 
 
-def _values(value: Any, name: str, space: Space, parameters: Parameters) -> Values:
+def _values(value: Any, name: str, space: Space, parameters: Parameters, allowed: Collection[str]) -> Values:
     with about(name):
         match value:
             case float():
                 return Constant(value)
             case str():
-                return _from_formula(Formula(value, parameters=parameters), space)
+                return _from_formula(formula_of(value, parameters), space)
             case {"regions": regions}:
-                return _from_regions(regions, name, space, parameters)
+                return _from_regions(regions, name, space, parameters, allowed)
             case {"data": data}:
                 return _from_data(data, space)
             case {"file": _}:
@@ -129,13 +137,13 @@ def _values(value: Any, name: str, space: Space, parameters: Parameters) -> Valu
                 return from_saved(saved, space.domain)
             case np.ndarray():
                 return _from_nodal(value, space)
-        return FromFunction(space.domain, value, name)
+        return FromFunction(space.domain, value, name, taken_by(value, allowed))
 
 
 def _from_formula(formula: Formula, space: Space) -> Values:
     domain = space.domain
     present = "xyz"[: domain.dim if domain.frame is None else 3]
-    if lacking := sorted(formula.uses - {*present, "r"}):
+    if lacking := sorted(formula.uses & set("xyz") - set(present)):
         raise InputError(
             f"the formula uses {' and '.join(lacking)}, but the mesh has only {' and '.join(present)}."
         )
@@ -168,13 +176,15 @@ def _from_data(name: str, space: Space) -> Values:
     return _from_nodal(values.ravel(), space) if at_points else PerCell(values.ravel())
 
 
-def _from_regions(regions: Mapping[Any, Any], name: str, space: Space, parameters: Parameters) -> Values:
+def _from_regions(
+    regions: Mapping[Any, Any], name: str, space: Space, parameters: Parameters, allowed: Collection[str]
+) -> Values:
     domain, keys, faults = space.domain, list(regions), Faults()
     parts: list[Values] = []
     part_of_cell = np.full(domain.cells.shape[1], -1)
     for number, key in enumerate(keys):
         with faults.collect():
-            parts.append(_values(regions[key], _region_key(name, key), space, parameters))
+            parts.append(_values(regions[key], _region_key(name, key), space, parameters, allowed))
         with faults.collect(), about(name):
             cells = find_groups(domain.regions, key, "region")
             for other in (keys[earlier] for earlier in np.unique(part_of_cell[cells]) if earlier >= 0):

@@ -84,12 +84,13 @@ Whole = Annotated[int, BeforeValidator(_no_flag)]
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 
 
-def _nested(bounds: Any) -> Any:
+def nested(bounds: Any) -> Any:
+    """One pair needs no outer brackets."""
     return [bounds] if isinstance(bounds, list | tuple) and bounds and np.isscalar(bounds[0]) else bounds
 
 
 BOUNDS = Rule(
-    Annotated[list[Pair], Field(min_length=1, max_length=3), BeforeValidator(_nested)],
+    Annotated[list[Pair], Field(min_length=1, max_length=3), BeforeValidator(nested)],
     "one to three pairs of bounds, as in [[0, 1], [0, 1]]",
 )
 FLAG = Rule(bool, "true or false")

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from .._fields import parameter_values, private_copy
-from .._fields.rules import FLAG, POSITIVE, Faults, Rule, Whole, one_of, whole
+from .._fields.rules import FLAG, POSITIVE, Faults, Rule, Whole, nested, one_of, whole
+from .._fields.variables import OF_THE_STATE, OF_TIME, check_variables
 from . import boundary
 from .forms import Argument, field_or_matrix, named_tables, one_field, optional, table
 
@@ -20,12 +21,21 @@ LIMITS = ("min", "max", "where")
 
 _PARAMETERS = Rule(Any, "a table of numbers")  # `parameter_values` checks it
 _GROUPS = Rule(list[str | Whole] | str | Whole | None, "a list of names or numbers of boundary groups")
+_PAIRS = Rule(
+    bool
+    | Annotated[
+        list[Annotated[list[str | Whole], Field(min_length=2, max_length=2)]], BeforeValidator(nested)
+    ]
+    | None,
+    'pairs of boundary groups, as in [["left", "right"]]; or true, for the pairs of the mesh file; or false',
+)
 # The arguments that every kind has; those of the kinds with a target; and those with given obstacles.
 OF_ANY = {
     "source": Argument("equation.source", one_field),
     "diffusion": Argument("equation.diffusion", field_or_matrix),
     "reaction": Argument("equation.reaction", one_field),
     "dirichlet": Argument("equation.dirichlet", _GROUPS),
+    "periodic": Argument("equation.periodic", _PAIRS),
     "boundary_value": Argument("equation.boundary_value", one_field),
     "boundary": Argument("boundary", optional(named_tables(boundary.KEYS, "group", '{"left": {"flux": 2}}'))),
     "parameters": Argument("parameters", _PARAMETERS),
@@ -46,12 +56,28 @@ def limits(key: str) -> Argument:
     return Argument(key, optional(table(LIMITS)))
 
 
+def variables_for(key: str, stated: Mapping[str, Argument], given: Mapping[str, Any]) -> frozenset[str]:
+    """Those that the field of this key may use."""
+    allowed: frozenset[str] = frozenset()
+    if "time" in stated and key.startswith(("equation.diffusion", "equation.reaction", "equation.source")):
+        allowed = OF_THE_STATE
+    if given.get("time") is not None:
+        allowed |= {"t"} if key == "time.initial" else OF_TIME
+    return allowed
+
+
 def check_arguments(
     stated: Mapping[str, Argument], given: Mapping[str, Any], faults: Faults, folder: Path = Path()
 ) -> dict[str, Any]:
     """Return private copies of the arguments that are sound."""
     sound: dict[str, Any] = {}
     parameters = parameter_values(given.get("parameters"), faults)
+
+    def copied(field: Any, key: str) -> Any:
+        copy = private_copy(field, key, folder, parameters)
+        check_variables(copy, key, variables_for(key, stated, given), parameters)
+        return copy
+
     for name, value in given.items():
         key, form = argument = stated[name]
         with faults.collect():
@@ -61,9 +87,7 @@ def check_arguments(
                 plain = form.check(value, key)
                 sound[name] = tuple(plain) if isinstance(plain, list) else plain
             else:
-                sound[name] = argument.each_field(
-                    value, lambda f, key: private_copy(f, key, folder, parameters)
-                )
+                sound[name] = argument.each_field(value, copied)
     if sound.get("degree") == 2 and sound.get("lumped"):
         faults.add("mesh.lumped: needs degree = 1. Set lumped = false, or degree = 1.")
     if sound.get("degree") == 2 and sound.get("scheme") == "fd":

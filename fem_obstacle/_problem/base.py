@@ -1,20 +1,24 @@
 """What every kind of problem states: frozen, and checked as far as that needs no assembly."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import skfem
 
+from .._basics.arrays import Floats
 from .._basics.errors import InputError
 from .._basics.remarks import muted
 from .._basics.text import quoted
 from .._fields import Field
 from .._fields.reader import FieldLike
 from .._fields.rules import Faults, about
-from .._mesh import Domain, as_domain
+from .._fields.variables import OF_THE_STATE, filled_in, of_state
+from .._mesh import Domain, Pairing, as_domain
 from .._mesh.scikit.space import Space
 from .arguments import OF_ANY, check_arguments
 from .binding import Diffusion, bind_to_mesh
@@ -47,6 +51,7 @@ class Problem:
     diffusion: FieldLike | Sequence[Sequence[FieldLike]] = 1
     reaction: FieldLike = 0
     dirichlet: Sequence[str | int] | str | int | None = None
+    periodic: Sequence[Sequence[str | int]] | bool | None = None
     boundary_value: FieldLike = 0
     boundary: Mapping[Any, Mapping[str, FieldLike]] | None = None
     parameters: Mapping[str, float | str] | None = None
@@ -84,6 +89,45 @@ class Problem:
     def _refusals(cls, arguments: Mapping[str, Any], method: Method, adapt: Adapt | None) -> Iterator[str]:
         """Why a problem with these arguments cannot be solved so. Those that are not sound are left out."""
         yield from ()
+
+    @property
+    def _pairings(self) -> tuple[Pairing, ...]:
+        return self._boundary.pairings
+
+    def _equation_fields(self, *names: str) -> list[Field]:
+        """All that these arguments hold, with those of the boundary under the names of their kinds."""
+        found: list[Field] = []
+        for name in names:
+            if (held := self._diffusion if name == "diffusion" else self._fields.get(name)) is not None:
+                self._STATED[name].each_field(held, lambda field, key: found.append(field))
+        found += [self._boundary.default_value] * ("value" in names)
+        return found + [condition.field for condition in self._boundary.of_kind(*names)]
+
+    def _uses(self, *names: str) -> frozenset[str]:
+        """The variables on which these arguments depend."""
+        return frozenset().union(*(field.uses for field in self._equation_fields(*names)))
+
+    @property
+    def _is_nonlinear(self) -> bool:
+        return bool(OF_THE_STATE & self._uses("diffusion", "reaction", "source"))
+
+    def _changed(self, change: Callable[[Field], Field]) -> Self:
+        """A twin with each field changed, for the stages that follow. Its arguments stay as they were."""
+
+        def each(name: str, held: Any) -> Any:
+            return self._STATED[name].each_field(held, lambda field, key: change(field))
+
+        twin = copy(self)
+        vars(twin).update(
+            _fields={name: each(name, held) for name, held in self._fields.items()},
+            _diffusion=each("diffusion", self._diffusion),
+            _boundary=self._boundary.changed(change),
+        )
+        return twin
+
+    def _at_state(self, state: Floats) -> Self:
+        """A twin whose coefficients are those of this state, and so no longer depend on it."""
+        return self._changed(partial(filled_in, variables=of_state(self._space, state)))
 
     def _limits(self, name: str) -> Mapping[str, Field]:
         """Those of "min", "max" and "where" that the argument has."""

@@ -1,15 +1,17 @@
 """The arguments of a problem on its mesh: fields, groups and the grid."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._basics.errors import InputError
+from .._basics.errors import InputError, InputWarning
 from .._fields import Field, Sites, as_field, parameter_values
 from .._fields.rules import Faults, Rule, about
-from .._mesh import Domain, check_size, points_along
+from .._mesh import Domain, Pairing, check_size, pairings, points_along
 from .._mesh.scikit.space import Space
+from .arguments import variables_for
 from .boundary import bind_boundary
 from .forms import Argument
 
@@ -26,9 +28,11 @@ def bind_to_mesh(
     space, parameters = Space(domain, degree), parameter_values(arguments.get("parameters"), Faults())
 
     def read(value: Any, key: str) -> Field:
-        field = as_field(value, key, space, parameters)
+        field = as_field(value, key, space, parameters, variables_for(key, stated, arguments))
         # Boundary data need not be defined inside.
-        return field if key.startswith(("boundary.", "equation.boundary_value")) else _tried(field)
+        return (
+            field if field.uses or key.startswith(("boundary.", "equation.boundary_value")) else _tried(field)
+        )
 
     fields: dict[str, Any] = {}
     for name, value in arguments.items():
@@ -37,14 +41,33 @@ def bind_to_mesh(
                 _check_grid(value, arguments.get("scheme"), domain)
             elif name == "diffusion":
                 _check_shape(value, domain.dim)
+            elif name == "velocity" and value is not None and len(value) != domain.dim:
+                raise InputError(
+                    f"equation.velocity: needs a field for each axis of the {domain.dim}D mesh, and has"
+                    f" {len(value)}."
+                )
             if not isinstance(stated[name].form, Rule) and value is not None:
                 fields[name] = stated[name].each_field(value, read)
     tables, value = fields.pop("boundary", {}), fields.pop("boundary_value", None)
     bound = {"_space": space, "_diffusion": fields.pop("diffusion", None), "_fields": fields}
+    paired: tuple[Pairing, ...] = ()
+    with faults.collect(), about("equation.periodic"):
+        paired = _pairings(domain, arguments.get("periodic", False))
     with faults.collect():
-        given_obstacles = "sides" not in stated
-        bound["_boundary"] = bind_boundary(domain, arguments.get("dirichlet"), value, tables, given_obstacles)
+        dirichlet, given_obstacles = arguments.get("dirichlet"), "sides" not in stated
+        bound["_boundary"] = bind_boundary(domain, dirichlet, value, tables, paired, given_obstacles)
     return bound
+
+
+def _pairings(domain: Domain, asked: Any) -> tuple[Pairing, ...]:
+    if asked is None and domain.periodic:
+        warnings.warn(
+            "equation.periodic: the mesh file pairs some of its boundaries, but the case does not say whether"
+            " that is meant, so they are not joined. Set periodic = true to join them, or false.",
+            InputWarning,
+            stacklevel=2,
+        )
+    return pairings(domain, asked) if asked else ()
 
 
 def _check_grid(n: int | tuple[int, ...] | None, scheme: str | None, domain: Domain) -> None:

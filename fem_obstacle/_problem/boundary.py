@@ -1,7 +1,7 @@
 """The conditions on the boundary: which facets are fixed, loaded, or held by an obstacle."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 from .._basics.arrays import Indices
 from .._fields import Field
 from .._fields.rules import Faults, about
-from .._mesh import Domain, boundary_facets, find_groups
+from .._mesh import Domain, Pairing, boundary_facets, find_groups
 from .._mesh.groups import union
 from .._mesh.topology import find_columns
 from .forms import key_of
@@ -34,6 +34,16 @@ class Boundary:
     tables: Mapping[str, Indices]  # the facets of each table, by its key
     listed: Indices | None  # the facets that `dirichlet` names; None without it
     default_value: Field  # on the fixed facets that have no value of their own
+    pairings: tuple[Pairing, ...]
+
+    @property
+    def paired(self) -> list[Indices]:
+        """The facets that are periodic."""
+        return [side for pair in self.pairings for side in (pair.first, pair.second)]
+
+    def changed(self, change: Callable[[Field], Field]) -> "Boundary":
+        conditions = tuple(condition._replace(field=change(condition.field)) for condition in self.conditions)
+        return replace(self, conditions=conditions, default_value=change(self.default_value))
 
     def of_kind(self, *kinds: str) -> list[Condition]:
         return [condition for condition in self.conditions if condition.kind in kinds]
@@ -43,7 +53,7 @@ class Boundary:
         """All fixed facets, each with its value."""
         own = self.of_kind("value")
         if self.listed is None:
-            rest = _without(boundary_facets(self.domain), list(self.tables.values()))
+            rest = _without(boundary_facets(self.domain), [*self.tables.values(), *self.paired])
         else:
             rest = _without(self.listed, [condition.facets for condition in own])
         return [*own, Condition("value", self.default_value, rest)] if rest.size else own
@@ -58,6 +68,7 @@ def bind_boundary(
     dirichlet: tuple[str | int, ...] | str | int | None,
     default_value: Field,
     tables: Mapping[str | int, Mapping[str, Field]],
+    pairings: tuple[Pairing, ...],
     given_obstacles: bool,
 ) -> Boundary:
     faults, listed, facets = Faults(), [_no_facets(domain)], {}
@@ -70,7 +81,12 @@ def bind_boundary(
             facets[key] = find_groups(domain.boundaries, group, "boundary")
             conditions += [Condition(kind, field, facets[key]) for kind, field in table.items()]
     boundary = Boundary(
-        domain, tuple(conditions), facets, None if dirichlet is None else union(listed), default_value
+        domain,
+        tuple(conditions),
+        facets,
+        None if dirichlet is None else union(listed),
+        default_value,
+        pairings,
     )
     _check_overlaps(boundary, faults)
     for condition in [] if given_obstacles else boundary.of_kind("lower", "upper"):
@@ -89,6 +105,13 @@ def _check_overlaps(boundary: Boundary, faults: Faults) -> None:
             faults.add(
                 f"{condition.field.name}: equation.dirichlet fixes this group, or a part of it, and a fixed"
                 f" boundary takes no {condition.kind}. Remove one of the two."
+            )
+    held = {c.field.name: c.facets for c in boundary.of_kind("value", "flux", "robin")}
+    for key, facets in {**held, "equation.dirichlet": boundary.listed}.items():
+        if any(_share(side, facets) for side in boundary.paired):
+            faults.add(
+                f"{key}: equation.periodic joins this group, or a part of it, to another, so it is no"
+                " boundary. Remove one of the two."
             )
     for pair in combinations(boundary.conditions, 2):
         first, second = sorted(pair, key=lambda condition: condition.kind == "value")

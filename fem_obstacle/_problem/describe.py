@@ -12,6 +12,7 @@ from .._fields.files import Measurement
 from .._fields.saved import Saved
 from .base import Problem
 from .settings import Adapt, Method
+from .time import Time
 
 
 def describe(problem: Problem, method: Method, adapt: Adapt | None = None) -> dict[str, Any]:
@@ -40,6 +41,8 @@ def described(value: Any) -> Any:
     match value:
         case Mapping():
             return {str(key): described(entry) for key, entry in value.items()}
+        case Time():
+            return described(vars(value))
         case list() | tuple():
             return [described(entry) for entry in value]
         case _ if isinstance(value, Measurement | Saved) and value.path is not None:

@@ -1,6 +1,6 @@
 """Given obstacles."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -8,8 +8,9 @@ from .._basics.signature import plain_signature
 from .._fields.reader import FieldLike
 from .arguments import OF_ANY, OF_OBSTACLES
 from .base import Problem
-from .forms import Argument
+from .forms import Argument, optional, vector
 from .settings import Adapt, AsPrinted, Method
+from .time import Time, each_field_of_time
 
 
 @plain_signature
@@ -17,7 +18,7 @@ from .settings import Adapt, AsPrinted, Method
 class ObstacleProblem(Problem):
     """Find the shape of a loaded membrane between given obstacles.
 
-    Where it touches neither, the state u solves −div(diffusion ∇u) + reaction·u = source.
+    Where it touches neither, the state u solves −div(diffusion ∇u) + velocity·∇u + reaction·u = source.
 
     A field is a number, a formula such as "sin(pi*x)", a function of x with shape (dim, points), an array
     with a value for each vertex or node, ``{"regions": {…}}``, ``{"data": name}``, ``{"file": path}`` or
@@ -31,6 +32,13 @@ class ObstacleProblem(Problem):
         The obstacles. A value of −inf or +inf means that there is none at that place.
     source, diffusion, reaction : field
         The load, the tension and the stiffness of a bed. The diffusion may be a symmetric matrix of fields.
+        Their formulas may use the state `u` and its `slope`; a function gets those that it names after x.
+    velocity : sequence of fields, optional
+        The drift, with a field for each axis.
+    time : Time, optional
+        Follow the state in time. Any field may then use `t` and `previous`.
+    periodic : sequence of pairs of groups, or bool, optional
+        Boundary groups that are joined. True joins those that the mesh file pairs.
     boundary : dict, optional
         For each boundary group that needs one, a dict with a fixed "value"; or with "flux" and "robin", for
         diffusion·∂u/∂n + robin·u = flux; or with an obstacle "lower" or "upper" on that group alone.
@@ -63,8 +71,15 @@ class ObstacleProblem(Problem):
 
     lower: FieldLike | None = None
     upper: FieldLike | None = None
+    velocity: Sequence[FieldLike] | FieldLike | None = None
+    time: Time | None = None
 
-    _STATED: ClassVar[Mapping[str, Argument]] = OF_ANY | OF_OBSTACLES
+    _STATED: ClassVar[Mapping[str, Argument]] = {
+        **OF_ANY,
+        **OF_OBSTACLES,
+        "velocity": Argument("equation.velocity", optional(vector)),
+        "time": Argument("time", optional(each_field_of_time)),
+    }
     _FOREIGN: ClassVar[Mapping[str, str]] = {
         "loads": "several loads share one pair of obstacles that [control] finds. With given ones, solve for"
         " each load, or sweep over equation.source."

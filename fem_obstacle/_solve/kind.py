@@ -17,6 +17,7 @@ from .._solution import Solution
 
 class Kind(ABC, Generic[System]):
     def __init__(self, problem: Problem) -> None:
+        self.problem = problem
         self.discretisation: Discretisation[System] = discretise(problem)
         self.system: System = self.discretisation.system
 

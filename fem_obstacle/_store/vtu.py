@@ -4,13 +4,13 @@ meshio's writer keeps no field data, which is where a result stores what its gri
 """
 
 import base64
+import html
 import json
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 from xml.etree import ElementTree
-from xml.sax.saxutils import quoteattr
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,7 +41,7 @@ def write_vtu(
     )
     if arrays:
         named = {_PREFIX + name: values for name, values in arrays.items()}
-        section("FieldData", named, f" {_PREFIX}facts={quoteattr(json.dumps(facts))}")
+        section("FieldData", named, f' {_PREFIX}facts="{html.escape(json.dumps(facts))}"')
     file.write(f'<Piece NumberOfPoints="{len(grid.points)}" NumberOfCells="{count}">\n'.encode())
     section("Points", {"Points": grid.points})
     section(

@@ -100,7 +100,7 @@ def ours(
 
     # The prolongations that the geometry gives are built during assembly, but belong to the hierarchy.
     found = discretise(problem)
-    solving += fastest(lambda: prolongations(found.space, found.free, np.zeros(found.space.size)), repeats)
+    solving += fastest(lambda: prolongations(found.space, found, np.zeros(found.space.size)), repeats)
     figure = value(solution) if value else solution.energy if solution.cost is None else solution.cost
     return Measured(solving, figure, memory, solution.unknowns, other, assembly, solution.iterations)
 

@@ -1,0 +1,203 @@
+"""Coefficients that depend on the state: Newton's method, in which each step is a bounded problem."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._basics.arrays import Floats, Mask, Sparse
+from .._linalg import Hierarchy, Singular, SolveFailed, bounded_steps
+from .driver.loop import Loop, Outcome, Stage, Step, Steps
+from .inequality import COARSE_TOL, COARSEST, coarser_start, touching
+from .system import Given, Point
+
+_TOL = 1e-8
+_INNER, _INNER_STEPS = 1e-3, 200  # the share of its error that the solve for a step leaves, and its patience
+_EVEN = 10  # contrast of the Jacobian's diagonal up to which the mesh's own prolongations serve
+
+# A floor is added to the diffusion, and lowered by this factor whenever a step is shorter than `_NEAR`.
+_LOWER, _NEAR = 10, 0.03
+# Against the usual diffusion: the floor from a start nearby; the last on a coarse level; and the last of all.
+_WARM, _COARSE, _LAST = 1e-3, 1e-5, 1e-13
+_NEEDLESS = 0.1  # of the least diffusion: such a floor is dropped
+
+_SETTLED = 0.5  # the line search ends where the slope along the step has fallen to this share
+_TRIALS = 12
+_PATIENCE, _HOPELESS = 8, 150  # steps without a new least residual, before cautious steps; and before the end
+_UNBOUNDED = 1e30
+_BLOWN_UP = (
+    "the state grows without bound, so the equation seems to have no solution. Weaken the source, or add an"
+    " obstacle that holds the state"
+)
+
+
+class Floor(NamedTuple):
+    """The diffusion is taken as share · κ + added."""
+
+    added: float = 0.0
+    share: float = 1.0
+
+
+class Spread(NamedTuple):
+    least: float
+    usual: float  # the mean, weighted by the square of the slope
+
+
+class Terms(Protocol):
+    def residual(self, state: Floats, floor: Floor) -> Floats: ...
+    def jacobian(self, state: Floats, floor: Floor, cautious: bool) -> tuple[Sparse, bool]: ...
+    def spread(self, state: Floats) -> Spread | None: ...
+    def fault(self, state: Floats, touching: Mask) -> str | None: ...
+    def coarser(self) -> "Terms": ...
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Nonlinear(Given):
+    """K and F are those of a linear problem on the same mesh, which lends its levels."""
+
+    terms: Terms
+    known: Sequence[Sparse]  # the prolongations that the mesh gives
+
+    @property
+    def has_coarser(self) -> bool:
+        return bool(self.known)
+
+    def coarser(self) -> "Nonlinear":
+        return Nonlinear(**vars(super().coarser()), terms=self.terms.coarser(), known=self.known[1:])
+
+
+class NewtonLoop(Loop[Nonlinear]):
+    """The residual is the estimated error of the state at the nodes, against its size."""
+
+    def default_tol(self, system: Nonlinear) -> float:
+        return _TOL
+
+    def coarsest(self, system: Nonlinear) -> float:
+        return COARSEST
+
+    def level_tol(self, tol: float, coarsest: bool) -> float:
+        return max(tol, COARSE_TOL)
+
+    def steps(self, system: Nonlinear, stage: Stage) -> Steps:
+        terms, zero, walls = system.terms, np.zeros(system.size), (system.lower, system.upper)
+        state = np.clip(zero if stage.start is None else stage.start.state, *walls)
+        floor, spread = Floor(), terms.spread(state)
+        if spread is not None and (stage.start is None or not 0 < spread.usual < math.inf):
+            state, floor = _first(system, state, spread)
+        elif spread is not None:
+            floor = _kept(_WARM * spread.usual, spread)
+        residual = terms.residual(state, floor)
+        before, least, idle = math.inf, math.inf, 0
+        while np.isfinite(residual).all():
+            cautious = idle // _PATIENCE % 2 == 1
+            step = None if cautious else _step(system, state, residual, floor, cautious=False)
+            if step is None:
+                step, cautious = _step(system, state, residual, floor, cautious=True), True
+            if step is None:
+                return "the equation is singular for the state that was reached, and may have no solution"
+            length, state, residual = _search(system, state, residual, step, floor)
+            size = np.abs(step).max() / max(np.abs(state).max(), np.finfo(float).tiny)
+            # The steps to come sum to about this much, if they shrink as the last one did.
+            rate = max(size / before, _INNER) if before < math.inf and length == 1 else 1.0
+            error = size * min(rate / max(1 - rate, 0.01), 1.0 if not cautious else math.inf)
+            before, least, idle = size or math.inf, min(least, size), 0 if size < 0.9 * least else idle + 1
+            if np.abs(state).max() > _UNBOUNDED:
+                return _BLOWN_UP
+            if idle > _HOPELESS:
+                return "Newton's steps have stopped shrinking, so the equation may have no solution"
+            spread = terms.spread(state) if floor.added else None
+            if spread is not None and floor.added > (_LAST if stage.last else _COARSE) * spread.usual:
+                error = max(error, 2 * stage.tol)
+                if size < _NEAR:
+                    lower = _kept(floor.added / max(_LOWER, _NEAR / max(size, _TOL)), spread)
+                    floor = Floor(max(lower.added, 0.5 * _LAST * spread.usual * bool(lower.added)))
+                    residual, before, least, idle = terms.residual(state, floor), math.inf, math.inf, 0
+            below, above = touching(state, *walls)
+            if error <= stage.tol and stage.last and (fault := terms.fault(state, below | above)):
+                return fault
+            yield Step(Point(state, zero, zero), 0.0, min(error, 1.0), length, (below, above))
+        return "a coefficient is not finite for the first state. Give a start that is nearer the solution"
+
+    def outcome(self, system: Nonlinear, point: Point) -> Outcome:
+        state = np.clip(point.state, system.lower, system.upper)
+        force = np.nan_to_num(system.terms.residual(state, Floor()), posinf=0, neginf=0)
+        force *= np.where(force > 0, state <= system.lower, state >= system.upper)
+        return Outcome(point=Point(state, system.lower, system.upper), force=force)
+
+
+def _kept(added: float, spread: Spread) -> Floor:
+    return Floor(added if added > _NEEDLESS * spread.least else 0.0)
+
+
+def _first(system: Nonlinear, start: Floats, spread: Spread) -> tuple[Floats, Floor]:
+    """The state under an even diffusion that is about its own usual one, by bisection on the logarithm."""
+    even = spread.usual if _NEEDLESS * spread.usual < spread.least < math.inf else 1.0
+    state, decades, last = start, 8.0, 0.0
+    for _ in range(_TRIALS * 2):
+        floor = Floor(even, share=0.0)
+        residual = system.terms.residual(start, floor)
+        step = _step(system, start, residual, floor, cautious=True) if np.isfinite(residual).all() else None
+        if step is None or (own := system.terms.spread(state := start + step)) is None:
+            break
+        direction = -1.0 if own.usual < even else 1.0
+        decades, last = decades / (2 if direction * last < 0 or decades < 8 else 1), direction
+        if even / _LOWER <= own.usual <= even * _LOWER or decades < 0.5:
+            break
+        even *= 10 ** (direction * decades)
+    return np.clip(state, system.lower, system.upper), Floor(even)
+
+
+def _step(system: Nonlinear, state: Floats, residual: Floats, floor: Floor, cautious: bool) -> Floats | None:
+    """Newton's, or a cautious one. None where it fails, or leads the wrong way."""
+    matrix, definite = system.terms.jacobian(state, floor, cautious)
+    contrast = matrix.diagonal() / system.K.diagonal()
+    if not (np.isfinite(matrix.data).all() and (contrast > 0).all()):
+        return None
+    even = contrast.max() <= _EVEN * contrast.min()
+    levels = Hierarchy(
+        matrix, system.known, None if even else 0, symmetric=definite, floating=system.hierarchy.floating
+    )
+    lo, hi = system.lower - state, system.upper - state
+    linear = Given(K=matrix, F=-residual, W=system.W, hierarchy=levels, dim=system.dim, lower=lo, upper=hi)
+    try:
+        with np.errstate(all="ignore"):
+            steps = bounded_steps(
+                linear.stiffness(), linear.F, lo, hi, np.zeros(system.size), coarser_start(linear)
+            )
+            for found in islice(steps, _INNER_STEPS):
+                if found.error**2 <= _INNER**2 * found.squared_size(linear.F):
+                    break
+    except (Singular, SolveFailed):
+        return None
+    sound = np.isfinite(found.x).all() and (cautious or found.x @ residual <= 0)
+    return found.x if sound else None
+
+
+def _search(
+    system: Nonlinear, state: Floats, residual: Floats, step: Floats, floor: Floor
+) -> tuple[float, Floats, Floats]:
+    """A length at which the residual is about at right angles to the step: near the least energy, if any."""
+    slope, low, high, length = float(step @ residual), 0.0, math.inf, 1.0
+    best = 0.0, state, residual
+    for _ in range(_TRIALS):
+        trial = np.clip(state + length * step, system.lower, system.upper)
+        if length == 1:  # on an obstacle to the last digit
+            trial = np.where(step <= system.lower - state, system.lower, trial)
+            trial = np.where(step >= system.upper - state, system.upper, trial)
+        own = system.terms.residual(trial, floor)
+        with np.errstate(all="ignore"):
+            there = float(step @ own) if np.isfinite(own).all() else math.nan
+        if there <= _SETTLED * abs(slope) or (
+            np.abs(step).max() <= _TOL * np.abs(state).max() and there < math.inf
+        ):
+            best = length, trial, own
+            if length == 1 or there >= _SETTLED * slope:
+                break
+            low = length
+        else:
+            high = length
+        length = (low + high) / 2 if low else high / 4
+    return best
