@@ -230,3 +230,49 @@ def test_a_nastran_cell_without_its_c_is_named(tmp_path):
     text = "GRID,1,,0.,0.\nGRID,2,,1.,0.\nGRID,3,,1.,1.\nCTRIA3,1,1,1,2,3\nTRIA3,2,1,1,3,4\nENDDATA\n"
     with pytest.warns(InputWarning, match=" TRIA3 cards"):
         read_domain(written(tmp_path, text, "a.bdf"))
+
+
+@pytest.mark.parametrize(
+    ("kind", "nodes"), [("D", "0, 1, 2"), ("SPRINGA", "1, 9"), ("MASS", "1"), ("GAPUNI", "1, 2")]
+)
+def test_elements_that_are_no_cells_are_named_and_left_out(kind, nodes, tmp_path):
+    extra = f"*Element, type={kind}, elset=extra\n7, {nodes}\n*Elset, elset=both, generate\n2, 7\n"
+    with pytest.warns(InputWarning, match=f"of the type {kind}, which are no cells"):
+        _, report = read_domain(written(tmp_path, NODES + QUADS + extra + END, "a.inp"))
+    assert (report.measure, report.boundaries, report.regions) == (2, {}, {"all": 2, "both": 1})
+    assert len(report.warnings) == 1
+
+
+FAR = np.array([[0, 0, 0], [1.1, 0, 0], [1.1, 1.1, 0], [0, 1.1, 0]]) + np.array([500000.13, 5000000.17, 0])
+
+
+@pytest.mark.parametrize("form", ["ascii", "binary_little_endian", "binary_big_endian"])
+def test_ply_far_from_the_origin_with_colours_and_other_names(form, tmp_path):
+    kind, order = "float" if form == "ascii" else "double", ">" if "big" in form else "<"
+    header = f"ply\nformat {form} 1.0\nelement vertex 4\n" + "".join(f"property {kind} {a}\n" for a in "xyz")
+    header += (
+        "property uchar red\nelement face 1\nproperty list uchar int vertex_index\nproperty uchar flags\n"
+    )
+    if form == "ascii":
+        body = ("".join(f"{x} {y} {z} 200\n" for x, y, z in FAR) + "4 0 1 2 3 7\n").encode()
+    else:
+        body = b"".join(point.astype(f"{order}f8").tobytes() + b"\xc8" for point in FAR)
+        body += b"\4" + np.arange(4, dtype=f"{order}i4").tobytes() + b"\7"
+    (tmp_path / "a.ply").write_bytes(f"{header}end_header\n".encode() + body)
+    domain, report = read_domain(tmp_path / "a.ply")
+    assert (report.measure, domain.point_data["red"].tolist()) == (pytest.approx(1.21), [200] * 4)
+
+
+def test_off_with_colours_and_a_quadrilateral(tmp_path):
+    text = (
+        "COFF\n# part\n4 1 4\n" + "".join(f"{x} {y} {z} 1 0 0 1\n" for x, y, z in FAR) + "4 0 1 2 3 .5 .5 1\n"
+    )
+    assert read_domain(written(tmp_path, text, "a.off"))[1].measure == pytest.approx(1.21)
+
+
+@pytest.mark.parametrize("points", [FAR, FAR - FAR[0]])
+def test_stl_in_capitals(points, tmp_path):
+    loops = ("".join(f"VERTEX {x} {y} {z}\n" for x, y, z in points[face]) for face in ([0, 1, 2], [0, 2, 3]))
+    text = "".join(f"FACET NORMAL 0 0 1\nOUTER LOOP\n{loop}ENDLOOP\nENDFACET\n" for loop in loops)
+    path = written(tmp_path, f"SOLID A\n{text}ENDSOLID A\n", "a.stl")
+    assert read_domain(path)[1].measure == pytest.approx(1.21)

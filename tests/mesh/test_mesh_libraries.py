@@ -126,7 +126,9 @@ def test_a_result_reads_as_a_mesh_with_its_data():
 def test_a_crash_or_a_hang_of_the_library_is_a_refusal(tmp_path, monkeypatch):
     monkeypatch.setattr(libraries, "_SECONDS", 0.3)
     with pytest.raises(InputError, match="took more than"):
-        read_domain(written(tmp_path, "OFF\n", "a.off"))
+        read_domain(
+            written(tmp_path, 'VARIABLES = "X", "Y"\nZONE N=3, E=1, F=FEPOINT, ET=TRIANGLE\n0\n', "a.tec")
+        )
     monkeypatch.undo()
     with pytest.raises(InputError, match="cannot be read as XDMF"):
         read_domain(written(tmp_path, XDMF.replace("Grid/Geometry", "Grid/Nothing"), "a.xdmf"))
@@ -310,3 +312,42 @@ def test_a_surface_in_map_coordinates_keeps_its_digits(name, binary, side, tmp_p
     meshio.write(tmp_path / name, meshio.Mesh(points, cells), binary=binary)
     domain, _ = read_domain(tmp_path / name)
     assert sorted(domain.points.T.tolist()) == sorted(points[:, :2].tolist())
+
+
+def slab(selection, data, shape):
+    return f'<DataItem ItemType="HyperSlab" Dimensions="{shape}">{item(selection)}{data}</DataItem>'
+
+
+@pytest.mark.parametrize(
+    ("selection", "data", "shape"),
+    [
+        ([[0, 0], [1, 1], [6, 1]], THIRDS, "6"),
+        ([[1, 0], [1, 1], [1, 6]], [0 * THIRDS[:, 0], THIRDS[:, 0]], "1 6"),
+        ([[0], [3], [6]], THIRDS.ravel(), "6 1"),
+    ],
+)
+def test_hyperslabs_of_any_rank(selection, data, shape, tmp_path):
+    attribute = f'<Attribute Name="u">{slab(selection, item(data), shape)}</Attribute>'
+    domain, _ = read_domain(xdmf(tmp_path, TOPOLOGY + GEOMETRY + attribute))
+    assert (domain.point_data["u"] == domain.points[0]).all()
+
+
+def test_a_hyperslab_beyond_its_array_is_named_and_left_out(tmp_path):
+    attribute = f'<Attribute Name="u">{slab([[9], [1], [6]], item(THIRDS[:, 0]), "6")}</Attribute>'
+    with pytest.warns(InputWarning, match="Attribute 'u'"):
+        assert_is_whole(read_domain(xdmf(tmp_path, TOPOLOGY + GEOMETRY + attribute))[0])
+
+
+@pytest.mark.parametrize(
+    ("kind", "geometry", "items"),
+    [
+        ("2DCoRectMesh", "ORIGIN_DXDY", [[20.0, 10], [2.0, 1]]),
+        ("2DRectMesh", "VXVY", [[10.0, 11, 12], [20.0, 22]]),
+    ],
+)
+def test_a_flat_xdmf_grid_lies_in_the_xy_plane(kind, geometry, items, tmp_path):
+    grid = f'<Topology TopologyType="{kind}" Dimensions="2 3"/>'
+    grid += f'<Geometry GeometryType="{geometry}">{"".join(map(item, items))}</Geometry>'
+    domain, _ = read_domain(xdmf(tmp_path, grid))
+    assert domain.frame is None
+    assert domain.points.tolist() == [[10, 11, 12] * 2, [20] * 3 + [22] * 3]

@@ -149,3 +149,36 @@ def test_unused_vertices_are_dropped_and_gaps_warned_of():
 def test_what_is_no_simplex_mesh_is_refused(mesh, cause):
     with pytest.raises(InputError, match=cause):
         as_domain(mesh)
+
+
+def marked_ends(dim, folder):
+    """A box whose half x > 1/2 is the region 2, and whose end x = 1 is the boundary 5."""
+    box = as_domain(box_mesh([[0, 1]] * dim, 1))
+    kinds, halves = ["vertex", "line", "triangle", "tetra"], 1 + (box.points[0, box.cells].mean(axis=0) > 0.5)
+    end = box.boundaries[1].members
+    cells = [(kinds[dim], box.cells.T), (kinds[dim - 1], end.T)]
+    data = {"region": [halves, [5] * end.shape[1]]}
+    return read_mesh(cells_file(folder, box.points.T, *cells, cell_data=data))
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_groups_are_right_after_moves_and_refinements_in_any_order(dim, tmp_path):
+    mesh, some, shift = marked_ends(dim, tmp_path), np.array([0]), [4e5] * dim
+    for changed in (
+        mesh.refined(some).scaled([2] * dim).translated(shift),
+        mesh.scaled([2] * dim).translated(shift).refined(),
+        mesh.scaled([2] * dim).refined(some).translated(shift).refined(),
+        mesh.refined().scaled([2] * dim).refined(some).translated(shift),
+    ):
+        domain = as_domain(changed)
+        x, facets = domain.points[0] - 4e5, boundary_facets(domain)
+        right = np.flatnonzero(x[domain.cells].mean(axis=0) > 1)
+        assert sorted(find_groups(domain.regions, 2, "region")) == right.tolist()
+        at_end = facets[:, (x[facets] == 2).all(axis=0)]
+        assert as_set(find_groups(domain.boundaries, 5, "boundary")) == as_set(at_end)
+
+
+def test_stale_groups_of_a_distorted_mesh_are_left_out():
+    mesh = box_mesh([[0, 1]] * 3, 1).refined(np.arange(0, 48, 3)).morphed(lambda x: x[0] + 0.3 * x[0] ** 2)
+    with pytest.warns(InputWarning, match="left, right, .* are left out"):
+        assert as_domain(mesh).boundaries == ()

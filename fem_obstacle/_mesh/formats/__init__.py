@@ -23,6 +23,7 @@ from .nastran import read_nastran
 from .netgen import read_netgen
 from .source import Source
 from .stored import StoredMesh, Unreadable
+from .surfaces import read_obj, read_off, read_ply, read_stl
 from .tetgen import read_tetgen
 from .xdmf import read_xdmf
 
@@ -58,15 +59,15 @@ _FORMATS = (
     _Format("TetGen", ".node .ele", read_tetgen),
     _Format("DOLFIN XML", ".xml", read_dolfin, rb"(?s)\A\s*<.*?dolfin\b"),
     _Format("FreeFem", ".msh", read_freefem, hint=rb"\A\s*\d+[ \t]+\d+[ \t]+\d+[ \t\r]*\n"),
-    _Format("STL", ".stl", read_by_vtk),
-    _Format("PLY", ".ply", read_by_vtk),
-    _Format("OBJ", ".obj", read_by_vtk),
+    _Format("STL", ".stl", read_stl),
+    _Format("PLY", ".ply", read_ply),
+    _Format("OBJ", ".obj", read_obj),
     _Format("I-DEAS", ".unv", partial(read_by_gmsh, ".unv")),
     _Format("Gmsh 1", ".msh", partial(read_by_gmsh, ".msh"), hint=rb"\A\$NOD\s"),
     _Format("AVS UCD", ".avs .inp", _meshio("avsucd"), hint=rb"\A(\s*#.*\n)*\s*\d+([ \t]+\d+){4}[ \t\r]*\n"),
     _Format("Tecplot", ".tec .dat", _meshio("tecplot"), hint=rb"(?im)^\s*VARIABLES\s*="),
     _Format("SU2", ".su2", _meshio("su2")),
-    _Format("OFF", ".off", _meshio("off")),
+    _Format("OFF", ".off", read_off),
     _Format("FLAC3D", ".f3grid", _meshio("flac3d")),
     _Format("Kratos", ".mdpa", _meshio("mdpa")),
     _Format("PERMAS", ".post .dato", _meshio("permas")),

@@ -16,9 +16,9 @@ from scipy.spatial.transform import Rotation
 from ..._basics.arrays import Floats, Indices
 from ..._basics.errors import InputError
 from ..domain import Group
-from .abaqus_cards import ALTERING, GENERATING, PARAMETERS, SHELL, Card, element_type, read_cards
+from .abaqus_cards import ALTERING, GENERATING, NOT_CELLS, PARAMETERS, SHELL, Card, element_type, read_cards
 from .numbers import parse, whole
-from .shapes import HEXAHEDRON, LINE, PYRAMID, TETRA, VERTEX, WEDGE
+from .shapes import HEXAHEDRON, LINE, PYRAMID, TETRA, WEDGE, Shape
 from .source import Source
 from .stored import NO_INDICES, Labels, StoredMesh, truncated
 
@@ -31,6 +31,7 @@ _SIDES = {
 }
 _SIDE = re.compile(r"(S|E|END)[1-6]|SPOS|SNEG|SP|SN")
 _LISTS = ("node", "element", "nset", "elset")
+_LEFT_OUT = -1  # in place of the number of an element that is no cell
 _MISTYPED = 0.8  # the likeness of a keyword with a slip; a true one, such as *User Element, has less
 
 
@@ -54,7 +55,9 @@ class _Scope:
     def extend(self, kind: str, name: str | None, members: Indices) -> None:
         if name:
             old = self.sets.get((kind, name.lower()), Group(name, None, NO_INDICES))
-            self.sets[kind, name.lower()] = Group(old.name, None, np.append(old.members, members))
+            self.sets[kind, name.lower()] = Group(
+                old.name, None, np.append(old.members, members[members != _LEFT_OUT])
+            )
 
 
 def read_abaqus(source: Source) -> StoredMesh:
@@ -82,7 +85,7 @@ def read_abaqus(source: Source) -> StoredMesh:
 
     if cards[-1].keyword in _LISTS:
         mesh.warnings += source.open_end()
-    mesh.open_ended = cards[-1].keyword == "element"
+    mesh.open_ended = cards[-1].keyword == "element" and not NOT_CELLS.match(cards[-1].options["type"])
     return mesh
 
 
@@ -174,31 +177,37 @@ def _read_elements(scope: _Scope, mesh: StoredMesh) -> Indices:
     """Add the elements, and return those that are shells."""
     labels, numbers, shells = [NO_INDICES], [NO_INDICES], [NO_INDICES]
     for card in (card for card in scope.cards if card.keyword == "element" and card.data.strip()):
-        shape, width = element_type(card.options.get("type", ""))
-        if width is None:
-            own = np.array([line[0] for line in card.lines()], dtype=np.int64)
-            nodes: Indices = np.zeros((own.size, VERTEX.corners), dtype=np.int64)
+        if NOT_CELLS.match(kind := card.options.get("type", "")):
+            labels.append(np.array([line[0] for line in card.lines()], dtype=np.int64))
+            numbers.append(np.full(labels[-1].size, _LEFT_OUT))
+            mesh.left_out.add(f"the elements of the type {kind.upper()}, which are no cells")
         else:
-            values = parse(card.data.replace(b",", b" "), np.int64, "*Element")
-            given = len(card.data.lstrip().partition(b"\n")[0].replace(b",", b" ").split()) - 1
-            if shape is not LINE and given > width:
-                raise InputError(
-                    f"An element of the type {card.options['type']} has {given} nodes in place of {width}. "
-                    "Gmsh writes cubic cells so: save the mesh as .msh, or at first or second order."
-                )
-            if shape is LINE:  # a beam may name a further node, for its orientation
-                values = np.array([line[: 1 + width] for line in card.lines()], dtype=np.int64).ravel()
-            if values.size % (1 + width):
-                raise truncated(f"an element of the type {card.options['type']} is incomplete")
-            rows = values.reshape(-1, 1 + width)
-            own, nodes = rows[:, 0], scope.numbers("node", rows[:, 1:])
-        labels.append(own)
-        numbers.append(mesh.add(shape, _ends_first(nodes, mesh.points) if shape is LINE else nodes))
+            shape, rows = _element_rows(card)
+            nodes = scope.numbers("node", rows[:, 1:])
+            labels.append(rows[:, 0])
+            numbers.append(mesh.add(shape, _ends_first(nodes, mesh.points) if shape is LINE else nodes))
         scope.extend("element", card.options.get("elset"), numbers[-1])
         if SHELL.match(card.options["type"]):
             shells.append(numbers[-1])
     scope.labels["element"] = Labels(np.concatenate(labels), "element"), np.concatenate(numbers)
     return np.concatenate(shells)
+
+
+def _element_rows(card: Card) -> tuple[Shape, Indices]:
+    """The shape, and for each element its label and those of its nodes."""
+    shape, width = element_type(kind := card.options.get("type", ""))
+    values = parse(card.data.replace(b",", b" "), np.int64, "*Element")
+    given = len(card.data.lstrip().partition(b"\n")[0].replace(b",", b" ").split()) - 1
+    if shape is not LINE and given > width:
+        raise InputError(
+            f"An element of the type {kind} has {given} nodes in place of {width}. "
+            "Gmsh writes cubic cells so: save the mesh as .msh, or at first or second order."
+        )
+    if shape is LINE:  # a beam may name a further node, for its orientation
+        values = np.array([line[: 1 + width] for line in card.lines()], dtype=np.int64).ravel()
+    if values.size % (1 + width):
+        raise truncated(f"an element of the type {kind} is incomplete")
+    return shape, values.reshape(-1, 1 + width)
 
 
 def _ends_first(nodes: Indices, points: Floats) -> Indices:
@@ -225,7 +234,8 @@ def _members(kind: str, words: list[str], scope: _Scope, scopes: dict[str, _Scop
             raise InputError(
                 f"The {kind} set {word!r} is used before it is defined. Define it, or include its file."
             )
-    return np.concatenate(found)
+    members = np.concatenate(found)
+    return members[members != _LEFT_OUT]
 
 
 def _read_set(card: Card, scope: _Scope, scopes: dict[str, _Scope], mesh: StoredMesh) -> None:
@@ -235,8 +245,7 @@ def _read_set(card: Card, scope: _Scope, scopes: dict[str, _Scope], mesh: Stored
     if kind == "node" and "elset" in card.options:
         elements = _members("element", list(filter(None, [card.options["elset"], *words])), owner, scopes)
         for block in mesh.blocks:
-            if block.shape is not VERTEX:
-                scope.extend(kind, name, block.nodes[:, np.isin(block.numbers, elements)].ravel())
+            scope.extend(kind, name, block.nodes[:, np.isin(block.numbers, elements)].ravel())
     elif "generate" in card.options:
         known, numbers = owner.labels[kind]
         for first, last, step in whole(_numbers(card, 3), name).tolist():
@@ -274,7 +283,7 @@ def _add_groups(scopes: dict[str, _Scope], mesh: StoredMesh) -> None:
     uses = Counter(key for scope in scopes.values() for key in scope.sets)
     for scope in scopes.values():
         for (kind, key), group in scope.sets.items():
-            if not key.startswith("_") or kind == "surface":
+            if group.members.size and (not key.startswith("_") or kind == "surface"):
                 name = f"{scope.name}.{group.name}" if scope.name and uses[kind, key] > 1 else group.name
                 (mesh.node_sets if kind == "node" else mesh.element_sets).append(
                     Group(name, None, group.members)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..._basics.errors import InputError
 from .numbers import decode
-from .shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, VERTEX, WEDGE, Shape
+from .shapes import HEXAHEDRON, LINE, PYRAMID, QUAD, TETRA, TRIANGLE, WEDGE, Shape
 from .source import Source
 
 # The keywords that make up a mesh, and their parameters that are understood or change nothing.
@@ -32,7 +32,12 @@ _FAMILIES = {
 }  # fmt: skip
 SHELL = re.compile(r"(?:(?:SF)?M3D|R3D|STRI|D?S)\d", re.IGNORECASE)
 _BEAM = re.compile(r"(?:B|PIPE)[23]([123])")
-_NOT_CELLS = ("MASS", "ROTARYI", "SPRING", "DASHPOT", "CONN", "DCOUP", "GAP", "JOINT", "HEATCAP")
+# Masses, springs and couplings; gaps and other contact; networks and pipe flow.
+NOT_CELLS = re.compile(
+    r"MASS|ROTARYI|HEATCAP|SPRING|DASHPOT|CONN|JOINT|DCOUP|LS\d|DRAG|PSI|[CD]?GAP|IT[ST]|ISL|IRS|ASI|D$|FPC?\d"
+    r"|FLINK",
+    re.IGNORECASE,
+)
 
 
 @dataclass
@@ -80,11 +85,9 @@ def _with_includes(source: Source) -> bytes:
     return _KEYWORD_LINE.sub(expanded, re.sub(rb"\n[ \t]*\*\*[^\n]*", b"", b"\n" + source.raw))
 
 
-def element_type(name: str) -> tuple[Shape, int | None]:
-    """The shape and the number of nodes. Springs, masses and the like count as points."""
+def element_type(name: str) -> tuple[Shape, int]:
+    """The shape and the number of nodes."""
     name = name.upper()
-    if name.startswith(_NOT_CELLS):
-        return VERTEX, None
     if beam := _BEAM.match(name):
         return LINE, 3 if beam[1] == "2" else 2
     for pattern, shapes in _FAMILIES.items():

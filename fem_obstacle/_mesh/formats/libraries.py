@@ -11,14 +11,12 @@ from tempfile import TemporaryDirectory
 from threading import Lock
 from typing import Any
 
-import numpy as np
-
 from ..._basics.child import Child, ChildError
 from ..._basics.errors import InputError
 from ..checking.limits import machine_memory
 from .markers import groups_from_cell_data
 from .msh import read_msh
-from .numbers import decode, parse
+from .numbers import decode
 from .pieces import Piece, joined
 from .source import Source, load
 from .stored import StoredMesh, Unreadable, truncated
@@ -29,12 +27,10 @@ _SECONDS, _SECONDS_A_BYTE, _SECONDS_FOR_SEVERAL = 30, 2e-6, 900
 _NAMES_OTHERS = (".pvtu", ".pvti", ".pvtr", ".pvd", ".vtm", ".vtmb", ".vtpd", ".vtkhdf", ".xdmf")
 _BYTES_A_CELL = 500  # while a mesh is split and checked
 _SMALL = 10**7  # bytes; after more, the child ends and so frees its memory
-_FAR = 10  # times its extent from the origin, a point in single precision is off by up to a millionth of that
 _XML_TYPES = {
     b"UnstructuredGrid": ".vtu", b"PolyData": ".vtp", b"ImageData": ".vti", b"RectilinearGrid": ".vtr",
     b"StructuredGrid": ".vts",
 }  # fmt: skip
-_OBJ_KEYWORDS = {"v", "f", "l", "p", "g", "o", "s", "vn", "vt", "usemtl", "mtllib"}
 _VTK_ERROR = re.compile(r"(?:ERR\| |WARN\| (?=.*[Ee]rror)|XDMF Error in [^(]*\(|error : )(.*)")
 _VTK_WARNING = re.compile(r"WARN\| (.*)")
 _NOISE = re.compile(r"\x1b\[\d*m|\w+ \(0x\w+\): |\S*fem-obstacle-\w+.copy\S*")
@@ -49,35 +45,18 @@ def read_by_vtk(source: Source) -> StoredMesh:
     declared = re.search(rb"<VTKFile[^>]*\stype=.(\w+)", source.raw[:4096])
     legacy = re.match(rb"(?i)\s*# vtk", source.raw)
     suffix = ".vtk" if legacy else _XML_TYPES.get(declared[1] if declared else b"", source.suffix)
-    if suffix == ".ply" and re.search(rb"format\s+ascii", source.raw[:999]):
-        # VTK loses its place, without a word, at whatever it does not take for a number, even +1.
-        header, end, body = source.raw.partition(b"end_header")
-        parse(body, float, "its data")
-        source = replace(source, raw=header + end + body.replace(b"+", b"").lower().replace(b"d", b"e"))
-    pieces, printed = read_pieces("by_vtk", source, suffix)
-    mesh = joined(pieces)
-    mesh.warnings += _passed_on("VTK", _VTK_WARNING.findall(printed))
-    groups_from_cell_data(mesh)
-    if suffix in (".vtk", ".ply", ".obj") and source.is_text:
+    mesh = mesh_by_vtk(*read_pieces("by_vtk", source, suffix))
+    if suffix == ".vtk" and source.is_text:
         mesh.warnings += source.open_end()
-    if suffix == ".stl" and source.is_text and b"endsolid" not in source.raw[-999:].lower():
-        raise truncated("it lacks the keyword endsolid")
-    if suffix in (".stl", ".ply") and _too_rounded(mesh, source):
-        return read_by_meshio(suffix[1:], source)
-    if suffix == ".obj":  # VTK skips the statements that it does not know, without a word
-        words = set(re.findall(r"(?m)^[ \t]*([A-Za-z]\w*)", decode(source.raw))) - _OBJ_KEYWORDS
-        mesh.left_out |= {f"the lines that begin with {word!r}" for word in words}
-    polygons = suffix == ".obj" or bool(legacy and b"POLYDATA" in source.raw[:999])
-    mesh.open_ended = polygons and not mesh.cell_data
+    mesh.open_ended = bool(legacy and b"POLYDATA" in source.raw[:999]) and not mesh.cell_data
     return mesh
 
 
-def _too_rounded(mesh: StoredMesh, source: Source) -> bool:
-    """VTK reads STL and PLY in single precision, which distorts a small part in map coordinates."""
-    has_more = source.is_text or re.search(rb"property (double|float64) x", source.raw[:4096])
-    if not has_more or not mesh.size:
-        return bool(has_more and b"endloop" in source.raw)  # triangles that have shrunk to points are dropped
-    return bool(np.abs(mesh.points).max() > _FAR * np.ptp(mesh.points, axis=0).max())
+def mesh_by_vtk(pieces: list[Piece], printed: str) -> StoredMesh:
+    mesh = joined(pieces)
+    mesh.warnings += _passed_on("VTK", _VTK_WARNING.findall(printed))
+    groups_from_cell_data(mesh)
+    return mesh
 
 
 def read_by_meshio(module: str, source: Source) -> StoredMesh:
@@ -85,8 +64,6 @@ def read_by_meshio(module: str, source: Source) -> StoredMesh:
         raise InputError("meshio would read only the first of its zones. Save the mesh as one zone.")
     if source.is_text:  # meshio takes UTF-8 only
         source = replace(source, raw=decode(source.raw).encode())
-    if module == "off":  # and here single spaces only, and not the first line that Gmsh writes
-        source = replace(source, raw=re.sub(rb"\AOFF (?=\d)", b"OFF\n", re.sub(rb"[ \t]+", b" ", source.raw)))
     pieces, printed = read_pieces("by_meshio", source, source.suffix, module)
     mesh, names = joined(pieces), dict[tuple[int, int], str]()
     for complaint in (" ".join(found.split()) for found in _MESHIO_WARNING.findall(printed)):

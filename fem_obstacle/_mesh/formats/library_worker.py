@@ -70,8 +70,14 @@ def _pieces(reader: Any) -> Iterator[tuple[str, Any]]:
             vtk.UpdatePiece(piece, count, 0)
             yield "", pyvista.wrap(vtk.GetOutputDataObject(0))
     elif isinstance(reader, pyvista.OBJReader):  # it repeats a point for each of its normals
-        yield "", reader.read().clean(lines_to_points=False, polys_to_lines=False, strips_to_polys=False)
+        read = reader.read()
+        if read.GetNumberOfPolys() or read.n_lines:
+            yield "", read.clean(lines_to_points=False, polys_to_lines=False, strips_to_polys=False)
+        else:
+            yield "", pyvista.PolyData(read.points)
     else:
+        if isinstance(reader, pyvista.PLYReader):
+            reader.reader.SetDuplicatePointsForFaceTexture(False)
         yield from _leaves("", reader.read())
 
 

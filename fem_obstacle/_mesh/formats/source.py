@@ -20,6 +20,7 @@ class Source:
     raw: bytes  # unpacked, and without a byte-order mark
     name: str | None = None  # the mesh that the user chose
     includers: tuple[Path, ...] = ()  # the files that include this one, the main file first
+    as_surface: bool = False  # it serves as a field: polygons are split, and it may have none
 
     @property
     def suffix(self) -> str:
@@ -91,7 +92,10 @@ def load(path: Path, name: str | None = None) -> Source:
                     raise InputError(f"{path.name} holds more than {limit}. Use a coarser mesh.")
         except EOFError:
             raise truncated("its compressed data end early") from None
-        raw = content.getvalue()
+        return replace(source_of(path, content.getvalue()), name=name)
+
+
+def source_of(path: Path, raw: bytes, as_surface: bool = False) -> Source:
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         raw = raw.decode("utf-16").encode()
     raw = raw.removeprefix(codecs.BOM_UTF8)
@@ -105,4 +109,4 @@ def load(path: Path, name: str | None = None) -> Source:
         raise InputError(f"{path.name} is a web page (HTML), not the mesh itself. Download the raw file.")
     if raw.startswith(b"version https://git-lfs"):
         raise InputError(f"{path.name} is a Git LFS pointer, not the mesh. Fetch it with: git lfs pull")
-    return Source(path, raw, name)
+    return Source(path, raw, as_surface=as_surface)

@@ -2,15 +2,18 @@
 
 meshio refuses a file with several grids, such as a mesh followed by its markers. Left to itself, VTK reads
 past the end of a short array, rounds numbers in text to single precision, and takes a topology without a
-count for one cell.
+count for one cell. It crashes on many a HyperSlab, and puts a flat grid in the plane x = 0.
 """
 
+import re
 from dataclasses import replace
 from math import prod
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import Element, register_namespace, tostring
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._basics.errors import InputError
 from .libraries import read_pieces
@@ -21,6 +24,7 @@ from .source import Source, existing, load
 from .stored import StoredMesh, damaged
 
 _XINCLUDE = "http://www.w3.org/2001/XInclude"
+_KIND_KEYS = ("type", "itemtype", "topologytype")
 
 
 def read_xdmf(source: Source) -> StoredMesh:
@@ -28,6 +32,10 @@ def read_xdmf(source: Source) -> StoredMesh:
     root, folder = _mended(source, left_out), source.path.parent.absolute()
     register_namespace("xi", _XINCLUDE)
     grids, _ = read_pieces("by_xdmf", replace(source, raw=tostring(root)), ".xdmf", str(folder))
+    if any(re.match("(?i)2D(Co)?Rect", _kind(one)) for one in root.iter("Topology")):
+        grids = [
+            g if g.points[:, 0].any() else replace(g, points=np.roll(g.points, -1, axis=1)) for g in grids
+        ]
     # Grids on the same points are one mesh. A file of one grid leaves it without a name.
     meshes, alone = dict[str, list[Piece]](), next(root.iter("Grid"), root).get("Name", "grid")
     for grid in grids:
@@ -71,6 +79,7 @@ def _mended(source: Source, left_out: set[str]) -> Element:
     for item in root.iter("DataItem"):
         if not len(item) and not item.get("Reference") and "Dimensions" in item.attrib:
             _check_item(item, source.path.parent)
+    _cut_slabs(root, source.path.parent, left_out)
     for topology in root.iterfind(".//Topology[DataItem]"):
         _count_cells(topology)
     for attribute in root.iterfind(".//Attribute[@AttributeType='Tensor6']"):
@@ -84,6 +93,60 @@ def _mended(source: Source, left_out: set[str]) -> Element:
         for time in grid.findall("Time[@Value]") + grid.findall("Grid/Time")[-1:]:
             time.set("Value", "1e300")
     return root
+
+
+def _kind(element: Element) -> str:
+    return next((value for key, value in element.items() if key.lower() in _KIND_KEYS), "").lower()
+
+
+def _cut_slabs(root: Element, folder: Path, left_out: set[str]) -> None:
+    """Put the numbers of each HyperSlab in its place. A field for which that fails is left out."""
+    series = (grid for grid in root.iter("Grid") if grid.get("CollectionType", "").lower() == "temporal")
+    earlier = {grid for one in series for step in one.findall("Grid")[:-1] for grid in step.iter("Grid")}
+    for grid in root.iter("Grid"):
+        for part in [part for part in grid if part.tag != "Grid"]:
+            slabs = [item for item in part.iter("DataItem") if _kind(item) == "hyperslab"]
+            if slabs and part.tag == "Attribute" and grid in earlier:
+                grid.remove(part)
+                continue
+            try:
+                for slab in reversed(slabs):
+                    _cut(slab, root, folder)
+            except (ValueError, LookupError, TypeError, SyntaxError, OSError):
+                if part.tag == "Attribute":  # else VTK may still manage
+                    left_out.add(f"Attribute {part.get('Name')!r}, whose HyperSlab cannot be cut out")
+                    grid.remove(part)
+
+
+def _cut(slab: Element, root: Element, folder: Path) -> None:
+    def numbers(item: Element, chosen: tuple[slice, ...] = ()) -> NDArray[Any]:
+        if reference := item.get("Reference"):
+            item = root.findall("." + ((item.text or "") if reference == "XML" else reference).strip()[5:])[0]
+        text, shape = (item.text or "").strip(), list(map(int, item.attrib["Dimensions"].split()))
+        if item.get("Format") == "HDF":
+            import h5py
+
+            name, key = text.rsplit(":", 1)
+            with h5py.File(folder / name, "r", locking=False) as file:
+                return (
+                    file[key][chosen]
+                    if list(file[key].shape) == shape
+                    else file[key][()].reshape(shape)[chosen]
+                )
+        return parse(text.encode(), float, "a DataItem").reshape(shape)[chosen]
+
+    selection, data = slab.findall("DataItem")
+    start, stride, count = whole(numbers(selection), "a HyperSlab").reshape(3, -1)
+    values = numbers(data, tuple(map(slice, start, start + stride * count, stride))).reshape(count)
+    shape = slab.get("Dimensions", "")
+    if not shape or prod(map(int, shape.split())) != values.size:
+        shape = " ".join(map(str, values.squeeze().shape))
+    is_whole = values.dtype.kind in "iu" or "Int" in data.get("NumberType", data.get("DataType", ""))
+    slab.clear()
+    slab.attrib.update(
+        Dimensions=shape, Format="XML", NumberType="Int" if is_whole else "Float", Precision="8"
+    )
+    slab.text = " ".join(f"{value:.17g}" for value in values.ravel().tolist())
 
 
 def _count_cells(topology: Element) -> None:

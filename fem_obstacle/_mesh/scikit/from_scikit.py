@@ -16,11 +16,14 @@ from ..formats.shapes import SIMPLICES
 from ..formats.stored import StoredMesh
 from ..locating.locate import locate
 from ..making.build import build_domain
+from ..measures import cell_measures
+from ..periodic import carried
 from ..refining.uniform import inherit
 from ..topology import ascending, find_columns, number_edges
 from .to_scikit import CURVED, STRAIGHT, Origin, mesh_facets, mesh_nodes
 
 _ELEMENTS = {kind.elem for kind in (*STRAIGHT.values(), *CURVED.values())}
+_NESTED = 1e-6  # of a cell: by how much its children may fail to fill it, after a move far from the origin
 
 
 def as_domain(mesh: object) -> Domain:
@@ -133,9 +136,9 @@ def _converted(mesh: skfem.Mesh) -> Domain:
 def _derived(mesh: skfem.Mesh, origin: Origin) -> Domain:
     """The domain of a mesh that scikit-fem, or a change in place, made from one of ours."""
     known = origin.domain
-    vertices = known.points.shape[1]
-    is_refined = mesh.t.shape[1] > known.cells.shape[1] and np.array_equal(mesh.p[:, :vertices], known.points)
-    domain = _converted(_without_stale_groups(mesh, origin) if is_refined else mesh)
+    is_finer = mesh.t.shape[1] > known.cells.shape[1] and mesh.p.shape[1] > known.points.shape[1]
+    nesting = _nesting(mesh, known) if is_finer else None
+    domain = _converted(_without_stale_groups(mesh, origin, nesting is not None) if is_finer else mesh)
     domain = replace(
         domain,
         boundaries=_numbered(domain.boundaries, known.boundaries),
@@ -143,28 +146,46 @@ def _derived(mesh: skfem.Mesh, origin: Origin) -> Domain:
         frame=known.frame,
     )
     if _same_cells(domain.cells, known):
-        return replace(domain, point_data=known.point_data, cell_data=known.cell_data)
-    return _refined(domain, known) if is_refined else domain
+        return replace(
+            domain, point_data=known.point_data, cell_data=known.cell_data, periodic=known.periodic
+        )
+    return domain if nesting is None else _refined(domain, *nesting)
 
 
-def _refined(fine: Domain, coarse: Domain) -> Domain:
+def _nesting(mesh: skfem.Mesh, known: Domain) -> tuple[Domain, Indices] | None:
+    """The coarse mesh, moved as its vertices have been, and the parent of each cell, if it has one.
+
+    scikit-fem numbers new vertices last.
+    """
+    points = np.array(mesh.p[:, : known.points.shape[1]])
+    moved = not np.array_equal(points, known.points)
+    coarse = replace(known, points=points, midpoints=None, grid=None) if moved else known
+    measures = abs(cell_measures(coarse))
+    if not (np.isfinite(mesh.p).all() and measures.all()):
+        return None
+    parents, _, inside = locate(coarse, mesh.p[:, mesh.t].mean(axis=1))
+    filled = np.bincount(parents, abs(cell_measures(Domain(mesh.p, mesh.t))), len(measures))
+    return (coarse, parents) if inside.all() and np.allclose(filled, measures, _NESTED, 0) else None
+
+
+def _refined(fine: Domain, coarse: Domain, parents: Indices) -> Domain:
     """Give a refined mesh the data of the coarse one, and the groups that it lacks."""
-    holders, weights, inside = locate(coarse, fine.points)
-    if not inside.all():
-        return fine
-    parents = locate(coarse, fine.points[:, fine.cells].mean(axis=1))[0]
+    holders, weights, _ = locate(coarse, fine.points)
     restored = inherit(fine, coarse, parents, holders, weights)
     regions = (*_lacking(restored.regions, fine.regions), *fine.regions)
     boundaries = _lacking(coarse.boundaries, fine.boundaries)
-    if boundaries:
+    if boundaries or coarse.periodic:
         # A fine facet lies in a coarse one if its centre has no weight on the corner opposite.
         facets = mesh_facets(fine.cells)
         holders, weights, _ = locate(coarse, fine.points[:, facets].mean(axis=1))
         around = np.take_along_axis(coarse.cells[:, holders], np.argsort(weights, axis=0)[1:], axis=0)
-        flat = weights.min(axis=0) < 1e-8
-        boundaries = [
-            replace(g, members=facets[:, flat & (find_columns(around, g.members) >= 0)]) for g in boundaries
-        ]
+        flat = weights.min(axis=0) < _NESTED
+
+        def within(members: Indices) -> Indices:
+            return facets[:, flat & (find_columns(around, members) >= 0)]
+
+        boundaries = [replace(group, members=within(group.members)) for group in boundaries]
+        restored = replace(restored, periodic=carried(fine, coarse, within))
     groups = [tuple(g for g in kind if g.members.size) for kind in ((*boundaries, *fine.boundaries), regions)]
     return replace(restored, boundaries=groups[0], regions=groups[1])
 
@@ -174,21 +195,30 @@ def _lacking(groups: Sequence[Group], present: Sequence[Group]) -> list[Group]:
     return [group for group in groups if group.label not in labels]
 
 
-def _without_stale_groups(mesh: skfem.Mesh, origin: Origin) -> skfem.Mesh:
-    """Some of scikit-fem's refinements keep the old numbers of a group, or in 1D guess new ones wrongly."""
-    count = origin.domain.cells.shape[1]
-    copies = count * np.arange(mesh.t.shape[1] // count if mesh.dim() == 1 else 1)[:, None]
+def _without_stale_groups(mesh: skfem.Mesh, origin: Origin, restorable: bool) -> skfem.Mesh:
+    """In 1D and 3D scikit-fem's adaptive refinement keeps the old numbers of a group. Its uniform refinement
+    adds more after them, wrongly in 1D."""
+    dim, growth, dropped = mesh.dim(), mesh.t.shape[1] / origin.domain.cells.shape[1], list[str]()
 
-    def fresh(now: Mapping[str, Indices] | None, *stale: Mapping[str, Indices]) -> dict[str, Indices]:
-        return {
-            label: members
-            for label, members in (now or {}).items()
-            if not any(label in groups and np.array_equal(members, groups[label]) for groups in stale)
-        }
+    def is_stale(members: Indices, old: Indices) -> bool:
+        times = len(members) / len(old)
+        if dim == 2 or (dim == 3 and times == growth) or times < 1 or np.log2(times) % dim:
+            return False
+        return np.array_equal(members[: len(old)], old)
 
-    guessed = {label: np.sort(members + copies, axis=None) for label, members in origin.subdomains.items()}
-    return replace(
-        mesh,
-        _boundaries=fresh(mesh.boundaries, origin.boundaries),
-        _subdomains=fresh(mesh.subdomains, origin.subdomains, guessed),
-    )
+    def fresh(now: Mapping[str, Indices] | None, then: Mapping[str, Indices]) -> dict[str, Indices]:
+        stale = [label for label in now or {} if label in then and now and is_stale(now[label], then[label])]
+        dropped.extend(stale)
+        return {label: members for label, members in (now or {}).items() if label not in stale}
+
+    # In 1D the facets are the vertices, which keep their numbers.
+    boundaries = mesh.boundaries if dim == 1 else fresh(mesh.boundaries, origin.boundaries)
+    mesh = replace(mesh, _boundaries=boundaries, _subdomains=fresh(mesh.subdomains, origin.subdomains))
+    if dropped and not restorable:
+        warn(
+            [
+                f"The groups {', '.join(dropped)} are left out: scikit-fem did not renumber them when it"
+                " refined the mesh, which was then distorted. Refine last, or define them again."
+            ]
+        )
+    return mesh
