@@ -3,12 +3,14 @@
 Each command has a module, which imports the numerical code inside its function so that --help is quick.
 """
 
+import atexit
+import gc
 from typing import Annotated
 
 import typer
 
 from .._version import __version__
-from . import compare, export, init, mesh, paper, plot, solve, sweep, terminal
+from . import compare, export, field, init, mesh, paper, plot, solve, sweep, terminal
 from .outcome import reported
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
@@ -18,6 +20,7 @@ for command in (
     plot.plot,
     export.export,
     mesh.mesh,
+    field.field,
     sweep.sweep,
     compare.compare,
     paper.paper,
@@ -45,5 +48,8 @@ def _options(
 
 
 def main() -> None:
+    # The libraries make many lasting objects as they load, in which a search for garbage only costs time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     terminal.forgive_encoding()
     app(prog_name="fem-obstacle")

@@ -161,7 +161,7 @@ def test_a_height_of_999_among_its_like_is_no_mark(read):
         ("a.dat", b"\x89PNG\r\n", {}, "is an image"),
         ("a.xlsx", {"one": samples(), "two": samples()}, {}, "'one', 'two'. Choose one with sheet"),
         ("a.xlsx", {"one": samples()}, {"sheet": "ome"}, "Did you mean 'one'"),
-        ("a.xlsx", {"one": [*samples(), [1, 1, "=A1"]]}, {}, "line 16: column 3 is empty"),
+        ("a.xlsx", {"one": [*samples(), [1, 1, "=A1"]]}, {}, "line 16: column 3 .* never calculated"),
         ("a.csv", text(samples()), {"sheet": "one"}, "sheet does not apply"),
         ("a.csv", text(samples()), {"scale": [1, 2]}, "scale has 2 factors"),
         ("a.csv", text(samples()), {"scale": 0}, "scale: must be a factor other than zero"),

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,18 +10,13 @@ import numpy as np
 from ..._basics.arrays import Floats, Mask
 from ..._basics.errors import InputWarning
 from ..._basics.text import quoted
-from ..._mesh import Domain, cell_measures
-
-_MUCH = 0.1  # of the mesh outside the measurements
-_FAR = (
-    20  # times as wide as the mesh: more than a margin, and less than any change of units but a tenfold one
-)
-_CELLS_TRIED = 20_000
 
 # What instruments and GIS programs write for no value: a row of nines, or the end of a number type's range.
 _NINES = [sign * (10**digits - rest) for sign in (-1, 1) for digits in range(3, 9) for rest in (1, 0.1, 0.01)]
 _NO_DATA = np.array([*_NINES, -999.25, -8888, -32768, -32767, 32767, 65535, -(2**31), 2**31 - 1])
 _HUGE = 1e20
+_NEIGHBOURS = 12  # two rings around a sample, to tell a slope from a bend
+_NO_RETURN = "0 0 0"
 
 _METRES = {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "dm": 0.1, "m": 1.0, "km": 1e3, "in": 0.0254}
 _METRES |= {"µm": 1e-6, "μm": 1e-6, "micron": 1e-6, "inch": 0.0254, "ft": 0.3048, "feet": 0.3048}
@@ -60,10 +55,12 @@ def warn_of_no_data(values: Floats, path: Path, name: str) -> None:
 
 
 def warn_of_units(titles: Sequence[str], path: Path, name: str) -> None:
-    """Of columns whose titles name different units of length."""
+    """Of columns whose titles name different units of length, or a longitude."""
     found = (_UNIT.fullmatch(title.strip().lower()) for title in titles)
     units = [match and (match[1] or match[2]) for match in found]
     sizes = [_METRES.get(unit or "") for unit in units]
+    if any(re.match(r"(?i)lon(g|gitude)?\b", title) for title in titles):
+        warn_of_degrees(path, name)
     if len(known := list(dict.fromkeys(filter(None, sizes)))) > 1:
         factors = ", ".join(f"{(size or known[0]) / known[0]:g}" for size in sizes)
         warn(
@@ -73,20 +70,67 @@ def warn_of_units(titles: Sequence[str], path: Path, name: str) -> None:
         )
 
 
-def warn_of_coverage(
-    domain: Domain, outside: Callable[[Floats], Mask], width: float, path: Path, name: str
-) -> None:
-    """`outside` tells which points, in the user's coordinates, the measurements of this `width` miss."""
-    chosen = slice(None, None, 1 + domain.cells.shape[1] // _CELLS_TRIED)
-    centres = domain.user_coordinates(domain.points[:, domain.cells[:, chosen]].mean(axis=1))
-    share = np.average(outside(centres), weights=abs(cell_measures(domain)[chosen]))
-    ratio = width / np.ptp(domain.points, axis=1).max()
-    if share > _MUCH:
-        found = (
-            f"{share:.0%} of the mesh lies outside the samples in {quoted(path)}, and takes the nearest value"
-        )
-    elif ratio > _FAR:
-        found = f"the samples in {quoted(path)} extend {ratio:.0f} times as far as the mesh"
-    else:
-        return
-    warn(name, f"{found}. Check that both have the same units; scale converts those of the file.")
+def warn_of_degrees(path: Path, name: str) -> None:
+    warn(
+        name,
+        f"the coordinates of {quoted(path)} are in degrees, which are no lengths, so slopes and areas are"
+        " wrong. Project the file, as with gdalwarp -t_srs, or give scale as a list with the length of a"
+        " degree along x and y, and then 1.",
+    )
+
+
+def unreturned(columns: Floats, missing: object, path: Path, name: str) -> Mask:
+    """The rows of zeros to leave out. A scanner writes them where its beam did not return."""
+    zero = np.count_nonzero(columns, axis=0) == 0
+    count = int(zero.sum())
+    if missing == _NO_RETURN or not count:
+        return zero
+    if len(columns) < 3 or _zero_fits(columns[:, ~zero], count):
+        return zero & False
+    many = count > 1
+    warn(
+        name,
+        f"{quoted(path)} has {count:,} row{'s' * many} of zeros, unlike the samples nearby. That is a"
+        " scanner's mark for no return."
+        f" {'They are left out. To confirm that' if many else 'To leave it out'}, add"
+        f' missing = "{_NO_RETURN}".',
+    )
+    return zero & many
+
+
+def _zero_fits(others: Floats, count: int) -> bool:
+    """Whether the plane through the samples near the origin is 0 there, as nearly as it fits them."""
+    if others.shape[1] <= _NEIGHBOURS:
+        return count == 1 and bool(others[:-1].any(axis=0).all())
+    *places, values = others[:, np.argpartition(abs(others[:-1]).max(axis=0), _NEIGHBOURS)[:_NEIGHBOURS]]
+    terms = np.column_stack([np.ones(_NEIGHBOURS), *places])
+    plane = np.linalg.lstsq(terms, values)[0]
+    return bool(abs(plane[0]) <= 4 * abs(terms @ plane - values).max() + 0.1 * np.ptp(values))
+
+
+def counts_up(values: Floats, gaps: bool = False) -> bool:
+    """Whether these look like the numbers of rows or columns; with `gaps`, of some of them."""
+    steps = np.diff(values)
+    if gaps:
+        return bool((steps > 0).all() and not (values % 1).any())
+    return bool(values[0] in (0, 1) and (steps == 1).all())
+
+
+def looks_like_points(rows: Floats) -> bool:
+    """A list of points is long, and its columns are less alike than those of a height map."""
+    if rows.ndim != 2 or rows.shape[1] < 3 or len(rows) < 2 * rows.shape[1] or not np.isfinite(rows).any():
+        return False
+    rows = np.nan_to_num(rows[:: 1 + len(rows) // 1000]).clip(-_HUGE, _HUGE)
+    return bool(np.median(abs(np.diff(rows, 2, axis=1)), axis=0).max() > 0.2 * np.ptp(rows))
+
+
+def looks_like_labels(lines: Floats) -> bool:
+    """Whether the first line of a grid rises or falls evenly, and does not continue the lines after it."""
+    if min(lines.shape) < 3 or not np.isfinite(lines[0, 1:]).all():
+        return False
+    if lines.shape[1] > 3 and counts_up(lines[0]) and not (np.diff(lines[1]) == 1).all():
+        return True
+    steps, bends = np.diff(lines[0, 1:]), np.nan_to_num(abs(np.diff(lines[:5, 1:], 2, axis=0)))
+    if len(bends) < 2 or len(steps) < 2 or not np.ptp(steps) < 0.02 * abs(steps.mean()):
+        return False
+    return bool(bends[0].mean() > 5 * bends[1:].mean() + 0.01 * abs(steps.mean()))

@@ -1,157 +1,74 @@
-"""A field from values on a regular grid: linear along each axis, and the nearest value beyond the grid."""
+"""A field from values on a grid: linear along each axis, and the nearest value beyond the grid."""
 
-import io
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
-from scipy import ndimage
+import scipy  # which loads a submodule when it is first used
 from scipy.spatial import KDTree, QhullError
 
 from ..._basics.arrays import Floats, Mask
 from ..._basics.errors import InputError
-from ..._basics.text import plain_text, quoted
+from ..._basics.text import quoted
 from ..._mesh import Domain
-from ..kinds import Pointwise
-from .doubts import warn, warn_of_coverage, warn_of_no_data
-from .table import Missing, Table, is_missing, number_of
+from .doubts import warn_of_no_data
+from .measured import Measured
+from .samples import from_points
 
-_ESRI_KEY = re.compile(r"ncols|nrows|[xy]ll(?:corner|cent(?:er|re))|cellsize|d[xy]|nodata(?:_value)?")
-_LOPSIDED = 10  # times as many samples to a length along one axis as along another
+Extent: TypeAlias = Sequence[Sequence[float]]
 
 
 @dataclass(frozen=True, eq=False)
 class HeightMap:
     path: Path
     values: Floats  # the first index runs along x; NaN where there is none
-    extent: Floats  # (axes, 2): where the first and the last value along each axis lie
-    own_extent: bool = False  # whether the extent comes from the file, which then gives values to whole cells
+    axes: tuple[Floats, ...]  # where the values lie along each axis, rising or falling
+    own_extent: bool = False  # whether that comes from the file, so that a single scale applies to it
 
 
-def read_npy(
-    path: Path, data: bytes, extent: Sequence[Sequence[float]] | None, missing: Missing
-) -> HeightMap:
-    try:
-        values = np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
-    except (ValueError, EOFError, SyntaxError, MemoryError):
-        values = np.array(None)
-    if values.dtype.kind not in "biuf":
-        raise InputError(f"{quoted(path)} is not a whole array of real numbers. Write it with numpy.save.")
-    if extent is None:
-        raise InputError(
-            f"{quoted(path)} does not say where its values lie. Add extent = [[x0, x1], [y0, y1]], the places"
-            " of the first and the last."
-        )
-    values = values.astype(float)
-    absent = is_missing(values, missing)
-    if (wrong := ~np.isfinite(values) & ~absent).any():
-        index = [int(i) for i in np.argwhere(wrong)[0]]
-        found = values[tuple(index)]
-        raise InputError(
-            f"{quoted(path)} holds {found} at {index}. If that is no value, add missing = {found}."
-        )
-    return _on_extent(path, np.where(absent, np.nan, values), extent)
-
-
-def heights_of_table(table: Table, extent: Sequence[Sequence[float]], name: str) -> HeightMap:
-    if table.header is not None:
-        raise InputError(
-            f"{quoted(table.path)} has the header {quoted(list(table.header))}, and a height map has values"
-            " only. Remove the header, or leave extent out if the columns are coordinates and a value."
-        )
-    if table.open_end:
-        warn(
-            name,
-            f"the rows of {quoted(table.path)} end in an empty cell, and the {len(table.values)} columns"
-            " before it are spread over the whole extent. If a column is missing, fill it in.",
-        )
-    rows = np.array([table.column(number) for number in range(len(table.values))]).T
-    return _on_extent(table.path, rows, extent)
-
-
-def _on_extent(path: Path, values: Floats, extent: Sequence[Sequence[float]]) -> HeightMap:
+def on_extent(path: Path, values: Floats, extent: Extent) -> HeightMap:
     bounds, values = np.array(extent), np.squeeze(values) if values.ndim > len(extent) else values
     if values.ndim != len(bounds) or min(values.shape) < 2:
         raise InputError(
             f"{quoted(path)} holds values of shape {values.shape}, and extent has {len(bounds)} pairs."
-            " Give a pair for each axis, and two values or more along it."
+            " Give a pair for each axis, and two values or more along it. If the columns are coordinates and"
+            " a value, give columns in place of extent."
         )
     if (bounds[:, 0] == bounds[:, 1]).any():
         raise InputError(f"extent must give two different ends for each axis, not {quoted(extent)}.")
-    return HeightMap(path, values.T, bounds)
-
-
-def is_esri(data: bytes) -> bool:
-    """Other programs use the suffix .asc for plain tables, so only the header tells."""
-    top = data[:2000].replace(b"\0", b"").lower()
-    return all(
-        re.search(rb"(?:^|[^a-z])" + key + rb"[\s\xc2\xa0]+[0-9]", top) for key in (b"ncols", b"nrows")
+    axes = (
+        np.linspace(first, last, count) for (first, last), count in zip(bounds, values.T.shape, strict=True)
     )
-
-
-def read_esri(path: Path, data: bytes, missing: Missing) -> HeightMap:
-    words = plain_text(data, path).replace("−", "-").lower().split()
-    header: dict[str, str] = {}
-    while len(words) > 2 * len(header) + 1 and _ESRI_KEY.fullmatch(key := words[2 * len(header)]):
-        key = key.replace("centre", "center").removesuffix("_value")
-        if key in header:
-            raise InputError(f"{quoted(path)} has {key} twice in its header. Keep one.")
-        header[key] = words[2 * len(header) + 1]
-
-    def entry(*keys: str, positive: bool = True) -> float:
-        value = next((number_of(header[key]) for key in keys if key in header), np.nan)
-        if not np.isfinite(value) or (positive and value <= 0):
-            raise InputError(
-                f"{quoted(path)} needs a line with {' or '.join(keys)} and a {'positive ' * positive}number"
-                " in its header, which must come first. Export the grid again as Esri ASCII."
-            )
-        return value
-
-    shape = np.array([entry("ncols"), entry("nrows")])
-    size = np.array([entry("cellsize", "dx"), entry("cellsize", "dy")])
-    first = np.array([entry(f"{axis}llcenter", f"{axis}llcorner", positive=False) for axis in "xy"])
-    first += size / 2 * [f"{axis}llcenter" not in header for axis in "xy"]
-    cells = words[2 * len(header) :]
-    if len(cells) != shape.prod() or (shape % 1).any() or shape.min() < 2:
-        raise InputError(
-            f"{quoted(path)} has {len(cells):,} values, and its header promises {shape[0]:g} by {shape[1]:g}."
-            " It needs that many, and two or more each way. Export the grid again."
-        )
-    marks = [mark for mark in (header.get("nodata"), missing) if mark is not None]
-    values = np.fromiter(map(number_of, cells), float, len(cells))
-    spelt = {str(mark).lower() for mark in marks}
-    for index in np.flatnonzero(~np.isfinite(values)):
-        if cells[index] not in spelt:
-            raise InputError(
-                f"{quoted(path)} holds {quoted(cells[index])} in row {index // int(shape[0]) + 1} of its"
-                " grid. Give a number, or name it as missing if it stands for no value."
-            )
-    for mark in marks:
-        values[is_missing(values, mark)] = np.nan
-    rows = values.reshape(int(shape[1]), -1)[::-1]  # the file begins in the north
-    return HeightMap(path, rows.T, np.column_stack([first, first + (shape - 1) * size]), own_extent=True)
+    return HeightMap(path, values.T, tuple(axes))
 
 
 @dataclass(eq=False)
-class FromHeights(Pointwise):
+class FromHeights(Measured):
     values: Floats
-    extent: Floats
+    axes: list[Floats]  # rising
+    absent: Mask
 
-    def indices(self, x: Floats) -> Floats:
-        """The places of points in the grid, in fractions of an index."""
-        pairs = zip(x, self.extent, self.values.shape, strict=False)
+    def _indices(self, x: Floats) -> Floats:
+        """The places of points in the grid, in fractions of an index, as far as one step beyond it."""
+        wider = (np.pad(axis, 1, "reflect", reflect_type="odd") for axis in self.axes)
         return np.array(
-            [(axis - first) / (last - first) * (count - 1) for axis, (first, last), count in pairs]
+            [np.interp(u, axis, np.arange(len(axis)) - 1) for u, axis in zip(x, wider, strict=False)]
         )
 
     def evaluate(self, x: Floats) -> Floats:
-        return ndimage.map_coordinates(self.values, self.indices(x), order=1, mode="nearest")
+        return scipy.ndimage.map_coordinates(self.values, self._indices(x), order=1, mode="nearest")
+
+    def covers(self, x: Floats) -> Mask:
+        indices = self._indices(x)
+        nearest = np.rint(indices).clip(0, np.c_[list(self.values.shape)] - 1).astype(np.intp)
+        known = scipy.ndimage.binary_fill_holes(~self.absent)
+        return (np.abs(indices - nearest) <= 0.5).all(axis=0) & known[tuple(nearest)]
 
 
-def from_heights(heights: HeightMap, scale: float | list[float], domain: Domain, name: str) -> FromHeights:
-    path, values, dim = heights.path, heights.values, heights.values.ndim
+def from_heights(heights: HeightMap, keys: Mapping[str, Any], domain: Domain, name: str) -> Measured:
+    path, values, dim, scale = heights.path, heights.values, heights.values.ndim, keys.get("scale", 1.0)
     plane = np.eye(3)[:, : domain.dim] if domain.frame is None else domain.frame.axes
     if dim != domain.dim or np.linalg.matrix_rank(plane[:dim], tol=1e-9) < dim:
         raise InputError(
@@ -165,56 +82,32 @@ def from_heights(heights: HeightMap, scale: float | list[float], domain: Domain,
             f"scale has {len(scale)} factors. Give one, or one each for {', '.join('xyz'[:dim])} and the"
             " value."
         )
+    axes = [axis * factor for axis, factor in zip(heights.axes, scale, strict=False)]
+    values = np.flip(values, tuple(index for index, axis in enumerate(axes) if axis[0] > axis[-1]))
+    axes = [axis[::-1] if axis[0] > axis[-1] else axis for axis in axes]
+    if not all((np.diff(axis) > 0).all() for axis in axes):
+        raise InputError(f"the coordinates of the grid in {quoted(path)} neither rise nor fall. Sort them.")
     if (absent := np.isnan(values)).all():
         raise InputError(f"all values in {quoted(path)} are missing. Check missing, or give another file.")
     warn_of_no_data(values[~absent], path, name)
-    field = FromHeights(domain, _filled(values, absent) * scale[-1], heights.extent * np.c_[scale[:-1]])
-    widths, last = np.ptp(field.extent, axis=1), np.array(values.shape) - 1
-    if not heights.own_extent:
-        _warn_of_labels(values, widths / last, path, name)
-
-    def outside(x: Floats) -> Mask:
-        indices = field.indices(x)
-        nearest = np.rint(indices).clip(0, last[:, None]).astype(np.intp)
-        return (np.abs(indices - nearest) > 0.5).any(axis=0) | ~ndimage.binary_fill_holes(~absent)[
-            tuple(nearest)
-        ]
-
-    warn_of_coverage(domain, outside, widths.max(), path, name)
-    return field
-
-
-def _warn_of_labels(values: Floats, spacing: Floats, path: Path, name: str) -> None:
-    """Of a table that holds more than heights."""
-    if spacing.max() > _LOPSIDED * spacing.min() and min(values.shape) <= values.ndim + 2:
-        warn(
-            name,
-            f"{quoted(path)} is read as a grid of {' by '.join(map(str, values.shape))} values. If its"
-            " columns are coordinates and a value, leave extent out.",
-        )
-    if values.ndim != 2 or path.suffix.lower() == ".npy":  # only a sheet has labels
-        return
-    for word, lines in ("row", values.T), ("column", values):
-        counts = (np.diff(lines[:2], axis=1) == 1).all(axis=1)
-        if lines.shape[1] > 3 and lines[0, 0] in (0, 1) and counts[0] and not counts[1]:
-            warn(
-                name, f"the first {word} of {quoted(path)} counts upwards. If it holds no heights, remove it."
-            )
+    if keys.get("average"):
+        places = {index: axes[index][where] for index, where in enumerate(np.nonzero(~absent))}
+        return from_points(places, values[~absent] * scale[-1], True, domain, path)
+    content, bounds = f"a grid of {' by '.join(map(str, values.shape))}", np.array([a[[0, -1]] for a in axes])
+    return FromHeights(domain, content, bounds, _filled(values, absent) * scale[-1], axes, absent)
 
 
 def _filled(values: Floats, absent: Mask) -> Floats:
     """Holes are bridged linearly between the values around them, as between scattered samples."""
     if not absent.any():
         return values
-    from scipy.interpolate import griddata  # slow to import, and seldom needed
-
-    rim = ndimage.binary_dilation(absent, np.ones((3,) * values.ndim, dtype=bool)) & ~absent
+    rim = scipy.ndimage.binary_dilation(absent, np.ones((3,) * values.ndim, dtype=bool)) & ~absent
     known, wanted = np.argwhere(rim), np.argwhere(absent)
     filled = values.copy()
     filled[absent] = values[rim][KDTree(known).query(wanted)[1]]
     if np.count_nonzero(rim) > values.ndim:
         try:
-            linear = griddata(known, values[rim], wanted, method="linear").ravel()
+            linear = scipy.interpolate.griddata(known, values[rim], wanted, method="linear").ravel()
             filled[absent] = np.where(np.isnan(linear), filled[absent], linear)
         except QhullError:  # a straight rim, with nothing between
             pass

@@ -2,51 +2,25 @@
 
 import csv
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
-from statistics import mode
-from typing import NamedTuple, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from ..._basics.arrays import Floats, Mask
+from ..._basics.arrays import Floats, Indices
 from ..._basics.errors import InputError
 from ..._basics.text import plain_text, quoted
-
-MAX_BYTES = 100_000_000
-
-Missing: TypeAlias = float | str | None  # what stands for no value
-_Words: TypeAlias = tuple[str, ...] | None
+from .cells import ABSENT, PLAIN, UNCALCULATED, Row, decimal_mark, is_number, missing_words, numbers_of
+from .layout import TOP, Hints, Layout, find_layout, is_comment, is_data
+from .limits import check_count
 
 _DELIMITERS = (";", "\t", "|", " ", ",")  # the comma last, since it may be a decimal mark
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|\.[0-9]+)(?:[ed][-+]?[0-9]+)?", re.IGNORECASE)
-_NUMBER_LIKE = re.compile(r"[-+]?(?:[.,]?[0-9][-+0-9.,'e ]*|nan|inf|n/?a|#.*)", re.IGNORECASE)
-_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u200b": None})
-_FORTRAN = str.maketrans(",dD", ".ee")
 _WORD = re.compile(r"\S+(?: [(\[]\S*)?")  # with its unit
-# What missing = nan stands for, beside an empty cell. A height map may have none: an empty row is not seen.
-_NOT_NUMBERS = {"nan", "-nan", "na", "n/a", "#n/a", "null", "none"}
-# Takes the place of a word for no value, so that its row still looks like one of numbers.
-_NONE = "+9e+9999999"
-_TOP = 200  # rows, in which the layout is found
-
-
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-    @property
-    def is_comment(self) -> bool:
-        # A spreadsheet's errors, such as #N/A and #DIV/0!, begin like comments.
-        return self.cells[0].startswith(("#", "%")) and not self.cells[0].endswith(("!", "N/A"))
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        first, *rest = self.cells
-        return tuple(rest) if first in ("#", "%") else (first.lstrip("#% "), *rest)
+_BLOCK = 200_000  # characters read at once: a block that NumPy cannot take is read cell by cell
+_EMPTY_ROW = re.compile(r'(?m)^[ "]*[,;][,; "]*$')
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +29,14 @@ class Table:
 
     path: Path
     header: tuple[str, ...] | None
-    values: Floats  # (columns, rows); NaN where a value is missing
-    faults: dict[int, str]
-    units: tuple[str, ...] | None = None  # a row of words below the header
-    missing: Missing = None  # a number that stands for no value is still in `values`
-    open_end: bool = False  # whether the rows end in a separator, so that a last column may be empty
+    values: Floats  # (columns, rows); NaN where a value is missing, unless a number stands for that
+    faults: dict[int, str] = field(default_factory=dict)
+    numbers: tuple[int, ...] = (1, 2, 3)  # of the columns in the file, which may have empty ones too
+    first: Row | None = None  # of the rows of numbers
+    units: tuple[str, ...] | None = None
+    labelled: bool = False  # whether the first row and the first column are the coordinates of a grid
+    padded: bool = False  # whether a text has empty cells around or between its rows
+    triangles: Indices | None = None  # (3, count): the rows that a surface joins
 
     def column(self, number: int) -> Floats:
         if number in self.faults:
@@ -67,177 +44,181 @@ class Table:
         return self.values[number]
 
 
-def read_table(path: Path, data: bytes, missing: Missing = None, grid: bool = False) -> Table:
-    """`grid` says that every cell holds a value, as in a height map."""
-    lines = plain_text(data, path).translate(_PLAIN).split("\n")
+def read_table(path: Path, data: bytes, hints: Hints) -> Table:
+    text = plain_text(data, path)
+    text = text if text.isascii() else text.translate(PLAIN)
+    check_count(count := text.count("\n"), "lines", path)
 
-    def rows(delimiter: str) -> Iterator[_Row]:
-        return _marked(_rows(lines, delimiter), missing)
+    def top(delimiter: str) -> list[Row]:
+        lines = (line for block in _blocks(text, hints.skip + 1) for line in block)
+        return list(islice(_marked(_split(lines, delimiter), hints), TOP))
 
     try:
-        delimiter = max(_DELIMITERS, key=lambda d: sum(map(_is_data, islice(rows(d), _TOP))))
-        table = _table(path, list(rows(delimiter)), delimiter, missing, grid)
+        tops = {delimiter: top(delimiter) for delimiter in _DELIMITERS}
+        delimiter = max(tops, key=lambda delimiter: _merit(tops[delimiter]))
+        layout = find_layout(tops[delimiter], delimiter == " ", hints, path)
+        check_count(count * layout.width, "cells", path)
+        columns = _Columns(path, layout, hints, delimiter)
+        for block in _blocks(text, layout.first):
+            if not columns.add_plain([line for _, line in block]):
+                columns.add(_marked(_split(block, delimiter), hints))
     except csv.Error as error:
         raise InputError(f"{quoted(path)} is not a table: {error}.") from None
-    last = next(line for line in reversed(lines) if any(map(str.isdigit, line)))
-    return replace(table, open_end=last.rstrip(" ").endswith(delimiter))
+    table = columns.table()
+    if not hints.grid or table.labelled:
+        return table
+    empty = next(
+        (row for row in _EMPTY_ROW.finditer(text) if _is_among_data(row.start(), text, layout)), None
+    )
+    open_end = text[-999:].rstrip(" \n").endswith(delimiter)
+    return replace(table, padded=bool(empty) or open_end or table.numbers[0] > 1)
 
 
-def table_of_cells(path: Path, cells: list[list[str]], missing: Missing, grid: bool) -> Table:
+def _is_among_data(place: int, text: str, layout: Layout) -> bool:
+    """An empty row below a title only sets it off."""
+    return place == 0 or text.count("\n", 0, place) >= layout.first
+
+
+def table_of_cells(path: Path, cells: list[list[str]], hints: Hints) -> Table:
     """For a sheet whose cells are already apart."""
-    rows = (_row(number, [cell.translate(_PLAIN) for cell in row]) for number, row in enumerate(cells, 1))
-    return _table(path, list(_marked((row for row in rows if row.cells), missing)), ",", missing, grid)
+    lines = ((number, [cell.translate(PLAIN) for cell in row]) for number, row in enumerate(cells, 1))
+    rows = list(_marked(islice(lines, hints.skip, None), hints))
+    layout = find_layout(rows[:TOP], False, hints, path)
+    columns = _Columns(path, layout, hints, None)
+    columns.add(row for row in rows if row.line >= layout.first)
+    return columns.table()
 
 
-def _table(path: Path, rows: list[_Row], delimiter: str, missing: Missing, grid: bool) -> Table:
-    header, units, rows = _split(rows, path, grid)
-    width = len(header or rows[0].cells) if header or not grid else max(len(row.cells) for row in rows)
-    for line, cells in rows:
-        if len(cells) > width:
-            raise InputError(
-                f"{quoted(path)}, line {line}: has {len(cells)} columns where {width} are expected."
-                " With decimal commas, separate the columns by semicolons."
-            )
-        cells += [""] * (width - len(cells))
-    _check_decimal_mark(rows, delimiter, path)
-    columns = [c for c in range(width) if (header and header[c]) or any(row.cells[c] for row in rows)]
-    if grid:  # an empty column between others would shift them
-        columns = list(range(columns[0], width))
-    values, faults = np.empty((len(columns), len(rows))), {}
-    absent = {_NONE, ""} if "" in _words(missing) and not grid else {_NONE}
-    for number, column in enumerate(columns):
-        values[number] = [number_of(row.cells[column]) for row in rows]
-        unusable = np.flatnonzero(~np.isfinite(values[number]))
-        values[number, unusable] = np.nan
-        for line, cells in (rows[i] for i in unusable if rows[i].cells[column] not in absent):
-            faults[number] = f"line {line}: column {column + 1} {_no_number(cells[column], grid)}"
-            break
-    if grid:
-        values[is_missing(values, missing)] = np.nan
-    header, units = (words and tuple(words[c] for c in columns) for words in (header, units))
-    return Table(path, header, values, faults, units, missing)
+def _blocks(text: str, first: int) -> Iterator[list[tuple[int, str]]]:
+    """The lines from the line `first` on, with their numbers."""
+    start, number = 0, 1
+    while start < len(text):
+        end = text.find("\n", start + _BLOCK) % (len(text) + 1)
+        lines = text[start:end].split("\n")
+        if block := list(enumerate(lines, number))[max(first - number, 0) :]:
+            yield block
+        start, number = end + 1, number + len(lines)
 
 
-def _no_number(cell: str, grid: bool) -> str:
-    if grid and not cell:
-        return "is empty. Give a number, or a mark such as -9999 together with missing = -9999."
-    found, mark = f"holds {quoted(cell)}" if cell else "is empty", quoted(cell) if cell else "nan"
-    remove = "" if grid else ", or remove the row"
-    return f"{found}. Give a number{remove}. If it stands for no value, add missing = {mark}."
-
-
-def number_of(cell: str) -> float:
-    """NaN for anything but a plain number."""
-    return float(cell.translate(_FORTRAN)) if _NUMBER.fullmatch(cell) else np.nan
-
-
-def is_missing(values: Floats, missing: Missing) -> Mask:
-    """Marks such as -3.4028235e38 are stored in single precision, and written with more or fewer digits."""
-    if missing is None:
-        return np.zeros(values.shape, dtype=bool)
-    mark = number_of(missing.strip()) if isinstance(missing, str) else missing
-    digits = 1e-5 if abs(mark) > 1e20 else 1e-7
-    return np.isclose(values, mark, rtol=digits, atol=0, equal_nan=True)
-
-
-def _words(missing: Missing) -> set[str]:
-    """The cells that stand for no value and are no numbers."""
-    word = "0" if missing is None else str(missing).strip().casefold()
-    return set() if _NUMBER.fullmatch(word) else {"", *_NOT_NUMBERS} if word == "nan" else {word}
-
-
-def _marked(rows: Iterator[_Row], missing: Missing) -> Iterator[_Row]:
-    if not (words := _words(missing) - {""}):
-        return rows
-    return (_Row(line, [_NONE if c.casefold() in words else c for c in cells]) for line, cells in rows)
-
-
-def _row(line: int, cells: list[str]) -> _Row:
-    """Less the empty cells at its end."""
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return _Row(line, cells)
-
-
-def _rows(lines: list[str], delimiter: str) -> Iterator[_Row]:
-    """Yield the rows that are not empty."""
-    for number, line in enumerate(lines, 1):
+def _split(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    for number, line in lines:
         # One line at a time, or a stray quote would swallow the rest of the file.
         if '"' in line:
-            cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
-        elif delimiter == " ":
-            cells = _WORD.findall(line)
+            yield number, next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
         else:
-            cells = line.split(delimiter)
-        if (row := _row(number, cells)).cells:
-            yield row
+            yield number, _WORD.findall(line) if delimiter == " " else line.split(delimiter)
 
 
-def _is_data(row: _Row) -> bool:
-    """Whether a row has two numbers or more, and is not mostly words as a title is."""
-    count = sum(bool(_NUMBER.fullmatch(cell)) for cell in row.cells)
-    return count >= max(2, sum(map(bool, row.cells)) / 2) and not row.is_comment
+def _marked(lines: Iterable[tuple[int, list[str]]], hints: Hints) -> Iterator[Row]:
+    """The rows that are not empty, with one mark for the words that stand for no value."""
+    words = missing_words(hints.missing) - {""}
+    for number, cells in lines:
+        cells = [cell.strip() for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield Row(number, [ABSENT if c.casefold() in words else c for c in cells] if words else cells)
 
 
-def _split(rows: list[_Row], path: Path, grid: bool) -> tuple[_Words, _Words, list[_Row]]:
-    """Return the names and the units of the columns, if there are any, and the rows below them."""
-    data = [i for i, row in enumerate(rows[:_TOP]) if _is_data(row)]
-    if grid and not data:  # a single column
-        data = [
-            i for i, row in enumerate(rows[:_TOP]) if _NUMBER.fullmatch(row.cells[-1]) and not row.is_comment
-        ]
-    if not data:
-        raise InputError(f"{quoted(path)} has no rows of numbers. Give columns of coordinates and a value.")
-    width = mode(len(rows[i].cells) for i in data)
-    with_axes = [
-        i
-        for i, row in enumerate(rows[: data[-1]])
-        if len(row.names) >= width and any(axis_of(name) is not None for name in row.names)
-    ]
-    # Numbers above the header belong to a title. A second header, below many of them, is an error later.
-    top = max((i for i in with_axes if sum(d < i for d in data) < len(data) / 4), default=None)
-    first = next(i for i in data if top is None or i > top)
-    between = rows[0 if top is None else top + 1 : first]
-    for row in between:
-        if (grid or len(row.cells) >= width) and not row.is_comment and _NUMBER_LIKE.fullmatch(row.cells[0]):
-            raise InputError(
-                f"{quoted(path)}, line {row.line}: {quoted(row.cells)} is neither a header nor a row of"
-                " plain numbers. Correct the row, or remove it."
+def _merit(rows: list[Row]) -> tuple[int, float]:
+    """How well a separator does: the rows of numbers that it gives, and then how pure they are."""
+    data = [[cell for cell in row.cells if cell] for row in rows if is_data(row)]
+    return len(data), sum(sum(map(is_number, cells)) / len(cells) for cells in data)
+
+
+class _Columns:
+    """The numbers of a table, gathered block by block. A workbook has no `delimiter`."""
+
+    def __init__(self, path: Path, layout: Layout, hints: Hints, delimiter: str | None) -> None:
+        self._path, self._layout, self._delimiter, self._mark = path, layout, delimiter, hints.decimal
+        self._grid = hints.grid or layout.labelled
+        words = missing_words(hints.missing)
+        self._nan_is_missing = "nan" in words
+        # In a grid of plain text an empty row would not be seen, so no cell may be empty.
+        self._may_be_empty = not hints.grid or layout.labelled or delimiter is None
+        self._absent = {ABSENT, ""} if "" in words and self._may_be_empty else {ABSENT}
+        self._parts: list[Floats] = []
+        self._faults: dict[int, str] = {}
+        self._filled = np.zeros(layout.width, dtype=bool)
+        self._first: Row | None = None
+
+    def add(self, given: Iterable[Row]) -> None:
+        layout, width = self._layout, self._layout.width
+        rows = [row for row in given if not is_comment(row)]
+        if not rows:
+            return
+        if layout.labelled and layout.header and not self._parts:
+            rows[0] = Row(layout.first, list(layout.header))
+            corner = next(column for column, cell in enumerate(rows[-1].cells) if cell)
+            rows[0].cells[corner] = ABSENT
+        self._first = self._first or Row(rows[0].line, rows[0].cells.copy())
+        for line, cells in rows:
+            if len(cells) > width:
+                raise InputError(
+                    f"{quoted(self._path)}, line {line}: has {len(cells)} columns where {width} are expected."
+                    " If numbers have commas or spaces in them, separate the columns by semicolons. If the"
+                    f" header is too short, add skip = {layout.first - 1}."
+                )
+            cells += [""] * (width - len(cells))
+        self._mark = self._mark or decimal_mark(rows, "," if self._delimiter == ";" else ".", self._path)
+        values = np.empty((width, len(rows)))
+        for column, texts in enumerate(zip(*(row.cells for row in rows), strict=True)):
+            values[column] = numbers_of(texts, self._mark)
+            self._filled[column] |= any(texts)
+            unusable = np.flatnonzero(~np.isfinite(values[column]))
+            values[column, unusable] = np.nan
+            for index in islice((i for i in unusable if texts[i] not in self._absent), 1):
+                self._faults.setdefault(column, self._fault(rows[index], column))
+        self._parts.append(values)
+
+    def add_plain(self, lines: list[str]) -> bool:
+        """Add a block by NumPy's fast reader, if it holds nothing that those before it have not shown."""
+        text, delimiter = "\n".join(lines) + "\n", str(self._delimiter)
+        if not self._parts or (self._mark != "." and "." in text) or text.isspace():
+            return False
+        text = text.replace(",", ".") if self._mark == "," and delimiter != "," else text
+        lines = list(filter(None, text.replace(f"{delimiter}\n", "\n").split("\n")))
+        unused: dict[Any, Any] = dict.fromkeys(self._faults, lambda _: np.nan)
+        try:
+            separator = None if delimiter == " " else delimiter
+            values = np.loadtxt(lines, float, None, separator, unused, ndmin=2, quotechar='"').T
+        except ValueError:
+            return False
+        if values.shape != (self._layout.width, len(lines)):
+            return False
+        used = np.delete(values, list(unused), axis=0)
+        if np.isinf(used).any() or (np.isnan(used).any() and not self._nan_is_missing):
+            return False
+        self._filled |= np.isfinite(values).any(axis=1)
+        self._parts.append(values)
+        return True
+
+    def table(self) -> Table:
+        layout = self._layout
+        kept = np.flatnonzero(self._filled | [bool(name) for name in layout.header or [""]]).tolist()
+        if self._grid:  # an empty column between others would shift them
+            kept = list(range(kept[0], layout.width))
+        header, units = (words and tuple(words[c] for c in kept) for words in (layout.header, layout.units))
+        values = np.hstack([part[kept] for part in self._parts])
+        faults = {number: self._faults[c] for number, c in enumerate(kept) if c in self._faults}
+        numbers = tuple(column + 1 for column in kept)
+        return Table(self._path, header, values, faults, numbers, self._first, units, layout.labelled)
+
+    def _fault(self, row: Row, column: int) -> str:
+        cell, place = row.cells[column], f"line {row.line}: column {column + 1}"
+        if cell == UNCALCULATED:
+            return (
+                f"{place} has a formula that was never calculated. Open the workbook in Excel or LibreOffice,"
+                " recalculate all (Ctrl+Alt+F9 or Ctrl+Shift+F9), and save it."
             )
-    headers = [row.names for row in between if len(row.names) == width] if top is None else [rows[top].names]
-    units = [row.names for row in between if len(row.names) == len(headers[-1])] if top is not None else []
-    return (
-        headers[-1] if headers else None,
-        units[-1] if units else None,
-        [row for row in rows[first:] if not row.is_comment],
-    )
-
-
-def axis_of(name: str) -> int | None:
-    """Return 0, 1 or 2 for the header of a coordinate, such as 'X', 'y (mm)' or ParaView's 'Points:2'."""
-    found = re.fullmatch(r"([xyz])(?:\s*[(\[/].*|[-_ ](?:[mck]?m|coord\w*))?|points[:_]([012])", name.lower())
-    return None if found is None else "xyz012".index(found[1] or found[2]) % 3
-
-
-def _check_decimal_mark(rows: list[_Row], delimiter: str, path: Path) -> None:
-    """Refuse a table in which a point or a comma might separate thousands."""
-    marked = [
-        (line, c) for line, cells in rows for c in cells if ("." in c or "," in c) and _NUMBER.fullmatch(c)
-    ]
-    if not marked:
-        return
-    mark = "," if "," in marked[0][1] else "."
-    remedy = "Write all numbers with a decimal point and no thousands separator."
-    for line, cell in marked:
-        if mark not in cell:
-            raise InputError(
-                f"{quoted(path)}, line {line}: {quoted(cell)} and {quoted(marked[0][1])} on line"
-                f" {marked[0][0]} have different decimal marks. {remedy}"
-            )
-    usual = "," if delimiter == ";" else "."
-    if mark != usual and all(_THOUSANDS.fullmatch(cell) for _, cell in marked):
-        raise InputError(
-            f"{quoted(path)}, line {marked[0][0]}: in {quoted(marked[0][1])} the {mark!r} may mark decimals"
-            f" or thousands. Use {usual!r} for decimals, and no thousands separator."
+        if not cell and not self._may_be_empty:
+            return f"{place} is empty. Give a number, or a mark such as -9999 together with missing = -9999."
+        if is_number(cell) and not np.isinf(numbers_of([cell], None)[0]):
+            return f"{place} holds {quoted(cell)}, and the decimal mark is {self._mark!r}. Use one mark."
+        found = f"holds {quoted(cell)}" if cell else "is empty"
+        mark = "nan" if cell.casefold() in missing_words("nan") else quoted(cell)
+        title = f" If the line is part of a title, add skip = {row.line}." * (row.line == self._layout.first)
+        remove = "" if self._grid else ", or remove the row"
+        return (
+            f"{place} {found}. Give a number{remove}. If it stands for no value, add missing = {mark}.{title}"
         )
