@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,9 +11,9 @@ from .._basics.arrays import Floats, Indices
 from .._mesh.curved import node_coordinates
 from .._mesh.refining.refinement import Refinement
 from .._mesh.scikit.space import Space
-from .._problem import ControlProblem, Problem
+from .._problem import Problem
 from .._solution import Solution
-from .jumps import Jumps
+from .kinds import Loaded, kind_of
 from .norms import Cells
 from .unseen import unbent, unseen_errors
 
@@ -67,10 +68,15 @@ class _Squares:
         missed: Floats,
     ) -> None:
         values = field[cells.nodes]
+        # Where an obstacle is absent it is infinite. Such cells do not count, nor those cut from the same.
+        absent = np.isinf(values).reshape(len(missed), -1).any(axis=0)
+        absent = np.tile(absent, len(missed) // len(values))
+        values[:, absent] = 0.0
         self.own[cells.numbers] += norm(values)
         self.missed[cells.numbers] += norm((missed @ values.reshape(len(missed), -1)).reshape(values.shape))
         if start is not None:
-            self.change += float(norm(values - start[cells.nodes]).sum())
+            moves = values - start[cells.nodes]
+            self.change += float(norm(np.where(absent | np.isinf(moves).any(axis=0), 0.0, moves)).sum())
 
     def errors(self, left: Floats) -> Floats:
         """`left` is for each coarse cell the share of the squared error that its halving has left."""
@@ -81,41 +87,42 @@ class _Squares:
 
 
 class _Norms:
-    """The squares of the state and of the obstacles that are sought, in one pass over the cells."""
+    """The squares of the states and of what is sought, in one pass over the cells."""
 
-    def __init__(
-        self, problem: Problem, halving: Refinement, solution: Solution, start: Solution | None
-    ) -> None:
-        count, control = halving.parents.size, isinstance(problem, ControlProblem)
-        self.bending = bending = isinstance(problem, ControlProblem) and problem.regularization == "H2"
-        names = ("laplacian_lower", "laplacian_upper") if bending else ("lower", "upper") if control else ()
-        self.state, self.obstacles = _Squares(count), _Squares(count)
-        self.widths, self.least = np.empty((2, count))
+    def __init__(self, loads: list[Loaded], halving: Refinement, start: Solution | None) -> None:
+        kind, count = loads[0].kind, halving.parents.size
+        starts = [one.solution.state for one in kind.loaded(start)] if start else [None] * len(loads)
+        self.states, self.sought = [_Squares(count) for _ in loads], _Squares(count)
+        self.widths, self.least = np.empty(count), np.empty((len(loads), count))
         slope = size = stiffness = self.round_off = 0.0
-        for numbers, missed in _batches(problem._space, halving):
-            cells = Cells(problem, numbers)
-            self.widths[numbers], self.least[numbers] = cells.widths, unbent(problem, cells, solution)
-            self.state.add(
-                cells, cells.energy, solution.state, start.state if start and control else None, missed
-            )
-            for name in names:
-                if (field := getattr(solution, name)) is not None:
-                    norm = cells.mass if bending else cells.gradient
-                    self.obstacles.add(cells, norm, field, getattr(start, name, None), missed)
+        for numbers, missed in _batches(kind.problem._space, halving):
+            cells = loads[0].cells(numbers)
+            self.widths[numbers] = cells.widths
             stiffness += float(cells.measures @ cells.diffusion)
-            if control:
-                slope += float(cells.gradient(solution.state[cells.nodes]).sum())
-                size += float(cells.mass(solution.state[cells.nodes]).sum())
-            else:  # of the energy; it grows as the cells shrink
-                self.round_off += _EPS * float(cells.lifting(solution.state[cells.nodes] ** 2).sum())
+            for name in kind.sought:
+                if (field := getattr(loads[0].solution, name)) is not None:
+                    self.sought.add(
+                        cells, partial(kind.norm, cells), field, getattr(start, name, None), missed
+                    )
+            for loaded, squares, least, before in zip(loads, self.states, self.least, starts, strict=True):
+                state, least[numbers] = loaded.solution.state, unbent(loaded, cells)
+                squares.add(cells, cells.energy, state, before, missed)
+                if kind.sought:
+                    slope += float(cells.gradient(state[cells.nodes]).sum())
+                    size += float(cells.mass(state[cells.nodes]).sum())
+                else:  # of the energy; it grows as the cells shrink
+                    self.round_off += _EPS * float(cells.lifting(state[cells.nodes] ** 2).sum())
 
         extent = float(np.ptp(halving.coarse.points, axis=1).max())
-        energy = max(self.state.own.sum(), stiffness * (_FLAT * np.abs(solution.state).max() / extent) ** 2)
-        # The state counts for as much as an obstacle of its shape would, whatever the units.
-        self.weight = (
-            slope / energy * (slope / size if bending else 1.0) if slope and size and energy else 1.0
+        height = max(float(np.abs(loaded.solution.state).max()) for loaded in loads)
+        energy = max(
+            sum(state.own.sum() for state in self.states), stiffness * (_FLAT * height / extent) ** 2
         )
-        self.whole = float(self.weight * energy + self.obstacles.own.sum())
+        # Of each state: together they count for as much as one would.
+        self.weight = (kind.state_weight(energy, slope, size) if slope and size and energy else 1.0) / len(
+            loads
+        )
+        self.whole = float(self.weight * energy + self.sought.own.sum())
 
 
 def estimate(
@@ -125,36 +132,32 @@ def estimate(
 
     `suspects` are the vertices that have been refined as singular before.
     """
-    norms = _Norms(problem, halving, solution, start)
-    state, obstacles, weight = norms.state, norms.obstacles, norms.weight
-    share = 0.0 if norms.bending else 1.0  # the Laplacians have no energy that would tell a singularity
-    own, missed = weight * state.own + share * obstacles.own, weight * state.missed + share * obstacles.missed
+    kind = kind_of(problem)
+    loads = kind.loaded(solution)
+    norms = _Norms(loads, halving, start if kind.sought else None)
+    sought, weight = norms.sought, norms.weight
+    parts = [*((weight, state) for state in norms.states), (float(kind.shows_singularities), sought)]
+    own, missed = np.sum([[share * part.own, share * part.missed] for share, part in parts], axis=0)
     believed = singular = _singular(halving, own, missed)
     if halving.coarse.dim == 3:  # there a coarse mesh makes a smooth peak of the slope look singular
         believed = np.minimum(singular, _LEFT[1])
         believed[suspects] = singular[suspects]
     left = np.maximum(believed[halving.coarse.cells].max(axis=0), _LEFT[problem.degree])
     if solution.penetration is not None and problem.degree == 2 and halving.coarse.dim > 1:
-        touching = (solution.contact != 0)[problem._space.cell_nodes].reshape(-1, left.size).mean(axis=0)
-        left = np.maximum(left, _RIPPLE_LEFT * (touching >= _WITHIN))
+        for loaded in loads:
+            touching = (loaded.solution.contact != 0)[problem._space.cell_nodes].reshape(-1, left.size)
+            left = np.maximum(left, _RIPPLE_LEFT * (touching.mean(axis=0) >= _WITHIN))
 
-    of_state, of_obstacles = unseen_errors(problem, solution, norms.widths)
-    squares = weight * np.maximum(state.errors(left), np.maximum(of_state, norms.least))
-    squares += np.maximum(obstacles.errors(left), of_obstacles)
-    jumps = Jumps(problem, solution)
-    squares += weight * jumps.of_state(float(state.own.sum())) + jumps.of_obstacles(norms.whole)
+    squares, hidden, floor = np.zeros(own.size), np.zeros(own.size), norms.round_off
+    for loaded, state, least in zip(loads, norms.states, norms.least, strict=True):
+        of_state, of_sought, jumps = unseen_errors(loaded, norms.widths)
+        squares += weight * np.maximum(state.errors(left), np.maximum(of_state, least))
+        squares += weight * jumps.of_state(float(state.own.sum())) + jumps.of_sought(norms.whole)
+        hidden, floor = hidden + of_sought, floor + jumps.cost_error
+    squares += np.maximum(sought.errors(left), hidden)
     whole = max(norms.whole, float(squares.sum()), _TINY)
-    change = math.sqrt((weight * state.change + obstacles.change) / whole)
-    floor = jumps.cost_error + norms.round_off
-    return Estimate(squares / whole, singular, whole * _cost_factor(problem, solution), floor, change)
-
-
-def _cost_factor(problem: Problem, solution: Solution) -> float:
-    """The error of the cost or the energy, over the squared error of the fields."""
-    if isinstance(problem, ControlProblem):
-        return problem.nu / 3
-    # Between its nodes a quadratic state can dip into the obstacle, which gains more energy than it errs by.
-    return 2.0 if problem.degree == 2 and solution.contact.any() else 0.5
+    change = math.sqrt((weight * sum(state.change for state in norms.states) + sought.change) / whole)
+    return Estimate(squares / whole, singular, whole * kind.cost_factor(solution), floor, change)
 
 
 def _batches(space: Space, halving: Refinement) -> Iterator[tuple[Indices, Floats]]:

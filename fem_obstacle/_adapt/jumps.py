@@ -5,138 +5,45 @@ the whole membrane, so that no cell shows it. The edge of a step in an obstacle 
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cache, cached_property, partial
 
 import numpy as np
 
-from .._basics.arrays import Floats, Indices, Mask
+from .._basics.arrays import Floats, Indices
 from .._discrete import SIGNS
-from .._discrete.coefficients import field
-from .._discrete.facets import Facets
 from .._discrete.rules import Rule, cell_rule, composite_rule, facet_rule
-from .._fields import Field, Sites
-from .._mesh import EDGES
-from .._problem import ControlProblem, Problem
-from .._solution import Solution
+from .kinds import Loaded
 from .norms import Cells
-from .unseen import lying, piercing
+from .samples import Pieces, Term, inside
 
 _HALVINGS = {1: 11, 2: 4, 3: 3}  # of a cut simplex, for a rule that errs far less than the assembly's
 _MOST_POINTS = 5e6  # for one field. A noisy scan looks cut everywhere, and gets a coarser rule.
-_POINTS_PER_BATCH = 100_000
-_INSET = 1e-4  # a jump on the cell's own boundary does no harm
-_BENT = 0.5  # of the range of the values: a second difference along an edge that smooth data seldom reach
-_HUGE = 1e100  # stands for an infinite obstacle
 _BOXES = 4  # along each axis. Loads of opposite signs cancel only within one.
-
-
-@dataclass(frozen=True, eq=False)
-class _Pieces:
-    """Some cells, or one facet of each."""
-
-    problem: Problem
-    numbers: Indices
-    corners: Indices | None = None  # of the facets
-
-    @property
-    def dim(self) -> int:
-        return self.problem._space.domain.dim - (self.corners is not None)
-
-    @cached_property
-    def cells(self) -> Cells:
-        return Cells(self.problem, self.numbers)
-
-    @property
-    def measures(self) -> Floats:
-        if self.corners is None:
-            return self.cells.measures
-        return Facets(self.problem._space, self.corners).measures.sum(axis=1)
-
-    @property
-    def rule(self) -> Rule:
-        """That of the assembly."""
-        lumped = self.problem.lumped
-        if self.corners is None:
-            return cell_rule(self.dim, self.problem.degree, lumped)
-        return facet_rule(self.dim, lumped)
-
-    def sites(self, rule: Rule) -> Sites:
-        return self.cells.sites_on(rule.barycentric, self.corners)
-
-    def at(self, values: Floats, sites: Sites) -> Floats:
-        return self.cells.at(values[self.cells.nodes], sites.barycentric)
-
-    def cut(self, fields: Sequence[Field | None]) -> Iterator[tuple["_Pieces", Rule]]:
-        """Those in which one of the fields jumps, in batches, with a fine rule."""
-        varying = [one for one in fields if one is not None and one.constant is None]
-        if not varying or self.dim == 0:
-            return
-        probe = _probe(self.dim, self.problem.lumped)
-        jumps = []
-        for part in self._batches(probe):
-            sites = part.sites(probe)
-            jumps.append(np.any([_jumps(one.at(sites), self.dim) for one in varying], axis=0))
-        if count := (cut := self._part(np.concatenate(jumps))).numbers.size:
-            affordable = max(int(math.log2(_MOST_POINTS / count) / self.dim), 1)
-            fine = _inside(composite_rule(self.dim, min(_HALVINGS[self.dim], affordable)))
-            yield from ((part, fine) for part in cut._batches(fine))
-
-    def _batches(self, rule: Rule) -> Iterator["_Pieces"]:
-        length = max(_POINTS_PER_BATCH // rule.weights.size, 1)
-        return (self._part(slice(first, first + length)) for first in range(0, self.numbers.size, length))
-
-    def _part(self, chosen: Mask | slice) -> "_Pieces":
-        return _Pieces(
-            self.problem, self.numbers[chosen], None if self.corners is None else self.corners[:, chosen]
-        )
-
-
-@cache
-def _probe(dim: int, lumped: bool) -> Rule:
-    """The corners and the midpoints of the edges. Lumping takes the data on the corners themselves."""
-    corners = np.eye(dim + 1)
-    points = np.vstack([corners, *((corners[a] + corners[b]) / 2 for a, b in EDGES[dim])]).T
-    rule = Rule(points, np.full(points.shape[1], 1 / points.shape[1]))
-    return rule if lumped else _inside(rule)
-
-
-def _inside(rule: Rule) -> Rule:
-    return Rule((1 - _INSET) * rule.barycentric + _INSET / len(rule.barycentric), rule.weights)
-
-
-def _jumps(samples: Floats, dim: int) -> Mask:
-    samples = np.ascontiguousarray(samples.clip(-_HUGE, _HUGE).T)
-    first, second = np.array(EDGES[dim]).T
-    bend = np.abs(samples[first] + samples[second] - 2 * samples[dim + 1 :]).max(axis=0)
-    return np.asarray(bend > _BENT * np.ptp(samples, axis=0) + 1e-12 * np.abs(samples[0]))
-
-
-Densities = Callable[[_Pieces, Sites], tuple[Floats, Floats]]  # of a load, and of the cost or the energy
 
 
 class Jumps:
     """For each cell, what the assembly has wrong of the load, of the misfit's pull and of the cost."""
 
-    def __init__(self, problem: Problem, solution: Solution) -> None:
-        self._problem, self._solution = problem, solution
-        count = problem._space.domain.cells.shape[1]
+    def __init__(self, loaded: Loaded) -> None:
+        self._loaded, self._problem, self._solution = loaded, loaded.kind.problem, loaded.solution
+        count = self._problem._space.domain.cells.shape[1]
         self._load, self._pull, self._cost, self._pierced = np.zeros((4, count))
-        cells = _Pieces(problem, np.arange(count))
-        terms = [(cells, field(problem, name), name == "reaction") for name in ("source", "reaction")]
-        for kind, given, corners in problem._boundary.of_kind("flux", "robin"):
-            if given.constant is None:
-                owners = Facets(problem._space, corners).sites.cells
-                terms.append((_Pieces(problem, owners, corners), given, kind == "robin"))
-        for pieces, given, spring in terms:
-            self._integrate(pieces, [given], partial(self._force, given, spring), self._load)
-        if isinstance(problem, ControlProblem):
-            fields = problem._field("target"), problem._field("weight")
-            self._integrate(cells, fields, self._misfit, self._pull)
-        else:
-            for side in SIGNS:
-                self._pierce(cells, side)
+
+    def add(self, term: Term, pieces: Pieces, cut: Indices) -> None:
+        """Count the pieces at the places `cut`, in which the term jumps."""
+        dim, problem, in_cells = pieces.dim, self._problem, pieces.corners is None
+        if not cut.size or term.role == "value" or (term.role in SIGNS and not in_cells):
+            return
+        affordable = max(int(math.log2(_MOST_POINTS / cut.size) / dim), 1)
+        points, weights = composite_rule(dim, min(_HALVINGS[dim], affordable))
+        fine = Rule(inside(points), weights)
+        own = cell_rule(dim, problem.degree, problem.lumped) if in_cells else facet_rule(dim, problem.lumped)
+        for _, part in pieces.batches(cut, weights.size):
+            if term.role in SIGNS:
+                self._pierce(term, part, fine)
+                continue
+            load, cost = (self._means(term, part, own) - self._means(term, part, fine)) * part.measures
+            np.add.at(self._pull if term.role == "misfit" else self._load, part.numbers, load)
+            np.add.at(self._cost, part.numbers, cost)
 
     @property
     def cost_error(self) -> float:
@@ -145,19 +52,19 @@ class Jumps:
     def of_state(self, energy: float) -> Floats:
         """The squared error that is due to each cell, given the state's own squared norm."""
         numbers = np.flatnonzero(self._load)
-        cells = Cells(self._problem, numbers)
+        cells = self._loaded.cells(numbers)
         for side in SIGNS:  # an obstacle bears it
-            self._load[numbers[lying(self._solution, side, cells.nodes)]] = 0.0
+            self._load[numbers[self._loaded.lying(side, cells.nodes)]] = 0.0
         return self._pierced + self._response(self._load, energy, cells, cells.reaction)
 
-    def of_obstacles(self, norm: float) -> Floats:
-        """The same for the obstacles that are sought, given the squared norm of all fields."""
-        problem, weight = self._problem, self._solution.weight
-        if not isinstance(problem, ControlProblem):
+    def of_sought(self, norm: float) -> Floats:
+        """The same for what is sought, given the squared norm of all fields."""
+        nu, weight = self._loaded.kind.nu, self._solution.weight
+        if not self._pull.any():
             return self._pull
-        cells = Cells(problem, np.flatnonzero(self._pull))
+        cells = self._loaded.cells(np.flatnonzero(self._pull))
         bed = 1.0 if weight is None else weight[cells.nodes].mean(axis=0)
-        return self._response(self._pull, problem.nu * norm, cells, bed) / problem.nu
+        return self._response(self._pull, nu * norm, cells, bed) / nu
 
     def _response(self, loads: Floats, energy: float, cells: Cells, bed: Floats | float) -> Floats:
         """The energy of the response to loads in these `cells`, shared among them.
@@ -183,35 +90,23 @@ class Jumps:
         )
         return float(np.abs(np.bincount(boxes, loads[numbers])).sum())
 
-    def _integrate(
-        self, pieces: _Pieces, fields: Sequence[Field | None], densities: Densities, loads: Floats
-    ) -> None:
-        for part, fine in pieces.cut(fields):
-            right, taken = (
-                np.array(densities(part, part.sites(rule))) @ rule.weights for rule in (fine, part.rule)
-            )
-            for total, wrong in zip((loads, self._cost), (taken - right) * part.measures, strict=True):
-                np.add.at(total, part.numbers, wrong)
+    def _means(self, term: Term, part: Pieces, rule: Rule) -> Floats:
+        """By that rule: the mean load in each piece, and the mean density of the cost or the energy."""
+        sites, adjoint = part.sites(rule.barycentric), self._solution.adjoint
+        state, (given, *weight) = part.at(self._solution.state, sites), (one.at(sites) for one in term.fields)
+        if term.role == "misfit":
+            pull = (weight[0] if weight else 1.0) * (given - state)
+            return np.array([pull, 0.5 * pull * (given - state)]) @ rule.weights
+        load, share = (-given * state, 0.5) if term.role == "spring" else (given, 1.0)
+        worth = -share * state if adjoint is None else part.at(adjoint, sites)
+        return np.array([load, load * worth]) @ rule.weights
 
-    def _force(self, given: Field, spring: bool, part: _Pieces, sites: Sites) -> tuple[Floats, Floats]:
-        state, adjoint = part.at(self._solution.state, sites), self._solution.adjoint
-        load = -given.at(sites) * state if spring else given.at(sites)
-        if adjoint is not None:
-            return load, load * part.at(adjoint, sites)
-        return load, -load * state * (0.5 if spring else 1.0)
-
-    def _misfit(self, part: _Pieces, sites: Sites) -> tuple[Floats, Floats]:
-        target, weight = (field(self._problem, name).at(sites) for name in ("target", "weight"))
-        misfit = target - part.at(self._solution.state, sites)
-        return weight * misfit, 0.5 * weight * misfit**2
-
-    def _pierce(self, cells: _Pieces, side: str) -> None:
+    def _pierce(self, term: Term, part: Pieces, rule: Rule) -> None:
         """The state's kink lies on a node instead of the edge. That errs by the force times the depth."""
-        solution, sign, obstacle = self._solution, SIGNS[side], self._problem._field(side)
-        for part, fine in cells.cut([obstacle]):
-            assert obstacle is not None
-            sites, nodes = part.sites(fine), part.cells.nodes
-            depth = piercing(solution, side, nodes, obstacle.at(sites) - part.at(solution.state, sites))
-            # The pressure falls to zero across the cell, which bears half of the force on the node.
-            force = 2 * part.measures * (sign * solution.contact_force[nodes]).clip(min=0).mean(axis=0)
-            self._pierced[part.numbers] += force * depth
+        solution, sites, nodes = self._solution, part.sites(rule.barycentric), part.cells.nodes
+        excess = term.fields[0].at(sites) - part.at(solution.state, sites)
+        # The pressure falls to zero across the cell, which bears half of the force on the node.
+        force = (
+            2 * part.measures * (SIGNS[term.role] * solution.contact_force[nodes]).clip(min=0).mean(axis=0)
+        )
+        self._pierced[part.numbers] += force * self._loaded.piercing(term.role, nodes, excess)

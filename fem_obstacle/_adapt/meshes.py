@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._basics.arrays import Indices
+from .._basics.arrays import Floats, Indices
 from .._basics.errors import InputError
 from .._discrete.interpolation import evaluate, nodes_within, restated
 from .._mesh import boundary_facets, check_size
@@ -14,12 +14,12 @@ from .._mesh.refining.refinement import Refinement
 from .._mesh.refining.uniform import downward, halve
 from .._mesh.scikit.space import Space
 from .._mesh.topology import number_edges
-from .._problem import ControlProblem, Problem
+from .._problem import Problem
 from .._solution import Solution
 from .estimate import Estimate
+from .kinds import kind_of
 from .marking import LEAST_GROWTH, Marking
 
-_OF_CONTROL = ("lower", "upper", "laplacian_lower", "laplacian_upper", "adjoint", "contact_force")
 _FILL = 0.97  # of the room that max_unknowns leaves, since the size of a mesh is not foreseen exactly
 _MOST_CAUTION = 0.7  # a step that fell short of its aim makes the next aim lower, down to this share
 _TRIES = 6  # to find a mesh that fits that room
@@ -89,14 +89,22 @@ class Meshes:
         """The solution of the step before, on this step's mesh, with the fields that a start needs."""
         space = self.problem._space
         places = downward(before.halving, *nodes_within(space, [self.bisections[-1], self.halving]))
-        names = ("state", *(_OF_CONTROL if isinstance(self.problem, ControlProblem) else ()))
-        fields: dict[str, Any] = {"lower": None, "upper": None}
-        fields |= {
-            name: evaluate(solution._space, values, *places)
-            for name in names
-            if (values := getattr(solution, name)) is not None
-        }
-        return replace(solution, _space=space, **fields)
+        return _moved(solution, space, places, bool(kind_of(self.problem).sought))
+
+
+def _moved(solution: Solution, space: Space, places: tuple[Indices, Floats], whole: bool) -> Solution:
+    """On another space, whose nodes lie at `places`: the state, or with `whole` all fields."""
+
+    def moved(values: Floats) -> Floats:
+        if (infinite := np.isinf(values)).any():  # an obstacle is absent in all cells at such a node
+            absent = infinite[solution._space.cell_nodes[:, places[0]]].any(axis=0)
+            return np.where(absent, values[infinite][0], moved(np.where(infinite, 0.0, values)))
+        return evaluate(solution._space, values, *places)
+
+    fields: dict[str, Any] = {"lower": None, "upper": None}
+    fields |= {name: moved(v) for name, v in solution._nodal().items() if whole or name == "state"}
+    by_load = {name: fields.pop(name) for name in solution._by_load}
+    return replace(solution, _space=space, _by_load=by_load, **fields)
 
 
 def _inner_nodes(space: Space) -> int:

@@ -16,12 +16,9 @@ from .._problem import Problem
 from .._problem.settings import Exact, GaussSeidel, Method
 from .._solution import Solution
 from .._solve import single
+from .kinds import Kind, kind_of
 
-# The solver's residual may be this share of the mesh's error. It then changes the estimate and the cost,
-# which go with the squares of both, by about a hundredth.
-_SHARE, _TIGHTEST = 0.1, 1e-9
-# Under H2 the last digits take the longest by far. The estimate includes the residual, so it stays honest.
-_SHARE_H2 = 0.3
+_TIGHTEST = 1e-9
 # The first meshes may be too coarse to hold the best optimum of a control problem. Up to so many unknowns
 # it is cheap to try the method's own start too.
 _SMALL = 1000
@@ -38,7 +35,7 @@ class Solves:
         self._began, self._assembly = time.perf_counter(), 0.0
         self._history: list[Iteration] = []
         self._own_start = True
-        self._share = _SHARE_H2 if getattr(problem, "regularization", None) == "H2" else _SHARE
+        self._share = kind_of(problem).share
         self.tol = math.inf  # of the last solve
 
     @property
@@ -64,7 +61,7 @@ class Solves:
             return solution
         fresh = self._solve(problem, None, tol)
         assert fresh.cost is not None
-        cheaper = fresh.cost < (1 - _SHARE * error**2) * solution.cost
+        cheaper = fresh.cost < (1 - Kind.share * error**2) * solution.cost
         return fresh if fresh.converged and (cheaper or not solution.converged) else solution
 
     def tighter(self, problem: Problem, solution: Solution, error: float, bound: bool) -> Solution | None:

@@ -7,13 +7,14 @@ from dataclasses import replace
 
 from .._basics.iteration import Iteration
 from .._methods import one_blas_thread
-from .._problem import ControlProblem, Problem, check_method
+from .._problem import Problem, check_method
 from .._problem.describe import describe
 from .._problem.settings import Adapt, Method
 from .._solution import Interrupted, Solution
 from .._solve import single
 from .._solve.evidence import BOUND_INTERRUPTED, bound_and_gap
 from .estimate import Estimate, estimate
+from .kinds import kind_of
 from .meshes import OUT_OF_MEMORY, Limit, Meshes
 from .solves import Solves
 from .weighing import Step, figures, weigh
@@ -148,7 +149,7 @@ class _Steps:
             return self.result(False, f"in step {len(self._steps)} of refinement, {solution.stop_reason}")
         accurate = self._steps[-1].error_estimate <= self._adapt.tol
         # One mesh alone cannot tell whether the optimum of a control problem stays in place.
-        if not accurate or (len(self._steps) == 1 and isinstance(self._problem, ControlProblem)):
+        if not accurate or (len(self._steps) == 1 and kind_of(self._problem).sought):
             try:
                 return meshes.next(solution, found, self._adapt.tol, self._adapt.max_unknowns)
             except Limit as limit:

@@ -200,7 +200,7 @@ def test_the_error_of_the_cost_for_other_control_problems(dim, finer, more):
 
 def test_the_error_of_the_cost_covers_what_the_solver_leaves(monkeypatch):
     """The target is out of reach, so the cost is large beside the obstacles' norms."""
-    monkeypatch.setattr("fem_obstacle._adapt.solves._SHARE", 1e3)
+    monkeypatch.setattr("fem_obstacle._adapt.kinds.Kind.share", 1e3)
     problem = fo.ControlProblem(
         fo.box_mesh([[0, 1]], 200), source="20*cos(3*x)", target="sin(6*x)", nu=0.1, degree=2
     )
