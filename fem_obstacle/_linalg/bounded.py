@@ -10,6 +10,8 @@ import numpy as np
 from .._basics.arrays import Floats, Mask
 
 ROUND_OFF = 1e-12
+COARSEST = 100  # unknowns: from far away, active sets move by one layer of nodes a step
+COARSE_TOL = 1e-3  # for a level that only gives a start
 _MOST_STEPS = 3000  # active sets may need a step for each layer of nodes
 _SLOW = 160  # steps, after which fewer digits will do
 _TRIAL, _GAIN = 10, 0.1  # so many steps that do not cut the error by this much are creeping

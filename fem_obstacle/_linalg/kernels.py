@@ -151,3 +151,18 @@ def update(scale: float, x: Floats, weight: float, y: Floats) -> None:
     """y = scale · x + weight · y, in place."""
     for i in range(x.size):
         y[i] = scale * x[i] + weight * y[i]
+
+
+@kernel
+def substitute(L: Csr, first: int, x: Floats) -> None:
+    """Turn a zero x into a column of L⁻¹, for a lower triangle with a unit diagonal, stored by columns."""
+    indptr, indices, data = L
+    x[first] = 1.0
+    for j in range(first, x.size):
+        value = x[j]
+        if value != 0.0:
+            k, last = np.uint64(indptr[j]), np.uint64(indptr[j + 1])
+            while k < last:
+                x[indices[k]] -= data[k] * value
+                k += _ONE
+            x[j] = value

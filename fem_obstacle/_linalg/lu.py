@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import spilu, splu
+from scipy.sparse.linalg import SuperLU, spilu, splu
 
 from .._basics.arrays import Floats, Indices, Mask, Sparse
 
@@ -34,6 +34,7 @@ class MaskedLU:
         self._shift: Floats | float = 0.0
         self._face = b""
         self._solver: Solver | None = None
+        self._superlu: SuperLU | None = None
 
         rows, columns = (
             np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)),
@@ -65,7 +66,7 @@ class MaskedLU:
     def solve(self, r: Floats, held: Mask) -> Floats:
         face, order = held.tobytes(), self._order
         if face != self._face or self._solver is None:
-            self._solver = None  # free the old factors first
+            self._solver = self._superlu = None  # free the old factors first
             diagonal = np.where(held, 1.0, self._shift)
             factorise = self._band if self._banded else self._sparse
             self._solver = factorise(held[order], diagonal[order])
@@ -73,6 +74,37 @@ class MaskedLU:
         x = np.empty_like(r)
         x[order] = self._solver(r[order])
         return x
+
+    def is_definite(self) -> bool:
+        try:
+            self._hold_none()
+        except Singular:
+            return False
+        lu = self._superlu
+        return lu is None or bool(np.array_equal(lu.perm_r, lu.perm_c) and (lu.U.diagonal() > 0).all())
+
+    def inverse_root(self) -> Callable[[int], Sparse] | None:
+        """Gives cheaply a row of the sparse Y with YYᵀ = A⁻¹. None for a band, whose Y is dense."""
+        if self._banded:
+            return None
+        from .compiled import as_arrays
+        from .kernels import substitute
+
+        self._hold_none()
+        assert self._superlu is not None
+        places = self._superlu.perm_c[np.argsort(np.arange(self._matrix.shape[0])[self._order])]
+        columns, scale = as_arrays(self._superlu.L), self._superlu.U.diagonal() ** -0.5
+
+        def row(unknown: int) -> Sparse:
+            x = np.zeros(places.size)
+            substitute(columns, int(places[unknown]), x)
+            reached = np.flatnonzero(x != 0)
+            return sp.csr_array((x[reached] * scale[reached], reached, [0, reached.size]), shape=(1, x.size))
+
+        return row
+
+    def _hold_none(self) -> None:
+        self.solve(np.zeros(self._matrix.shape[0]), np.zeros(self._matrix.shape[0], dtype=bool))
 
     def _band(self, held: Mask, diagonal: Floats) -> Solver:
         (rows, columns, values, places), width = self._entries, self._width
@@ -100,7 +132,7 @@ class MaskedLU:
             return np.zeros_like
         shifted = self._matrix + sp.diags_array(diagonal)
         try:
-            factors = splu(
+            self._superlu = factors = splu(
                 sp.csc_array(shifted[free][:, free]),
                 permc_spec="NATURAL",
                 diag_pivot_thresh=0.0 if self._definite else 1e-4,

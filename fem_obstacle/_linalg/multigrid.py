@@ -11,7 +11,7 @@ from . import kernels
 from .bounded import BoxStep, SolveFailed
 from .compiled import as_arrays
 from .cycle import Cycle, Direction
-from .direct import Factorised
+from .direct import NARROW_BAND, Factorised, cut, price
 from .faces import Shiftable
 from .galerkin import Transfer
 from .kernels import Box
@@ -20,8 +20,6 @@ _PATIENCE = 60  # cycles before another way is tried; where multigrid works, it 
 _TELLING_SHARE = 0.1  # a cycle that takes less of its coarse correction says nothing of the error
 _MOST_SPOILED = 8  # such cycles in one solve, before active sets take over
 _FACE_TOL = 1e-4  # for their solves, so that the sign of a small contact force comes out right
-_NARROW_BAND = 10  # up to this half-width a face is factorised faster than a few cycles solve it
-_MOST_FILL = 1.2e8  # entries of factors, which then take some 2 GB
 _MOST_CYCLES = 2000  # of a linear solve
 
 
@@ -68,15 +66,11 @@ class Multigrid(Shiftable):
 
     @cached_property
     def _cut(self) -> float:
-        """About the nodes in a cut through the mesh."""
-        indptr, indices, _ = self._cycle.matrix
-        return float(np.mean(np.arange(indptr.size - 1) - indices[indptr[:-1]]))
+        return cut(self._matrix)
 
     @cached_property
     def _price(self) -> float:
-        """Of a factorisation, in cycles; infinite if it would not fit. Both are fits to SuperLU's figures."""
-        size, entries, cut = self._matrix.shape[0], self._matrix.nnz, self._cut
-        return (250 * size + 0.7 * cut**3) / entries if 60 * size + 45 * cut**2 <= _MOST_FILL else math.inf
+        return price(self._matrix)
 
     def _factorise(self) -> None:
         self._direct, self.exact, self._reached = self._Direct(self._matrix), True, None
@@ -95,7 +89,7 @@ class Multigrid(Shiftable):
         return start + self._solve(self._product(start, r), none_held, tol)
 
     def solve_free(self, r: Floats, held: Mask, tol: float = _FACE_TOL) -> Floats:
-        if self._direct is None and self._cut <= _NARROW_BAND:
+        if self._direct is None and self._cut <= NARROW_BAND:
             self._factorise()
         return self._solve(r, held, tol)
 
@@ -143,7 +137,7 @@ class Multigrid(Shiftable):
         descent, careful, spoiled = self._product(x, r), False, 0
         last: Direction | None = None
         # Active sets move by a layer of nodes a step, so the cycles come first unless they have failed.
-        for _ in range(_PATIENCE if self._direct is None or self._cut <= _NARROW_BAND else 0):
+        for _ in range(_PATIENCE if self._direct is None or self._cut <= NARROW_BAND else 0):
             box = x, lo, hi
             new, share = self._cycle.bounded(descent, box, careful)
             if not careful and new.slope < 0.5 * new.curvature:  # the step would raise the energy

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._basics.arrays import Floats
-from .._linalg.bounded import ROUND_OFF, bounded_steps
+from .._linalg.bounded import COARSE_TOL, COARSEST, ROUND_OFF, bounded_steps
 from .driver.loop import Loop, Outcome, Stage, Step, Steps, nodal_error, relative
-from .inequality import COARSE_TOL, COARSEST, coarser_start, contact_force, penetration, touching
+from .inequality import coarser_start, contact_force, penetration, touching
 from .paper.penalty import PenalisedEquation
 from .system import Given, Point
 

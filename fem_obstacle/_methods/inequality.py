@@ -6,11 +6,8 @@ from functools import partial
 import numpy as np
 
 from .._basics.arrays import Floats, Mask
-from .._linalg import Restart, solve_bounded
+from .._linalg.bounded import COARSE_TOL, COARSEST, Restart, solve_bounded
 from .system import Equation, Given, Point
-
-COARSEST = 100  # unknowns: from far away, active sets move by one layer of nodes a step
-COARSE_TOL = 1e-3  # for a level that only gives a start
 
 
 def exact_state(
