@@ -1,4 +1,4 @@
-"""PyVista, in a process of its own: where it finds no OpenGL, VTK ends the process without an exception."""
+"""VTK, in a process of its own: where it finds no OpenGL, it ends the process without an exception."""
 
 import json
 import logging
@@ -28,7 +28,7 @@ def render(scenes: Sequence[Scene]) -> Sequence[Image | None]:
         if _run(scenes, Path(folder), on_screen=False):
             return [np.load(Path(folder, f"image{number}.npy")) for number in range(len(scenes))]
     _log.warning(
-        "PyVista cannot render here, so Matplotlib draws the views in space, less smoothly. For OpenGL "
+        "VTK cannot render here, so Matplotlib draws the views in space, less smoothly. For OpenGL "
         "without a screen on Debian or Ubuntu: apt install libosmesa6"
     )
     return [None] * len(scenes)
@@ -79,8 +79,8 @@ def _run(scenes: Sequence[Scene], folder: Path, on_screen: bool, warning: str = 
             try:
                 child.call("main", seconds=None if on_screen else _SECONDS)
             except ChildError as error:
-                _log.debug("PyVista failed: %s\n%s", error, child.printed)
+                _log.debug("VTK failed: %s\n%s", error, child.printed)
     except OSError as error:
-        _log.debug("PyVista did not run: %s", error)
+        _log.debug("VTK did not run: %s", error)
     # Some drivers crash as they shut down, when the work is done.
     return (folder / "done").exists()

@@ -1,5 +1,6 @@
 """What all pictures share: colours, type, and figures that leave pyplot's global state alone."""
 
+import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from io import BytesIO
@@ -11,7 +12,14 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
+from matplotlib.ticker import (
+    LogFormatter,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    NullLocator,
+    ScalarFormatter,
+)
 
 from .._answer.record import Result
 from .._basics.arrays import Floats
@@ -55,6 +63,7 @@ LABELS = {
     "laplacian_upper": r"$-\Delta\psi$",
 }
 
+_RAISED = str.maketrans("-−0123456789", "⁻⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 DPI = 150  # of files; a window has Matplotlib's 100
 
 _SETTINGS = {
@@ -62,7 +71,6 @@ _SETTINGS = {
     "axes.titlesize": 10,
     "axes.linewidth": 0.6,
     "axes.prop_cycle": cycler(color=SERIES),
-    "axes.formatter.use_mathtext": True,
     "axes.formatter.limits": (-4, 4),
     "grid.color": "#e4e4e4",
     "grid.linewidth": 0.5,
@@ -73,6 +81,17 @@ _SETTINGS = {
     "ytick.major.width": 0.6,
     "agg.path.chunksize": 10_000,  # Agg refuses longer paths that are very jagged
 }
+
+
+class Numbers(ScalarFormatter):
+    """Tick labels in plain text: typesetting each as mathematics is slow."""
+
+    def get_offset(self) -> str:
+        return _powers(super().get_offset())
+
+
+def _powers(text: str) -> str:
+    return re.sub(r"(?:^1|(?<=\d))e([-−]?\d+)", lambda found: f"×10{found[1].translate(_RAISED)}", text)
 
 
 class _Figure(Figure):
@@ -93,13 +112,26 @@ def figure(width: float, height: float) -> Iterator[Figure]:
         drawn = _Figure(figsize=(width, height), layout="constrained")
         FigureCanvasAgg(drawn)
         yield drawn
+        panels = [each for axes in drawn.axes for each in (axes, *axes.child_axes)]
+        for axis in (axis for axes in panels for axis in (axes.xaxis, axes.yaxis)):
+            usual = axis.get_major_formatter()
+            if type(usual) is ScalarFormatter:
+                axis.set_major_formatter(Numbers(usual.get_useOffset()))
+            elif isinstance(usual, LogFormatter) and np.ptp(np.log10(axis.get_view_interval())) > 2:
+                axis.set_major_formatter(lambda value, _: _powers(f"1e{np.log10(value):.0f}")[1:])
+                axis.set_minor_locator(NullLocator())
 
 
 def png(drawn: Figure) -> bytes:
     """Return a figure as a PNG file."""
-    file = BytesIO()
-    with in_force():
-        drawn.savefig(file, format="png", dpi=DPI)
+    file, canvas, dpi = BytesIO(), drawn.canvas, drawn.dpi
+    try:
+        drawn.set_dpi(DPI)
+        with in_force():
+            FigureCanvasAgg(drawn).print_png(file)  # savefig would draw twice
+    finally:
+        drawn.set_dpi(dpi)
+        drawn.set_canvas(canvas)
     return file.getvalue()
 
 

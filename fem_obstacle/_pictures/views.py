@@ -3,12 +3,13 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.ticker import MaxNLocator, ScalarFormatter
+from matplotlib.ticker import MaxNLocator
 
 from .._basics.arrays import Floats
 from .camera import project, window
 from .opengl import Image
 from .scenes import Scene
+from .style import Numbers
 
 _LIGHT = np.array([-0.3, 0.5, 0.8])
 # For each axis: where its ticks lie in the two other coordinates (0 low, 1 high), and which way they point.
@@ -43,7 +44,7 @@ def _ruler(axes: Axes, scene: Scene, axis: int) -> None:
 
     ticks = MaxNLocator(2 + round(3 * scene.sides[axis]), steps=[1, 2, 5, 10]).tick_values(low, high)
     ticks = [tick for tick in ticks if abs(tick - (low + high) / 2) <= 0.5001 * (high - low)]
-    numbers = ScalarFormatter(useMathText=True)
+    numbers = Numbers()
     numbers.create_dummy_axis()
     numbers.axis.set_view_interval(low, high)  # type: ignore[union-attr]
     for tick, text in zip(ticks, numbers.format_ticks(ticks), strict=True):
