@@ -12,6 +12,7 @@ from .._basics.errors import InputError
 from .._basics.text import quoted
 from .._mesh import boundary_facets, find_groups
 from .._mesh.topology import cell_facets, distinct, edge_ends
+from .loads import under_load
 from .record import Result
 from .simplices import Simplices, linear_domain
 
@@ -187,11 +188,12 @@ def _spread(neighbours: Sparse, values: Floats, known: Mask, wanted: Mask) -> Fl
     return values
 
 
-def free_boundary(result: Result, obstacle: str | None) -> "pyvista.PolyData":
+def free_boundary(result: Result, obstacle: str | None, load: str | None = None) -> "pyvista.PolyData":
     import pyvista
 
     if obstacle not in (None, *CODES):
         raise InputError(f"obstacle: must be 'lower', 'upper' or None for both, not {quoted(obstacle)}.")
+    result = under_load(result, load)
     sets = ContactSets(result)
     if obstacle is not None and obstacle not in sets.obstacles:
         raise InputError(f"obstacle: this result has no {obstacle} obstacle.")

@@ -5,6 +5,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._answer.loads import under_load
 from .._answer.record import Result
 from .._basics.errors import InputError
 from .._store import add_derived_bytes
@@ -24,7 +25,13 @@ PICTURES = tuple(_FIGURES)
 
 
 def chosen_figure(
-    result: Result, field: str | None, ax: Axes | None, history: bool, refinements: bool, window: bool
+    result: Result,
+    field: str | None,
+    ax: Axes | None,
+    history: bool,
+    refinements: bool,
+    window: bool,
+    load: str | None = None,
 ) -> Figure:
     """What `Solution.plot` was asked for."""
     single = field is not None or ax is not None
@@ -33,15 +40,15 @@ def chosen_figure(
             "plot draws one picture: give only one of a field (with ax), history and refinements."
         )
     if single:
-        figure = field_figure(result, "state" if field is None else field, ax)
+        figure = field_figure(result, "state" if field is None else field, ax, load)
     elif history:
         figure = history_figure(result)
     elif refinements:
-        figure = refinement_figure(result)
+        figure = refinement_figure(under_load(result, load))
     else:
-        figure = solution_figure(result)
+        figure = solution_figure(result, load)
     if window:
-        show(figure, None if single or history or refinements else result)
+        show(figure, None if single or history or refinements else under_load(result, load))
     return figure
 
 

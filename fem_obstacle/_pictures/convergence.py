@@ -18,13 +18,16 @@ def history_figure(result: Result) -> Figure:
     rows = np.array(result.history, dtype=float).reshape(-1, len(Iteration._fields))
     column = dict(zip(Iteration._fields, np.where(abs(rows) < 1e300, rows, np.nan).T, strict=True))
     steps, marker = column["iteration"], "o" if len(rows) <= 60 else ""
-    with style.figure(10, 3.5) as figure:
-        cost, errors, contact = panels = figure.subplots(1, 3, sharex=True)
-        cost.plot(steps, column["cost"], marker=marker, color=style.STATE)
-        cost.ticklabel_format(axis="y", useOffset=False)
-        cost.set_title("energy" if result.cost is None else "cost $J$")
-        if len(rows) and column["cost"].max() > 30 * column["cost"].min() > 0:
-            cost.set_yscale("log")
+    minimises = result.cost is not None or result.energy is not None
+    with style.figure(10 if minimises else 7.5, 3.5) as figure:
+        *_, errors, contact = panels = figure.subplots(1, 2 + minimises, sharex=True)
+        if minimises:
+            cost = panels[0]
+            cost.plot(steps, column["cost"], marker=marker, color=style.STATE)
+            cost.ticklabel_format(axis="y", useOffset=False)
+            cost.set_title("energy" if result.cost is None else "cost $J$")
+            if len(rows) and column["cost"].max() > 30 * column["cost"].min() > 0:
+                cost.set_yscale("log")
 
         for name, label, colour in (("residual", "residual", 0), ("change", r"change $\varepsilon_n$", 1)):
             _logarithmic(errors, steps, column[name], label, style.SERIES[colour], marker)
@@ -43,9 +46,9 @@ def history_figure(result: Result) -> Figure:
             axes.set(xlabel="iteration", xlim=(0.5, max(len(rows), 1) + 0.5))
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
             axes.grid(axis="y")
-            _mark_levels(axes, result.history, labelled=axes is cost)
+            _mark_levels(axes, result.history, labelled=axes is (cost if minimises else contact))
         if not len(rows):
-            cost.text(0.5, 0.5, "no iteration was needed", ha="center", transform=cost.transAxes)
+            errors.text(0.5, 0.5, "no iteration was needed", ha="center", transform=errors.transAxes)
         style.mark_unconverged(figure, result)
     return figure
 
@@ -69,12 +72,13 @@ def _mark_levels(axes: Axes, history: Sequence[Iteration], labelled: bool) -> No
     if len(levels) < 2:
         return
     axes.autoscale_view()
+    curve = np.asarray(axes.lines[0].get_xydata())
     for number, rows in enumerate(reversed(levels)):
         first, last = rows[0].iteration - 0.5, rows[-1].iteration + 0.5
         if number % 2:
             axes.axvspan(first, last, color="#f0f0f0", lw=0, zorder=0)
         if labelled and len(rows) > len(history) / 25:
-            height = (axes.transScale + axes.transLimits).transform((last, rows[-1].cost))[1]
+            height = (axes.transScale + axes.transLimits).transform(curve[rows[-1].iteration - 1])[1]
             axes.text(
                 (first + last) / 2,
                 0.03 if height > 0.5 else 0.97,  # away from the curve

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from .._answer.simplices import Simplices
 from .._basics.arrays import Floats
 from . import style
-from .subject import heights, parts
+from .subject import designed, heights, parts
 
 SHADE = 0.35  # the opacity of the contact set behind curves
 
@@ -49,7 +49,9 @@ class Line:
 
     def plot_field(self, axes: Axes, name: str, **properties: Any) -> None:
         """A curve, and a mark for an obstacle or a force that is at a single point."""
-        colour = self.plot(axes, self.mesh.fields[name], label=style.LABELS.get(name, name), **properties)
+        colour = self.plot(
+            axes, self.mesh.fields[name], **{"label": style.LABELS.get(name, name), **properties}
+        )
         if self._ends is not None and (
             marker := {"lower": "^", "upper": "v", "contact_force": "o"}.get(name)
         ):
@@ -93,9 +95,11 @@ def draw_heights(axes: Axes, line: Line, names: Collection[str]) -> None:
 
 
 def height_range(mesh: Simplices, names: Collection[str]) -> tuple[float, float]:
-    if "target" in mesh.fields:  # the obstacles are the answer, and are never cut off
+    if designed(mesh.fields):  # the obstacles are the answer, and are never cut off
         return style.limits(np.concatenate([mesh.fields[name] for name in names]))
-    return heights(mesh)
+    return (
+        style.limits(np.append(heights(mesh), mesh.fields["target"])) if "target" in names else heights(mesh)
+    )
 
 
 def unrolled(rim: Simplices) -> Simplices:

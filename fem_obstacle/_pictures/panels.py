@@ -11,7 +11,7 @@ from . import style
 from .curves import SHADE
 from .maps import Plane
 from .scales import Scale, force_scale, scale_of
-from .subject import Subject, parts_present
+from .subject import Subject, designed, parts_present
 
 OBSTACLES = ("lower", "upper")
 
@@ -22,14 +22,14 @@ def values_of(fields: Mapping[str, Floats], name: str) -> Floats:
         return fields["state"] - fields["target"]
     if name != "clearance":
         return fields[name]
-    if "target" in fields:
+    if designed(fields):
         return fields["upper"] - fields["lower"]
     return np.fmin.reduce([abs(fields[side] - fields["state"]) for side in OBSTACLES if side in fields])
 
 
 def title_of(fields: Mapping[str, Floats], name: str) -> str:
     if name == "clearance":
-        return r"clearance $\psi - \varphi$" if "target" in fields else "clearance"
+        return r"clearance $\psi - \varphi$" if designed(fields) else "clearance"
     return style.LABELS.get(name, name)
 
 
@@ -45,7 +45,7 @@ def scale_for(shown: Subject, name: str) -> Scale:
         least = np.array([0, 1e-6 * abs(fields["state"]).max()])
         return scale_of(values_of(fields, name), least, colours=style.CLEARANCE)
     if name in OBSTACLES:
-        sharing = OBSTACLES if "target" in fields else (name,)
+        sharing = OBSTACLES if designed(fields) else (name,)
         return scale_of(*(fields[side] for side in sharing if side in fields), colours=style.OBSTACLES)
     if name in ("state", "target"):
         return scale_of(*(fields[side] for side in ("state", "target") if side in fields))
@@ -66,8 +66,8 @@ def draw_map(axes: Axes, shown: Subject, plane: Plane, name: str) -> None:
     plane.draw_field(axes, values, scale_for(shown, name), rim)
 
 
-def contact_key(shown: Subject) -> list[Patch]:
-    flat = len(shown.names) == 1
+def contact_key(*subjects: Subject) -> list[Patch]:
+    flat, present = len(subjects[0].names) == 1, {name for shown in subjects for name in parts_present(shown)}
     return [
         Patch(
             facecolor=style.PARTS[name],
@@ -76,6 +76,6 @@ def contact_key(shown: Subject) -> list[Patch]:
             alpha=SHADE if flat else 1,
             label=style.PART_LABELS[name],
         )
-        for name in parts_present(shown)
-        if not (flat and name == "free")
+        for name in style.PARTS
+        if name in present and not (flat and name == "free")
     ]

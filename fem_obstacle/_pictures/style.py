@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from io import BytesIO
+from typing import Any
 
 import matplotlib.style
 import numpy as np
@@ -59,11 +60,13 @@ LABELS = {
     "target": "target $u_d$",
     "misfit": "misfit $u - u_d$",
     "contact_force": "contact force",
+    "control": "control (added load)",
     "laplacian_lower": r"$-\Delta\varphi$",
     "laplacian_upper": r"$-\Delta\psi$",
 }
 
 _RAISED = str.maketrans("-−0123456789", "⁻⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+HEADING: dict[str, Any] = {"fontsize": 10, "fontweight": "bold"}
 DPI = 150  # of files; a window has Matplotlib's 100
 
 _SETTINGS = {
@@ -162,7 +165,9 @@ def readable_logarithm(axis: Axis) -> None:
         axis.set_minor_locator(NullLocator())
 
 
-def mark_unconverged(drawn: Figure, result: Result) -> None:
-    if not result.converged:
-        text = literal(f"NOT CONVERGED: {result.stop_reason}")
-        drawn.suptitle(text, color=WARNING, fontweight="bold", fontsize=10, wrap=True)
+def mark_unconverged(drawn: Figure, result: Result, heading: str = "") -> None:
+    if result.converged and heading:
+        drawn.suptitle(heading, **HEADING)
+    elif not result.converged:
+        text = literal(f"NOT CONVERGED: {result.stop_reason}") + f"\n{heading}" * bool(heading)
+        drawn.suptitle(text, color=WARNING, **HEADING, wrap=True)

@@ -1,5 +1,6 @@
 """What the pictures of a result are drawn from."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,7 +41,7 @@ def subject(result: Result, *further: str) -> Subject:
     """With the fields that every picture needs, and any `further` ones."""
     sets = ContactSets(result)
     points, names = _coordinates(result._space.domain, result._space.nodes)
-    wanted = ("lower", "upper", "target", "source", *further)
+    wanted = ("lower", "upper", "target", "source", "control", *further)
     fields = {name: values for name in wanted if (values := getattr(result, name)) is not None}
     if result.weight is not None:  # where it does not count, it must not set the scale
         fields["target"] = np.where(result.weight > 0, fields["target"], np.nan)
@@ -59,6 +60,11 @@ def subject(result: Result, *further: str) -> Subject:
     return Subject(
         mesh, mesh.with_cells(sets.facets), rim, names, *focus, rim.cells.size > 0 and not in_cells
     )
+
+
+def designed(fields: Mapping[str, Floats]) -> bool:
+    """Whether the obstacles were sought, and not given."""
+    return "target" in fields and "control" not in fields
 
 
 def parts(mesh: Simplices) -> dict[str, Simplices]:

@@ -25,6 +25,7 @@ _FIGURES = (
     *("cost", "tracking", "regularization", "energy", "exact_cost", "penetration", "lower_bound", "gap"),
     *("iterations", "residual", "unknowns"),
     *("error_estimate", "cost_error", "force_lower", "force_upper", "area_lower", "area_upper"),
+    "idle_contact",
 )
 _NU = "control.nu"
 _MARKERS = "os^Dv"
@@ -68,7 +69,9 @@ def _plot(rows: Sequence[Row], keys: Sequence[str]) -> bytes:
     across = max(keys, key=lambda key: (key == _NU and len(values[key]) > 1, len(values[key])))
     numeric = all(isinstance(value, int | float) for value in values[across])
     solved = [row for row in rows if row["folder"] is not None]
-    objective = "energy" if any(row["energy"] is not None for row in solved) else "cost"
+    known = [name for name in _FIGURES if any(row[name] is not None for row in solved)]
+    objectives = [name for name in ("cost", "energy") if name in known]
+    objectives = objectives or [name for name in ("force_lower", "force_upper") if name in known]
     curves = defaultdict(list)
     for row in sorted(solved, key=lambda row: row[across] if numeric else values[across].index(row[across])):
         name = ", ".join(
@@ -76,22 +79,24 @@ def _plot(rows: Sequence[Row], keys: Sequence[str]) -> bytes:
         )
         place = row[across] if numeric else values[across].index(row[across])
         curves[name].append({**row, "place": place})
-    panels = [("place", objective), ("place", "iterations")]
+    panels = [("place", name) for name in (*objectives, "iterations")]
     if across == _NU and numeric:
         panels.insert(0, ("size", "tracking"))
         for row in (row for curve in curves.values() for row in curve):
             row["size"] = row["regularization"] / row[_NU]
+    sought = "load" if "idle_contact" in known else "obstacles"
     titles = {
         "place": r"$\nu$" if across == _NU else _short(across),
-        "size": r"size of the obstacles: regularization / $\nu$",
+        "size": rf"size of the {sought}: regularization / $\nu$",
         "tracking": "misfit: tracking",
         "cost": "cost $J$",
+        **{f"force_{side}": f"force of the {side} obstacle" for side in ("lower", "upper")},
     }
     named = list(curves) if 1 < len(curves) <= _MOST_NAMED else []
     columns = max(1, min(4, 45 * len(panels) // (8 + max(map(len, named), default=0))))
 
     with style.figure(3.7 * len(panels), 3.5 + 0.2 * math.ceil(len(named) / columns)) as figure:
-        for axes, (x, y) in zip(figure.subplots(1, len(panels)), panels, strict=True):
+        for axes, (x, y) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
             lines = _draw(axes, list(curves.values()), x, y, joined=numeric)
             axes.set(xlabel=titles[x], ylabel=titles.get(y, y))
             if not numeric:
@@ -112,7 +117,10 @@ def _plot(rows: Sequence[Row], keys: Sequence[str]) -> bytes:
 
 def _draw(axes: Axes, curves: Sequence[Sequence[Row]], x: str, y: str, joined: bool) -> list[Line2D]:
     def coordinates(rows: Sequence[Row]) -> list[list[float]]:
-        return [[row[name] if abs(row[name]) < 1e300 else math.nan for row in rows] for name in (x, y)]
+        return [
+            [row[name] if row[name] is not None and abs(row[name]) < 1e300 else math.nan for row in rows]
+            for name in (x, y)
+        ]
 
     lines = []
     for number, curve in enumerate(curves):
