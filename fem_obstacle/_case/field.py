@@ -8,7 +8,7 @@ from .._basics.errors import InputError, suggestion
 from .._basics.remarks import muted
 from .._basics.text import quoted
 from .._fields import Field, as_field, parameter_values, private_copy
-from .._fields.files import HeightMap, from_file
+from .._fields.files import FILE_KEYS, HeightMap, from_file
 from .._fields.rules import Faults, about
 from .._mesh import box_domain
 from .._mesh.scikit.space import Space
@@ -53,6 +53,8 @@ def _entries(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 def field_of_file(path: Path, settings: list[str]) -> Field:
     pairs = (setting.partition("=") for setting in settings)
     keys = {key.strip(): parse_value(value.strip()) for key, _, value in pairs}
+    for key in (key for key in keys if key.casefold() not in FILE_KEYS[1:]):
+        raise InputError(f"--set {quoted(key)}: the keys of a file are {', '.join(FILE_KEYS[1:])}.")
     read = private_copy({**keys, "file": path}, name := path.name)
     content = read["file"]
     if isinstance(content, HeightMap):

@@ -52,7 +52,8 @@ def field(
     out = out or Path(f"{path.name.partition('.')[0]}.field.png")
     if out.suffix.lower() != ".png":
         raise InputError(f"--out must name a .png file, not {quoted(out)}.")
-    is_case = key is not None or path.suffix.lower() == ".toml"
+    if not (is_case := path.suffix.lower() == ".toml") and key is not None:
+        raise InputError(f"{quoted(key)} is a key of a case file, and {quoted(path)} is not a .toml file.")
     shown = field_of_case(path, key, settings or []) if is_case else field_of_file(path, settings or [])
     nodal = shown.values.at_nodes(shown.space, "mean")
     finite = np.ravel(nodal[np.isfinite(nodal)])

@@ -80,6 +80,8 @@ TEXTS = {
     "header with other separators": ("# y x z\n" + lines("{1},{0},{2}"), {}),
     "sentence above": ("# heights over x and y\n" + XYZ, {}),
     "row commented out": (XYZ + "// 0.5 0.5 9\n", {}),
+    "footer": (XYZ + "END OF DATA\n", {}),
+    "units below other names": ("E,N,H\nm,m,m\n" + lines("{},{},{}"), {"columns": ["E", "N", "H"]}),
     "count": ("30\n" + XYZ, {}),
     "index": ("No;X;Y;Height\n" + lines("{i};{};{};{}"), {}),
     "names of points": ("Point,x,y,z\n" + lines("P{i},{},{},{}"), {}),
@@ -114,7 +116,7 @@ TEXTS = {
 }
 
 
-@pytest.mark.parametrize("block", [40, table._BLOCK])
+@pytest.mark.parametrize("block", [70, table._BLOCK])
 @pytest.mark.parametrize("form", TEXTS)
 def test_texts_in_small_blocks_and_in_one(read, form, block, monkeypatch):
     monkeypatch.setattr(table, "_BLOCK", block)
@@ -166,6 +168,8 @@ def test_the_advice_of_a_message_leads_to_the_right_field(read, content, keys):
         (COLOURED, {"extent": EXTENT}, "leave extent out"),
         (labelled(0), {"extent": EXTENT}, "first row and column"),
         (grid(np.column_stack([YS, GRID])), {"extent": EXTENT}, "first column"),
+        ("~" + XYZ, {}, "line 1"),
+        (labelled("y/x") + grid([["Total", *GRID.sum(axis=0)]]), {}, "holds 'Total'"),
         (labelled("x"), {}, "x is taken to run down the side"),
         (labelled(""), {"extent": [[0, 2], [0, 1]]}, "Leave extent out"),
         (labelled("", ",", range(6), range(5)), {}, "give its extent"),

@@ -14,8 +14,9 @@ from .cells import Missing, is_missing, number_of, numbers_of
 from .columns import advice
 from .doubts import counts_up, looks_like_labels, looks_like_points, warn
 from .heights import Extent, HeightMap, on_extent
+from .layout import CORNER
 from .limits import check_count
-from .table import Table
+from .table import Table, blocks
 
 _ESRI_KEY = re.compile(r"ncols|nrows|[xy]ll(?:corner|cent(?:er|re))|cellsize|d[xy]|nodata(?:_value)?")
 _ESRI_NO_DATA = "-9999"  # where the header names none
@@ -91,7 +92,7 @@ def _labelled(
 ) -> HeightMap:
     """x runs along the top, unless the corner says otherwise, as in 'x\\y'."""
     path, corner = quoted(table.path), (table.header or [""])[0].lower()
-    named = re.findall(r"(?<![a-z])[xy](?![a-z])", corner)
+    named = CORNER.findall(corner)
     if not named and all(map(counts_up, labels)):
         if extent is not None:
             return _warn_of_points(on_extent(table.path, heights, extent), name)
@@ -162,21 +163,22 @@ def read_esri(path: Path, data: bytes, missing: Missing) -> HeightMap:
     first = np.array([entry(f"{axis}llcenter", f"{axis}llcorner", positive=False) for axis in "xy"])
     first += size / 2 * [f"{axis}llcenter" not in header for axis in "xy"]
     check_count(int(shape.prod()), "values", path)
-    cells = text.split()[2 * len(header) :]
-    if len(cells) != shape.prod() or (shape % 1).any() or shape.min() < 2:
-        raise InputError(
-            f"{quoted(path)} has {len(cells):,} values, and its header promises {shape[0]:g} by {shape[1]:g}."
-            " It needs that many, and two or more each way. Export the grid again."
-        )
     marks = [mark for mark in (header.get("nodata", _ESRI_NO_DATA), missing) if mark is not None]
-    values = numbers_of(cells, None)
-    spelt = {str(mark).lower() for mark in marks}
-    for index in np.flatnonzero(~np.isfinite(values)):
-        if cells[index] not in spelt:
+    spelt, parts = {str(mark).lower() for mark in marks}, list[Floats]()
+    for block in blocks(text, 1):
+        cells = " ".join(line for _, line in block).split()[0 if parts else 2 * len(header) :]
+        parts.append(numbers_of(cells, None))
+        for index in (i for i in np.flatnonzero(~np.isfinite(parts[-1])) if cells[i] not in spelt):
+            row = (sum(map(len, parts[:-1])) + index) // shape[0] + 1
             raise InputError(
-                f"{quoted(path)} holds {quoted(cells[index])} in row {index // int(shape[0]) + 1} of its"
-                " grid. Give a number, or name it as missing if it stands for no value."
+                f"{quoted(path)} holds {quoted(cells[index])} in row {row:.0f} of its grid. Give a number, or"
+                " name it as missing if it stands for no value."
             )
+    if len(values := np.concatenate(parts)) != shape.prod() or (shape % 1).any() or shape.min() < 2:
+        raise InputError(
+            f"{quoted(path)} has {len(values):,} values, and its header promises {shape[0]:g} by"
+            f" {shape[1]:g}. It needs that many, and two or more each way. Export the grid again."
+        )
     values[np.isinf(values)] = np.nan
     for mark in marks:
         values[is_missing(values, mark)] = np.nan

@@ -12,6 +12,7 @@ from ..._basics.text import quoted
 from .cells import Missing, Row, is_number, number_of
 
 TOP = 200  # rows, in which the layout is found
+CORNER = re.compile(r"(?i)(?<![a-z])[xy](?![a-z])")  # the axes that the corner of a labelled grid names
 
 _NUMBER_LIKE = re.compile(r"[-+]?(?:[.,]?[0-9][-+0-9.,'e ]*|nan|inf|n/?a|#.*)", re.IGNORECASE)
 # A spreadsheet's errors, such as #N/A and #DIV/0!, begin like comments.
@@ -104,11 +105,13 @@ def find_layout(rows: list[Row], spaced: bool, hints: Hints, path: Path) -> Layo
             f" have {width}. If the data begin on line {regular.line}, add skip = {regular.line - 1}."
         )
     headers = [words for words in above if len(words) == width and not any(map(_is_setting, words))]
+    if len(headers) > 1 and len(set(headers[-1])) < width:  # units repeat, and names do not
+        return Layout(data[0].line, width, *headers[-2:])
     return Layout(data[0].line, width, headers[-1] if headers else None)
 
 
 def _begins_with_word(row: Row) -> bool:
-    return bool(row.cells[0]) and not is_number(row.cells[0]) and not _NUMBER_LIKE.fullmatch(row.cells[0])
+    return bool(re.fullmatch(r"\D+", row.cells[0])) and not _NUMBER_LIKE.fullmatch(row.cells[0])
 
 
 def _is_setting(word: str) -> bool:
@@ -138,7 +141,7 @@ def _labelled(data: list[Row], width: int, hints: Hints) -> Layout | None:
                 break
             continue
         side = ["".join(row.cells[lead : lead + 1]) for row in data[index + 1 :]]
-        sure = len(cells) >= width and (not corner or re.search(r"(?i)(?<![a-z])[xy](?![a-z])", corner))
+        sure = len(cells) >= width and (CORNER.search(corner) if corner else count > 2)
         if (sure or (len(side) <= 2 * count and not hints.grid)) and _ordered(labels) and _ordered(side):
             header = (*[""] * lead, corner, *labels)
             return Layout(line + hints.samples, width, header, labelled=not hints.samples)
@@ -146,6 +149,10 @@ def _labelled(data: list[Row], width: int, hints: Hints) -> Layout | None:
 
 
 def _ordered(cells: list[str]) -> bool:
+    """A word among the numbers, such as Total, is an error later."""
+    numbers = [cell for cell in cells if is_number(cell)]
     with np.errstate(invalid="ignore"):
-        steps = [np.diff([number_of(cell, mark) for cell in cells]) for mark in ".,"]
-    return any((step > 0).all() or (step < 0).all() for step in steps)
+        steps = [np.diff([number_of(cell, mark) for cell in numbers]) for mark in ".,"]
+    return len(numbers) > max(1, len(cells) - 2) and any(
+        (step > 0).all() or (step < 0).all() for step in steps
+    )

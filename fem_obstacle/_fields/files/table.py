@@ -47,10 +47,12 @@ class Table:
 def read_table(path: Path, data: bytes, hints: Hints) -> Table:
     text = plain_text(data, path)
     text = text if text.isascii() else text.translate(PLAIN)
+    if not hints.grid and (footer := re.search(r"\n\s*[^\d\s]\D*\Z", text[-200:])):
+        text = text[: -len(footer[0])]
     check_count(count := text.count("\n"), "lines", path)
 
     def top(delimiter: str) -> list[Row]:
-        lines = (line for block in _blocks(text, hints.skip + 1) for line in block)
+        lines = (line for block in blocks(text, hints.skip + 1) for line in block)
         return list(islice(_marked(_split(lines, delimiter), hints), TOP))
 
     try:
@@ -59,7 +61,7 @@ def read_table(path: Path, data: bytes, hints: Hints) -> Table:
         layout = find_layout(tops[delimiter], delimiter == " ", hints, path)
         check_count(count * layout.width, "cells", path)
         columns = _Columns(path, layout, hints, delimiter)
-        for block in _blocks(text, layout.first):
+        for block in blocks(text, layout.first):
             if not columns.add_plain([line for _, line in block]):
                 columns.add(_marked(_split(block, delimiter), hints))
     except csv.Error as error:
@@ -89,7 +91,7 @@ def table_of_cells(path: Path, cells: list[list[str]], hints: Hints) -> Table:
     return columns.table()
 
 
-def _blocks(text: str, first: int) -> Iterator[list[tuple[int, str]]]:
+def blocks(text: str, first: int) -> Iterator[list[tuple[int, str]]]:
     """The lines from the line `first` on, with their numbers."""
     start, number = 0, 1
     while start < len(text):
@@ -218,7 +220,7 @@ class _Columns:
         found = f"holds {quoted(cell)}" if cell else "is empty"
         mark = "nan" if cell.casefold() in missing_words("nan") else quoted(cell)
         title = f" If the line is part of a title, add skip = {row.line}." * (row.line == self._layout.first)
-        remove = "" if self._grid else ", or remove the row"
+        remove = ", or remove the row" if self._layout.labelled or not self._grid else ""
         return (
             f"{place} {found}. Give a number{remove}. If it stands for no value, add missing = {mark}.{title}"
         )
