@@ -8,6 +8,7 @@ from ._version import __version__
 
 if _TYPE_CHECKING:
     from ._case import read_case
+    from ._matrices import BoundedSolver, solve_bounded
     from ._mesh import box_mesh, read_mesh
     from ._problem import ControlProblem, ObstacleProblem, SourceControlProblem
     from ._problem.settings import Adapt, AsPrinted, Exact, GaussSeidel
@@ -18,6 +19,7 @@ if _TYPE_CHECKING:
 __all__ = [
     "Adapt",
     "AsPrinted",
+    "BoundedSolver",
     "ControlProblem",
     "Exact",
     "GaussSeidel",
@@ -33,12 +35,14 @@ __all__ = [
     "read_case",
     "read_mesh",
     "solve",
+    "solve_bounded",
     "sweep",
 ]
 
 # Loaded on first use, so that `fem-obstacle --help` does not wait for SciPy.
 _HOMES = {
     "_case": ("read_case",),
+    "_matrices": ("BoundedSolver", "solve_bounded"),
     "_mesh": ("box_mesh", "read_mesh"),
     "_problem": ("ControlProblem", "ObstacleProblem", "SourceControlProblem"),
     "_problem.settings": ("Adapt", "AsPrinted", "Exact", "GaussSeidel"),

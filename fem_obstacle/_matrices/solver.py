@@ -1,5 +1,7 @@
 """`solve_bounded` and `BoundedSolver`: the checks, the stopping rule and the result."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from itertools import islice
 from numbers import Integral, Real
@@ -10,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._basics.arrays import Floats
 from .._basics.errors import InputError, NotConverged
+from .._basics.signature import plain_signature
 from .._linalg import Singular, SolveFailed
 from .checks import checked_bounds, checked_matrix, checked_modes, checked_vector
 from .plan import Plan
@@ -117,6 +120,7 @@ class BoundedSolver:
         return 0.0 if worst <= 0 else worst / float(max(np.abs(r).max(), np.abs(inner).max()))
 
 
+@plain_signature
 def solve_bounded(
     matrix: Any,
     load: ArrayLike,

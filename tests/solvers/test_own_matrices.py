@@ -1,6 +1,10 @@
 """`solve_bounded` on seeded random matrices of each kind, and on bad input."""
 
 import pickle
+import runpy
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,8 +16,9 @@ from skfem.models.elasticity import linear_elasticity
 from solver_cases import bounded_minimiser
 
 import fem_obstacle as fo
+from fem_obstacle import BoundedSolver, solve_bounded
 from fem_obstacle._linalg import hierarchy, lu
-from fem_obstacle._matrices import BoundedSolver, solve_bounded, starts
+from fem_obstacle._matrices import starts
 
 KINDS = ["P1", "P2", "elastic", "plate", "dense", "drift"]
 LINE = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(5, 5))
@@ -188,3 +193,35 @@ def test_a_solve_that_stops_early_says_so():
 def test_bad_input(change, message):
     with pytest.raises(fo.InputError, match=message):
         solve_bounded(**{"matrix": LINE, "load": 1} | change)
+
+
+def test_no_library_for_meshes_or_pictures_is_loaded():
+    code = (
+        "import sys, fem_obstacle as fo; fo.solve_bounded([[2, -1], [-1, 2]], -1, 0);"
+        "print(*{'pyvista', 'vtk', 'vtkmodules', 'matplotlib', 'gmsh', 'skfem', 'meshio'} & set(sys.modules))"
+    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.split() == []
+
+
+@pytest.fixture
+def example(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    return lambda name: runpy.run_path(str(Path(__file__).parents[2] / "examples" / f"{name}.py"))
+
+
+def test_the_clamped_plate_touches_where_the_closed_form_does(example):
+    script = example("clamped_plate")
+    assert (script["radius"], script["force"].sum()) == pytest.approx((0.18134, 13.1957), rel=5e-3)
+
+
+def test_the_cylinder_has_the_pressure_of_hertz(example):
+    script = example("hertz")
+    assert script["pressure"].max() == pytest.approx(0.037405, rel=5e-3)
+    assert script["pressure"] == pytest.approx(script["hertz"], abs=0.03 * 0.037405)
+
+
+def test_the_crack_takes_its_toughness_to_grow(example):
+    script = example("crack")
+    assert script["rate"] == pytest.approx(script["TOUGHNESS"], rel=0.03)
+    assert (script["damage"] >= script["before"]).all() and script["x"][script["damage"] > 0.9].max() > 0.9

@@ -106,7 +106,7 @@ def find_layout(rows: list[Row], spaced: bool, hints: Hints, path: Path) -> Layo
         )
     headers = [words for words in above if len(words) == width and not any(map(_is_setting, words))]
     if len(headers) > 1 and len(set(headers[-1])) < width:  # units repeat, and names do not
-        return Layout(data[0].line, width, *headers[-2:])
+        return Layout(data[0].line, width, headers[-2], headers[-1])
     return Layout(data[0].line, width, headers[-1] if headers else None)
 
 
