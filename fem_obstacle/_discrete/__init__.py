@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._problem import ControlProblem, ObstacleProblem, Problem
+from .._problem import ControlProblem, ObstacleProblem, Problem, SourceControlProblem
 from .coefficients import check_range
 from .contact import Carrier
 from .differences import assemble_differences
@@ -11,9 +11,14 @@ from .given import discretise_given, steady_part
 from .interpolation import interpolate
 from .obstacles import SIGNS
 from .optimal import discretise_optimal
+from .source import discretise_source
 from .unknowns import Discretisation
 
-_KINDS: dict[type[Problem], Any] = {ObstacleProblem: discretise_given, ControlProblem: discretise_optimal}
+_KINDS: dict[type[Problem], Any] = {
+    ObstacleProblem: discretise_given,
+    ControlProblem: discretise_optimal,
+    SourceControlProblem: discretise_source,
+}
 
 
 def discretise(problem: Problem) -> Discretisation[Any]:

@@ -1,14 +1,15 @@
 """The load as the control."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from .._basics.signature import plain_signature
 from .._fields.reader import FieldLike
 from .arguments import OF_A_TARGET, OF_ANY, OF_OBSTACLES, limits
 from .base import Problem
 from .forms import Argument
+from .settings import Adapt, Exact, Method
 
 _NOT_SOUGHT = "with [control.source] the load is sought and the obstacles are given"
 
@@ -35,8 +36,10 @@ class SourceControlProblem(Problem):
     Examples
     --------
     >>> import fem_obstacle as fo
-    >>> fo.SourceControlProblem(fo.box_mesh([[0, 1]], n=9), lower=0, target=1, nu=0.01).nu
-    0.01
+    >>> line = fo.box_mesh([[0, 1]], n=19)
+    >>> problem = fo.SourceControlProblem(line, lower=0, target=1, nu=0.01, control={"max": 2})
+    >>> round(float(fo.solve(problem).state.max()), 3)
+    0.241
     """
 
     target: FieldLike
@@ -62,3 +65,13 @@ class SourceControlProblem(Problem):
         "control.regularization": f"prices a sought obstacle, but {_NOT_SOUGHT}. Leave it out.",
         "loads": f"several loads share one pair of sought obstacles, but {_NOT_SOUGHT}. Solve for each load.",
     }
+
+    @classmethod
+    def _refusals(cls, arguments: Mapping[str, Any], method: Method, adapt: Adapt | None) -> Iterator[str]:
+        if not isinstance(method, Exact):
+            yield f'solver.method: "{method.name}" finds obstacles, but {_NOT_SOUGHT}. Use "exact".'
+        elif method.bound:
+            yield (
+                f"solver.bound: is a bound on the cost of obstacles, but {_NOT_SOUGHT}. Leave it out; starts"
+                " looks for better optima."
+            )

@@ -11,7 +11,7 @@ from .._basics.errors import InputError
 from .._basics.iteration import Iteration
 from .._linalg import Singular, SolveFailed
 from .._methods import Attempt, Attempts, Job, one_blas_thread
-from .._problem import ControlProblem, ObstacleProblem, Problem, check_method
+from .._problem import ControlProblem, ObstacleProblem, Problem, SourceControlProblem, check_method
 from .._problem.describe import describe
 from .._problem.settings import Exact, Method
 from .._solution import Interrupted, Solution
@@ -20,10 +20,15 @@ from .fields import count_contact
 from .given import GivenObstacles
 from .kind import Kind
 from .optimal import OptimalObstacles
+from .source import OptimalLoad
 
 Observer = Callable[[Iteration, Callable[[bool], Solution]], None]
 
-_KINDS: dict[type, type[Kind[Any]]] = {ObstacleProblem: GivenObstacles, ControlProblem: OptimalObstacles}
+_KINDS: dict[type, type[Kind[Any]]] = {
+    ObstacleProblem: GivenObstacles,
+    ControlProblem: OptimalObstacles,
+    SourceControlProblem: OptimalLoad,
+}
 _log = logging.getLogger("fem_obstacle")
 
 
