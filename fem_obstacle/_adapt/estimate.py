@@ -8,12 +8,15 @@ from functools import partial
 import numpy as np
 
 from .._basics.arrays import Floats, Indices
+from .._discrete.coefficients import has_drift
+from .._mesh import twins
 from .._mesh.curved import node_coordinates
 from .._mesh.refining.refinement import Refinement
 from .._mesh.scikit.space import Space
 from .._problem import Problem
 from .._solution import Solution
-from .kinds import Loaded, kind_of
+from .kinds import kind_of
+from .loaded import Loaded, by_load
 from .norms import Cells
 from .unseen import unbent, unseen_errors
 
@@ -36,6 +39,9 @@ _FLAT = 1e-6
 _CELLS_PER_BATCH = 16_000
 _TINY, _EPS = float(np.finfo(float).tiny), float(np.finfo(float).eps)
 
+_Norm = Callable[[Floats], Floats]
+_Solutions = tuple[Solution | None, ...]  # on one mesh: the solution, its start, and the coarse solution
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -56,27 +62,37 @@ class _Squares:
     """Squared norms of one kind of field in each cell: of itself, and of what interpolation misses."""
 
     def __init__(self, count: int) -> None:
-        self.own, self.missed = np.zeros((2, count))
+        self.own, self.missed, self.apart, self.thin = np.zeros((4, count))
         self.change = 0.0
 
-    def add(
-        self,
-        cells: Cells,
-        norm: Callable[[Floats], Floats],
-        field: Floats,
-        start: Floats | None,
-        missed: Floats,
-    ) -> None:
+    def add(self, cells: Cells, norm: _Norm, name: str, solutions: _Solutions, missed: Floats) -> None:
+        field, start, coarse = (getattr(solution, name, None) for solution in solutions)
+        if field is None:
+            return
+
+        def present(values: Floats) -> Floats:
+            """An absent obstacle is infinite. Such cells do not count, nor those cut from the same."""
+            values = values.reshape(len(missed), -1)
+            return np.where(np.isfinite(values).all(axis=0), values, 0.0).reshape(cells.nodes.shape)
+
         values = field[cells.nodes]
-        # Where an obstacle is absent it is infinite. Such cells do not count, nor those cut from the same.
-        absent = np.isinf(values).reshape(len(missed), -1).any(axis=0)
-        absent = np.tile(absent, len(missed) // len(values))
-        values[:, absent] = 0.0
-        self.own[cells.numbers] += norm(values)
-        self.missed[cells.numbers] += norm((missed @ values.reshape(len(missed), -1)).reshape(values.shape))
-        if start is not None:
-            moves = values - start[cells.nodes]
-            self.change += float(norm(np.where(absent | np.isinf(moves).any(axis=0), 0.0, moves)).sum())
+        self.own[cells.numbers] += norm(present(values))
+        self.missed[cells.numbers] += norm(_missed(missed, present(values)))
+        with np.errstate(invalid="ignore"):
+            if start is not None:
+                self.change += float(norm(present(values - start[cells.nodes])).sum())
+            if coarse is not None:
+                self.apart[cells.numbers] += norm(present(values - coarse[cells.nodes]))
+
+    def add_layers(self, cells: Cells, state: Floats, missed: Floats) -> None:
+        """A layer is hidden in a cell to the degree that the slope along the drift is rough there."""
+        own, rough = (cells.layers(v) for v in (state[cells.nodes], _missed(missed, state[cells.nodes])))
+        self.thin[cells.numbers] = rough**2 / (own + rough + _TINY)
+
+    def spread(self) -> Floats:
+        """What the coarse solution errs by beyond interpolation. At worst a halving leaves half of that."""
+        beyond = (self.apart - self.missed).clip(min=0)
+        return beyond * max(self.apart.sum() - self.missed.sum(), 0.0) / (beyond.sum() + _TINY)
 
     def errors(self, left: Floats) -> Floats:
         """`left` is for each coarse cell the share of the squared error that its halving has left."""
@@ -89,9 +105,14 @@ class _Squares:
 class _Norms:
     """The squares of the states and of what is sought, in one pass over the cells."""
 
-    def __init__(self, loads: list[Loaded], halving: Refinement, start: Solution | None) -> None:
-        kind, count = loads[0].kind, halving.parents.size
-        starts = [one.solution.state for one in kind.loaded(start)] if start else [None] * len(loads)
+    def __init__(
+        self, loads: list[Loaded], halving: Refinement, start: Solution | None, coarse: Solution | None
+    ) -> None:
+        kind, count, drift = loads[0].kind, halving.parents.size, has_drift(loads[0].problem)
+        others = [
+            [x.solution for x in by_load(kind, s)] if s else [None] * len(loads) for s in (start, coarse)
+        ]
+        solutions: list[_Solutions] = list(zip([x.solution for x in loads], *others, strict=True))
         self.states, self.sought = [_Squares(count) for _ in loads], _Squares(count)
         self.widths, self.least = np.empty(count), np.empty((len(loads), count))
         slope = size = stiffness = self.round_off = 0.0
@@ -100,13 +121,12 @@ class _Norms:
             self.widths[numbers] = cells.widths
             stiffness += float(cells.measures @ cells.diffusion)
             for name in kind.sought:
-                if (field := getattr(loads[0].solution, name)) is not None:
-                    self.sought.add(
-                        cells, partial(kind.norm, cells), field, getattr(start, name, None), missed
-                    )
-            for loaded, squares, least, before in zip(loads, self.states, self.least, starts, strict=True):
+                self.sought.add(cells, partial(kind.norm, cells), name, solutions[0], missed)
+            for loaded, squares, least, own in zip(loads, self.states, self.least, solutions, strict=True):
                 state, least[numbers] = loaded.solution.state, unbent(loaded, cells)
-                squares.add(cells, cells.energy, state, before, missed)
+                squares.add(cells, cells.energy, "state", own, missed)
+                if drift:
+                    squares.add_layers(cells, state, missed)
                 if kind.sought:
                     slope += float(cells.gradient(state[cells.nodes]).sum())
                     size += float(cells.mass(state[cells.nodes]).sum())
@@ -119,26 +139,32 @@ class _Norms:
             sum(state.own.sum() for state in self.states), stiffness * (_FLAT * height / extent) ** 2
         )
         # Of each state: together they count for as much as one would.
-        self.weight = (kind.state_weight(energy, slope, size) if slope and size and energy else 1.0) / len(
-            loads
-        )
+        weight = kind.state_weight(energy, slope, size) if slope and size and energy else 1.0
+        self.weight = weight / len(loads)
         self.whole = float(self.weight * energy + self.sought.own.sum())
 
 
 def estimate(
-    problem: Problem, halving: Refinement, solution: Solution, start: Solution | None, suspects: Indices
+    problem: Problem,
+    halving: Refinement,
+    solution: Solution,
+    start: Solution | None,
+    coarse: Solution | None,
+    suspects: Indices,
 ) -> Estimate:
     """`solution` solves `problem`, whose mesh `halving` made. `start` lies on that mesh too.
 
+    So does `coarse`, the solution on the mesh before the halving, for a kind whose errors spread.
     `suspects` are the vertices that have been refined as singular before.
     """
     kind = kind_of(problem)
-    loads = kind.loaded(solution)
-    norms = _Norms(loads, halving, start if kind.sought else None)
+    loads = by_load(kind, solution)
+    norms = _Norms(loads, halving, start if kind.sought else None, coarse)
     sought, weight = norms.sought, norms.weight
     parts = [*((weight, state) for state in norms.states), (float(kind.shows_singularities), sought)]
     own, missed = np.sum([[share * part.own, share * part.missed] for share, part in parts], axis=0)
-    believed = singular = _singular(halving, own, missed)
+    twin = twins(Space(halving.coarse, 1), halving.coarse.periodic if problem._pairings else ())
+    believed = singular = _singular(halving, own, missed, twin)
     if halving.coarse.dim == 3:  # there a coarse mesh makes a smooth peak of the slope look singular
         believed = np.minimum(singular, _LEFT[1])
         believed[suspects] = singular[suspects]
@@ -153,11 +179,16 @@ def estimate(
         of_state, of_sought, jumps = unseen_errors(loaded, norms.widths)
         squares += weight * np.maximum(state.errors(left), np.maximum(of_state, least))
         squares += weight * jumps.of_state(float(state.own.sum())) + jumps.of_sought(norms.whole)
+        squares += weight * (state.spread() + state.thin)
         hidden, floor = hidden + of_sought, floor + jumps.cost_error
-    squares += np.maximum(sought.errors(left), hidden)
+    squares += np.maximum(sought.errors(left), hidden) + sought.spread()
     whole = max(norms.whole, float(squares.sum()), _TINY)
     change = math.sqrt((weight * sum(state.change for state in norms.states) + sought.change) / whole)
     return Estimate(squares / whole, singular, whole * kind.cost_factor(solution), floor, change)
+
+
+def _missed(matrix: Floats, values: Floats) -> Floats:
+    return (matrix @ values.reshape(len(matrix), -1)).reshape(values.shape)
 
 
 def _batches(space: Space, halving: Refinement) -> Iterator[tuple[Indices, Floats]]:
@@ -175,12 +206,13 @@ def _batches(space: Space, halving: Refinement) -> Iterator[tuple[Indices, Float
             yield (count * np.arange(children)[:, None] + alike[begin : begin + length]).ravel(), missed
 
 
-def _singular(halving: Refinement, energies: Floats, missed: Floats) -> Floats:
+def _singular(halving: Refinement, energies: Floats, missed: Floats, twin: Indices) -> Floats:
     """Where a field goes as r^α, a halving leaves 4^-α of the squared error.
 
     It also leaves 4^-α · 2^(2 - dim) of the field's own energy in the cells at the vertex, which tells α.
+    `twin` names one vertex for all that periodic sides join.
     """
-    corners, dim = halving.coarse.cells, halving.coarse.dim
+    corners, dim = twin[halving.coarse.cells], halving.coarse.dim
 
     def around(squares: Floats) -> Floats:
         return np.bincount(corners.ravel(), np.tile(squares.reshape(2**dim, -1).sum(axis=0), dim + 1)) * 1.0
@@ -188,4 +220,5 @@ def _singular(halving: Refinement, energies: Floats, missed: Floats) -> Floats:
     near = np.bincount(corners.ravel(), energies[: corners.size])  # child k holds corner k
     whole = np.maximum(around(energies), _TINY)
     left = 2.0 ** (dim - 2) * near / whole
-    return np.where((left > _SINGULAR) & (around(missed) > _ROUGH * whole), np.minimum(left, _MOST_LEFT), 0.0)
+    singular = (left > _SINGULAR) & (around(missed) > _ROUGH * whole)
+    return np.where(singular, np.minimum(left, _MOST_LEFT), 0.0)[twin]

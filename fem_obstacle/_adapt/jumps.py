@@ -11,7 +11,7 @@ import numpy as np
 from .._basics.arrays import Floats, Indices
 from .._discrete import SIGNS
 from .._discrete.rules import Rule, cell_rule, composite_rule, facet_rule
-from .kinds import Loaded
+from .loaded import Loaded
 from .norms import Cells
 from .samples import Pieces, Term, inside
 
@@ -24,7 +24,7 @@ class Jumps:
     """For each cell, what the assembly has wrong of the load, of the misfit's pull and of the cost."""
 
     def __init__(self, loaded: Loaded) -> None:
-        self._loaded, self._problem, self._solution = loaded, loaded.kind.problem, loaded.solution
+        self._loaded, self._problem, self._solution = loaded, loaded.problem, loaded.solution
         count = self._problem._space.domain.cells.shape[1]
         self._load, self._pull, self._cost, self._pierced = np.zeros((4, count))
 

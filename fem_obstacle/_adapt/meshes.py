@@ -1,5 +1,7 @@
 """The meshes of one step, and the way to the next."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -46,7 +48,7 @@ class Meshes:
     def first(cls, original: Problem, max_unknowns: int) -> "Meshes":
         domain, cause = original._space.domain, "adapt: the first step halves every edge of the mesh, which"
         check_size(domain.cells.shape[1] * 2**domain.dim, domain.dim, original.degree, cause)
-        halving = halve(domain)
+        halving = halve(replace(domain, periodic=original._pairings or domain.periodic))
         problem = restated(original, halving.fine, [halving])
         if problem._space.size > max_unknowns and (inner := _inner_nodes(problem._space)) > max_unknowns:
             raise InputError(
@@ -90,6 +92,24 @@ class Meshes:
         space = self.problem._space
         places = downward(before.halving, *nodes_within(space, [self.bisections[-1], self.halving]))
         return _moved(solution, space, places, bool(kind_of(self.problem).sought))
+
+    def coarse(self, solution: Solution, solve: Callable[[Problem, Solution], Solution]) -> Solution:
+        """The solution on the graded mesh, sought from this one, and interpolated on the halving.
+
+        If that mesh is too coarse to have one, a state of zero stands for it.
+        """
+        space, whole = self.problem._space, bool(kind_of(self.problem).sought)
+        with suppress(InputError):
+            problem = (
+                restated(self.original, self.halving.coarse, self.bisections)
+                if self.bisections
+                else self.original
+            )
+            places = downward(self.halving, *nodes_within(problem._space, []))
+            found = solve(problem, _moved(solution, problem._space, places, whole))
+            if found.converged:
+                return _moved(found, space, nodes_within(space, [self.halving]), whole)
+        return replace(solution, state=np.zeros(space.size))
 
 
 def _moved(solution: Solution, space: Space, places: tuple[Indices, Floats], whole: bool) -> Solution:

@@ -7,7 +7,7 @@ import numpy as np
 import skfem
 
 from .._basics.arrays import Floats, Indices
-from .._discrete.coefficients import Range, diffusion_at, reaction_at
+from .._discrete.coefficients import Range, diffusion_at, reaction_at, velocity_at
 from .._discrete.rules import centre_rule
 from .._fields import Sites
 from .._mesh import Domain
@@ -23,7 +23,9 @@ class Cells:
     values at the nodes of each cell, (…, nodes of a cell, cells).
     """
 
-    def __init__(self, problem: Problem, numbers: Indices) -> None:
+    def __init__(self, problem: Problem, numbers: Indices, diffusion: Floats | None = None) -> None:
+        """A `diffusion` for each cell takes the place of the problem's."""
+        self._given = diffusion
         self._problem, self._space, self.numbers = problem, problem._space, numbers
         self._dim = self._space.domain.dim
         self.nodes = self._space.cell_nodes[:, numbers]
@@ -61,7 +63,7 @@ class Cells:
 
     @cached_property
     def reaction(self) -> Floats:
-        return reaction_at(self._problem, self._centres)[:, 0]
+        return reaction_at(self._problem, self.centres)[:, 0]
 
     @property
     def wave(self) -> Floats:
@@ -95,6 +97,16 @@ class Cells:
             energy = self.measures * density.mean(axis=-2)
         return energy + self.reaction * self.mass(values) if self.reaction.any() else energy
 
+    def layers(self, values: Floats) -> Floats:
+        """What `energy` lacks if v falls in a layer as thin as a drift makes it, and not across the cell."""
+        velocity = velocity_at(self._problem, self.centres)[..., 0]
+        speed = np.linalg.norm(velocity, axis=0)
+        along = velocity / np.where(speed > 0, speed, 1.0)
+        downstream = np.einsum("im,ikm->km", along, self._points)
+        smearing = speed * np.ptp(downstream, axis=0) / (2 * self._space.degree)
+        thinning = (smearing - self.diffusion).clip(min=0)
+        return self.measures * thinning * ((self._slopes(values) * along).sum(axis=-2) ** 2).mean(axis=-2)
+
     def _slopes(self, values: Floats) -> Floats:
         """Gradients, (…, points, dim, cells), at points whose mean integrates their squares exactly."""
         along_sides = _derivatives(self._dim, self._space.degree) @ values[..., None, :, :]
@@ -113,12 +125,14 @@ class Cells:
         return adjugate / self._determinants
 
     @cached_property
-    def _centres(self) -> Sites:
+    def centres(self) -> Sites:
         return self.sites(centre_rule(self._dim).barycentric[:, None])
 
     @cached_property
     def _kappa(self) -> Floats:
-        return diffusion_at(self._problem, self._centres, Range())[..., 0]
+        if self._given is not None:
+            return self._given
+        return diffusion_at(self._problem, self.centres, Range())[..., 0]
 
 
 def _reference(dim: int, degree: int, order: int) -> skfem.CellBasis:

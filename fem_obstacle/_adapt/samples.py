@@ -13,7 +13,7 @@ from .._discrete import SIGNS
 from .._discrete.facets import Facets
 from .._fields import Field, Sites
 from .._mesh import EDGES
-from .kinds import Loaded
+from .loaded import Loaded
 from .norms import Cells
 
 # However coarse the mesh, the data are sampled as finely as on a grid with so many points a side.
@@ -85,7 +85,7 @@ class Pieces:
 
     def lattices(self, widths: Floats) -> Iterator[tuple[Indices, "Pieces", Lattice]]:
         """Batches that share a lattice. `widths` are those of all cells of the mesh."""
-        problem = self.loaded.kind.problem
+        problem = self.loaded.problem
         dim = problem._space.domain.dim
         spacing = ((widths**dim).sum() / math.factorial(dim)) ** (1 / dim) / _PROBES_ACROSS[dim]
         # Few different orders make long batches.
@@ -99,7 +99,7 @@ class Pieces:
 
 def varying(loaded: Loaded) -> Iterator[tuple[Pieces, list[Term]]]:
     """The data that are not constant, by where they act."""
-    problem, load = loaded.kind.problem, loaded.load
+    problem, load = loaded.problem, loaded.load
     space = problem._space
     in_cells: dict[str, list[Field | None]] = {"load": [load.source], "spring": [problem._field("reaction")]}
     in_cells["misfit"] = [load.target, load.weight]

@@ -74,6 +74,19 @@ class Solves:
     def bounded(self, problem: Problem, solution: Solution) -> Solution:
         return self._solve(problem, solution, self.tol, bound=True)
 
+    def aside(self, problem: Problem, start: Solution) -> Solution:
+        """For the estimate only, and so outside the history."""
+        with muted():
+            return single.run(problem, self._changed(self.tol), start=start)
+
+    def _changed(self, tol: float | None, first: bool = False, bound: bool = False) -> Method:
+        changes: dict[str, Any] = {} if first else {"starts": 1}
+        if isinstance(self._method, Exact):
+            changes["bound"] = bound
+        if tol is not None:
+            changes["tol"] = min(tol, self._method.tol or math.inf)
+        return replace(self._method, **changes)
+
     def _solve(
         self,
         problem: Problem,
@@ -83,12 +96,7 @@ class Solves:
         first: bool = False,
         bound: bool = False,
     ) -> Solution:
-        changes: dict[str, Any] = {} if first else {"starts": 1}
-        if isinstance(self._method, Exact):
-            changes["bound"] = bound
-        if tol is not None:
-            changes["tol"] = min(tol, self._method.tol or math.inf)
-        method, done = replace(self._method, **changes), len(self._history)
+        method, done = self._changed(tol, first, bound), len(self._history)
 
         def observe(row: Iteration, snapshot: Callable[[bool], Solution]) -> None:
             self._observer(row._replace(iteration=done + row.iteration), snapshot)

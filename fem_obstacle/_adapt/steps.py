@@ -124,24 +124,29 @@ class _Steps:
         self, meshes: Meshes, solution: Solution, previous: Solution | None, bound: bool = False
     ) -> tuple[Solution, Estimate]:
         """Estimate the error, and keep the step. `previous` is the one before, interpolated."""
-        found = estimate(meshes.problem, meshes.halving, solution, previous, meshes.suspects)
+        found = self._estimate(meshes, solution, previous)
         if tighter := self._solves.tighter(
             meshes.problem, solution, max(found.error, self._adapt.tol), bound
         ):
             solution = tighter
-            found = estimate(meshes.problem, meshes.halving, solution, previous, meshes.suspects)
+            found = self._estimate(meshes, solution, previous)
         earlier = self._steps[: len(meshes.bisections)]
         steps = (*earlier, step := weigh(solution, found, earlier))
         case = {**self._case, "solver": {**self._case["solver"], "tol": self._solves.tol}}
         start_costs = (self.last or solution).start_costs
         last = replace(solution, case=case, start_costs=start_costs, **figures(solution, found, steps))
         self.last, self._steps = last, steps
+        cost = f"{'energy' if solution.cost is None else 'cost'} {step.cost:.9g} ± {step.cost_error:.1e}, "
         _log.info(
-            "step %d: %s unknowns, %s %.9g ± %.1e, error estimate %.2e",
-            *(len(steps), f"{step.unknowns:,}", "energy" if solution.cost is None else "cost", step.cost),
-            *(step.cost_error, step.error_estimate),
+            "step %d: %s unknowns, %serror estimate %.2e",
+            *(len(steps), f"{step.unknowns:,}", "" if last.cost_error is None else cost, step.error_estimate),
         )
         return solution, found
+
+    def _estimate(self, meshes: Meshes, solution: Solution, previous: Solution | None) -> Estimate:
+        spreads = kind_of(self._problem).spreads and solution.converged
+        coarse = meshes.coarse(solution, self._solves.aside) if spreads else None
+        return estimate(meshes.problem, meshes.halving, solution, previous, coarse, meshes.suspects)
 
     def _following(self, meshes: Meshes, solution: Solution, found: Estimate) -> Meshes | Solution:
         """The meshes of the next step, or the result if there is none."""

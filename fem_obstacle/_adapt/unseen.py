@@ -4,9 +4,10 @@ import numpy as np
 
 from .._basics.arrays import Floats
 from .._discrete import SIGNS
-from .._discrete.coefficients import is_uniform
+from .._discrete.coefficients import has_drift, is_uniform
+from .._mesh import twins
 from .jumps import Jumps
-from .kinds import Loaded
+from .loaded import Loaded
 from .norms import Cells
 from .samples import Lattice, Pieces, varying
 
@@ -37,8 +38,8 @@ def unseen_errors(loaded: Loaded, widths: Floats) -> tuple[Floats, Floats, Jumps
 
 def unbent(loaded: Loaded, cells: Cells) -> Floats | float:
     """A linear element cannot bend under its own load. This counts where a mesh has too few free nodes."""
-    problem, solution = loaded.kind.problem, loaded.solution
-    if problem.degree == 2 or not is_uniform(problem):
+    problem, solution = loaded.problem, loaded.solution
+    if problem.degree == 2 or not is_uniform(problem) or has_drift(problem):
         return 0.0
     load = (solution.source[cells.nodes] - cells.reaction * solution.state[cells.nodes]).mean(axis=0)
     free = (solution.contact[cells.nodes] == 0).all(axis=0)
@@ -53,8 +54,9 @@ def _at_front(loaded: Loaded) -> Floats:
 
     The curvature jumps there by the force within the contact set. That at its edge may be a line's.
     """
-    problem, solution = loaded.kind.problem, loaded.solution
-    nodes, touching = problem._space.cell_nodes, solution.contact != 0
+    problem, solution = loaded.problem, loaded.solution
+    nodes = twins(problem._space, problem._pairings)[problem._space.cell_nodes]
+    touching = solution.contact != 0
     inside, front = touching[nodes].all(axis=0), np.zeros(touching.size, dtype=bool)
     front[nodes[:, ~inside]] = True
     front &= touching
@@ -66,10 +68,10 @@ def _at_front(loaded: Loaded) -> Floats:
     def nearby(values: Floats) -> Floats:
         """The largest in each cell and in those that share a node with it."""
         at_nodes = np.zeros(touching.size)
-        np.maximum.at(at_nodes, cells.nodes.ravel(), np.tile(values.max(axis=0), len(cells.nodes)))
-        return at_nodes[cells.nodes].max(axis=0)
+        np.maximum.at(at_nodes, nodes[:, numbers].ravel(), np.tile(values.max(axis=0), len(cells.nodes)))
+        return at_nodes[nodes[:, numbers]].max(axis=0)
 
-    force = (np.abs(solution.contact_force) * (touching & ~front))[cells.nodes]
+    force = (np.abs(solution.contact_force) * (touching & ~front))[nodes[:, numbers]]
     walls = [wall[cells.nodes] for wall in (solution.lower, solution.upper) if wall is not None]
     clearance = np.abs(np.array(walls) - solution.state[cells.nodes]).min(axis=0)
     # Where the state hardly leaves the obstacle, it is the load that jumps.

@@ -17,7 +17,7 @@ _MOST_LEFT = 0.75  # of the squared error; a step that gains less cannot tell ho
 
 class Step(NamedTuple):
     unknowns: int
-    cost: float
+    cost: float  # or the energy; NaN if the equation has none
     error_estimate: float
     cost_error: float
     own_error: float  # the estimate from this step alone
@@ -25,8 +25,7 @@ class Step(NamedTuple):
 
 
 def weigh(solution: Solution, found: Estimate, earlier: Sequence[Step]) -> Step:
-    cost = solution.energy if solution.cost is None else solution.cost
-    assert cost is not None
+    cost = next((cost for cost in (solution.cost, solution.energy) if cost is not None), math.nan)
     residual = min(solution.residual, 1.0)
     error = math.hypot(found.error, residual)
     # The solver's error is a share of the whole cost, of which the obstacles' norms may be a small part.
@@ -53,13 +52,13 @@ def figures(solution: Solution, found: Estimate, steps: Sequence[Step]) -> dict[
             "error, probably to another local optimum. The estimates hold for the optimum that was followed "
             "last. To see how much less the best one can cost, set solver.bound = true.",
         )
+    names = (
+        ("unknowns", "error_estimate") if math.isnan(last.cost) else ("unknowns", "cost", "error_estimate")
+    )
     return {
         "error_estimate": last.error_estimate,
-        "cost_error": last.cost_error,
-        "refinements": tuple(
-            {"unknowns": step.unknowns, "cost": step.cost, "error_estimate": step.error_estimate}
-            for step in steps
-        ),
+        "cost_error": last.cost_error if "cost" in names else None,
+        "refinements": tuple({name: getattr(step, name) for name in names} for step in steps),
         "_cell_errors": np.sqrt(found.squares) * (last.error_estimate / (found.error or 1.0)),
         "notes": notes,
     }
