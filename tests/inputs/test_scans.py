@@ -80,6 +80,10 @@ TEXTS = {
     "header with other separators": ("# y x z\n" + lines("{1},{0},{2}"), {}),
     "sentence above": ("# heights over x and y\n" + XYZ, {}),
     "row commented out": (XYZ + "// 0.5 0.5 9\n", {}),
+    "numbered rows and columns": (
+        grid([range(6), *([i, *row] for i, row in enumerate(GRID))], " "),
+        {"extent": EXTENT},
+    ),
     "footer": (XYZ + "END OF DATA\n", {}),
     "units below other names": ("E,N,H\nm,m,m\n" + lines("{},{},{}"), {"columns": ["E", "N", "H"]}),
     "count": ("30\n" + XYZ, {}),
@@ -149,6 +153,8 @@ def test_a_bad_row_in_a_later_block_is_found(read, row, monkeypatch):
         ("Bed\nx0,x1,y0,y1,r,nx,ny\n0,1,0,1,-1,6,5\n" + grid(GRID), {"extent": EXTENT}),
         ("A,B,C,D,E,F\n" + grid(GRID), {"extent": EXTENT}),
         (grid([XS, *GRID]), {"extent": EXTENT}),
+        ("0,1,0,1,6,5\n" + grid(GRID), {"extent": EXTENT}),
+        ("OID,pointid,code,POINT_X,POINT_Y\n" + lines("{i},{i},{2},{0},{1}"), {}),
         (XYZ + "0 0 0\n", {}),
         (XYZ.replace("0.0 0.0 0.7", "0 0 0\n0 0 0\n-0.1 -0.1 0.68\n1 -0.1 1.23\n-0.1 1 0.35"), {}),
         (XYZ + "0.3 0.3 NaN\n", {}),
@@ -168,8 +174,12 @@ def test_the_advice_of_a_message_leads_to_the_right_field(read, content, keys):
         (COLOURED, {"extent": EXTENT}, "leave extent out"),
         (labelled(0), {"extent": EXTENT}, "first row and column"),
         (grid(np.column_stack([YS, GRID])), {"extent": EXTENT}, "first column"),
+        (labelled(0), {}, "empty the cell in the corner"),
+        ("north: 1\nsouth: 0\n" + grid(GRID[::-1], " "), {"extent": EXTENT}, "Reverse the ends of y"),
+        (XYZ + "0.3 0.3 -99.9999\n", {}, "missing = -99.9999"),
+        ("6\n5\n" + "0 0 1\n" * 4 + "0 0 0 1\n" * 4 + lines("{} {} {} 1"), {"name": "a.ptx"}, "skip = 10"),
         ("~" + XYZ, {}, "line 1"),
-        (labelled("y/x") + grid([["Total", *GRID.sum(axis=0)]]), {}, "holds 'Total'"),
+        (labelled("y/x") + grid([["Total", *GRID.sum(axis=0)]]), {}, "holds 'Total'. Remove"),
         (labelled("x"), {}, "x is taken to run down the side"),
         (labelled(""), {"extent": [[0, 2], [0, 1]]}, "Leave extent out"),
         (labelled("", ",", range(6), range(5)), {}, "give its extent"),
@@ -363,6 +373,12 @@ def test_las_without_its_noise(read, tmp_path, name):
         assert read(None, name).max() < 9
     with pytest.raises(fo.InputError, match=r"cut off|cannot be read"):
         read((tmp_path / name).read_bytes()[:-60], name)
+
+
+def test_a_surfer_grid_whose_rows_are_wrapped(read):
+    pytest.importorskip("rasterio")
+    rows = grid(GRID.reshape(-1, 3), " ").replace("0.75", "1.70141e+38", 1)
+    assert_is_plane(read("DSAA\n6 5\n0 1\n0 1\n0.4 1.2\n" + rows, "a.grd"))
 
 
 def test_geotiff(read, tmp_path):

@@ -9,13 +9,14 @@ import numpy as np
 from ..._basics.errors import InputError, suggestion
 from ..._basics.text import quoted
 from ..._mesh import Domain
-from .doubts import counts_up, looks_like_points, warn
+from .cells import ABSENT
+from .doubts import counts_up, looks_like_labels, looks_like_points, warn
 from .layout import axis_of
 from .table import Table
 
 Choice: TypeAlias = tuple[dict[int, int], int]  # the column of each axis, and that of the value
 
-_INDEX = re.compile(r"|#|i|n|no\.?|nr\.?|id|idx|index|row|(?:point|pt)[ _]?(?:id|no\.?|number)?|unnamed: 0")
+_INDEX = re.compile(r"|#|i|n|no\.?|nr\.?|f?id|idx|index|row|(?:point|pt)[ _]?(?:id|no\.?|number)?|unnamed: 0")
 # What scanners write beside each point.
 _ATTRIBUTE = re.compile(
     r"[rgba]f?|red|green|blue|alpha|rgba?|n[xyz]|normals?[ _:]?[xyz012]|intensity|reflectance"
@@ -69,6 +70,11 @@ def _by_header(table: Table, column: str | None, dim: int, name: str) -> Choice:
         return dict(enumerate(c for c in range(width) if c != value)), value
     if len(axes) < dim or len(dict(named)) < len(named):
         grid = not header and not looks_like_points(table.values.T)
+        if not header and looks_like_labels(table.values) and looks_like_labels(table.values.T):
+            raise InputError(
+                f"{path} has {width} columns. If its first row and column are the coordinates of a grid,"
+                f" empty the cell in the corner. Else give its extent, or columns. {_shown(table)}"
+            )
         raise InputError(
             f"{path} has {width} columns, and needs one each for {order}. {advice(table, dim)}"
             + " If it is a height map, give its extent." * grid
@@ -102,7 +108,7 @@ def advice(table: Table, dim: int) -> str:
     """Show the table, and the key that settles its columns, with the likeliest choice."""
     header, values = table.header or (), table.values
     free = [c for c in range(len(values)) if np.isfinite(values[c]).any()]
-    if len(free) > dim + 1 and counts_up(values[free[0]], gaps=True):
+    while len(free) > dim + 1 and counts_up(values[free[0]], gaps=True):
         del free[0]
     guess = []
     for pattern in [*_LIKELY[:dim], _LIKELY[2]][: len(free)]:
@@ -116,7 +122,7 @@ def advice(table: Table, dim: int) -> str:
 
 def _shown(table: Table) -> str:
     def listed(words: Any) -> str:
-        return ", ".join(map(quoted, words[:12])) + ", …" * (len(words) > 12)
+        return ", ".join(quoted(word.replace(ABSENT, "")) for word in words[:12]) + ", …" * (len(words) > 12)
 
     has = f"Its columns are {listed(table.header)}" if table.header else "It has no header"
     return has + (f", and its first row is {listed(table.first.cells)}." if table.first else ".")

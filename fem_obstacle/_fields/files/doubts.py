@@ -13,7 +13,8 @@ from ..._basics.text import quoted
 
 # What instruments and GIS programs write for no value: a row of nines, or the end of a number type's range.
 _NINES = [sign * (10**digits - rest) for sign in (-1, 1) for digits in range(3, 9) for rest in (1, 0.1, 0.01)]
-_NO_DATA = np.array([*_NINES, -999.25, -8888, -32768, -32767, 32767, 65535, -(2**31), 2**31 - 1])
+_NINES += [-99, -99.9, -99.99, *np.outer([-1, 1], [99.999, 99.9999, 999.999, 999.9999, 9999.999]).flat]
+_NO_DATA = np.array([*_NINES, -32.768, -999.25, -8888, -32768, -32767, 32767, 65535, -(2**31), 2**31 - 1])
 _HUGE = 1e20
 _NEIGHBOURS = 12  # two rings around a sample, to tell a slope from a bend
 _NO_RETURN = "0 0 0"
@@ -122,6 +123,12 @@ def looks_like_points(rows: Floats) -> bool:
         return False
     rows = np.nan_to_num(rows[:: 1 + len(rows) // 1000]).clip(-_HUGE, _HUGE)
     return bool(np.median(abs(np.diff(rows, 2, axis=1)), axis=0).max() > 0.2 * np.ptp(rows))
+
+
+def looks_like_settings(rows: Floats) -> bool:
+    """Whether the first row of a grid varies far more than all the others together."""
+    first, rest = (part[np.isfinite(part) & ~looks_missing(part)] for part in (rows[0], rows[1:]))
+    return bool(len(rows) > 3 and first.size and rest.size and np.ptp(first) > 5 * np.ptp(rest) > 0)
 
 
 def looks_like_labels(lines: Floats) -> bool:

@@ -1,4 +1,4 @@
-"""Height maps with coordinates of their own: GeoTIFF, which GDAL reads, and NetCDF.
+"""Height maps with coordinates of their own: those that GDAL reads, and NetCDF.
 
 Each reader also returns whether the coordinates are degrees.
 """
@@ -25,6 +25,17 @@ _AXIS_NAMES = (
     r"z|depth|lev|height",
 )
 
+_RASTERS = {  # GDAL's drivers, with what users call the format and how it begins
+    "GTiff": ("a GeoTIFF", rb"II[*+]\0|MM\0[*+]"),
+    "GSAG": ("a Surfer grid", rb"DSAA\s"),
+    "GSBG": ("a Surfer grid", rb"DSBB"),
+    "GS7BG": ("a Surfer grid", rb"DSRB"),
+}
+
+
+def raster_driver(data: bytes) -> str | None:
+    return next((driver for driver, (_, mark) in _RASTERS.items() if re.match(mark, data)), None)
+
 
 def image_error(path: Path) -> InputError:
     return InputError(
@@ -41,13 +52,13 @@ def _plain(values: Any, missing: Missing) -> Floats:
     return np.where(absent | is_missing(stored, missing), np.nan, stored.astype(float))
 
 
-def read_geotiff(path: Path, keys: Mapping[str, Any]) -> tuple[HeightMap, bool]:
-    with read_as("a GeoTIFF", path, "rasterio"), warnings.catch_warnings():
+def read_raster(path: Path, driver: str, keys: Mapping[str, Any]) -> tuple[HeightMap, bool]:
+    with read_as(_RASTERS[driver][0], path, "rasterio"), warnings.catch_warnings():
         import rasterio
 
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         # By its path, since a world file beside it may hold the coordinates.
-        with rasterio.open(path.absolute(), driver="GTiff") as file:
+        with rasterio.open(path.absolute(), driver=driver) as file:
             place, kinds = file.transform, {kind.name for kind in file.colorinterp}
             if place.is_identity or ("red" in kinds and "variable" not in keys) or "palette" in kinds:
                 raise image_error(path)

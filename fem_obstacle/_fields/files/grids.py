@@ -12,7 +12,7 @@ from ..._basics.errors import InputError
 from ..._basics.text import plain_text, quoted
 from .cells import Missing, is_missing, number_of, numbers_of
 from .columns import advice
-from .doubts import counts_up, looks_like_labels, looks_like_points, warn
+from .doubts import counts_up, looks_like_labels, looks_like_points, looks_like_settings, warn
 from .heights import Extent, HeightMap, on_extent
 from .layout import CORNER
 from .limits import check_count
@@ -84,6 +84,9 @@ def heights_of_table(table: Table, extent: Extent | None, missing: Missing, name
             f"the first {what} of {path} counts upwards or downwards. If it holds no heights,"
             f" {remedies[what]}.",
         )
+    elif table.first and looks_like_settings(heights):
+        line = table.first.line
+        warn(name, f"line {line} of {path} is unlike the others. If it holds no heights, add skip = {line}.")
     return _warn_of_points(on_extent(table.path, heights, extent), name)
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..._basics.errors import InputError
 from ..._basics.text import quoted
-from .cells import Missing, Row, is_number, number_of
+from .cells import Missing, Row, is_number, number_of, numbers_of
+from .doubts import counts_up
 
 TOP = 200  # rows, in which the layout is found
 CORNER = re.compile(r"(?i)(?<![a-z])[xy](?![a-z])")  # the axes that the corner of a labelled grid names
@@ -142,6 +143,7 @@ def _labelled(data: list[Row], width: int, hints: Hints) -> Layout | None:
             continue
         side = ["".join(row.cells[lead : lead + 1]) for row in data[index + 1 :]]
         sure = len(cells) >= width and (CORNER.search(corner) if corner else count > 2)
+        sure = sure or (count > 2 and all(counts_up(numbers_of(one, None)) for one in (labels, side)))
         if (sure or (len(side) <= 2 * count and not hints.grid)) and _ordered(labels) and _ordered(side):
             header = (*[""] * lead, corner, *labels)
             return Layout(line + hints.samples, width, header, labelled=not hints.samples)

@@ -14,7 +14,7 @@ from ..._basics.text import quoted
 from ..._mesh import Domain
 from ..rules import BOUNDS, FLAG, Faults, Number, Rule, one_of, whole
 from .doubts import warn, warn_of_degrees
-from .gis import image_error, read_geotiff, read_netcdf
+from .gis import image_error, raster_driver, read_netcdf, read_raster
 from .grids import heights_of_table, is_esri, read_esri, read_npy
 from .heights import HeightMap, from_heights
 from .layout import Hints
@@ -58,7 +58,7 @@ FILE_KEYS = ("file", *_RULES)
 
 _IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".webp", ".pgm", ".exr")
 _IMAGE_MARKS = (b"\x89PNG", b"\xff\xd8\xff", b"GIF8")
-_TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_PTX_HEADER = 10  # lines, of which the last four may pass for points
 _NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 
@@ -90,11 +90,11 @@ def _content(path: Path, keys: Mapping[str, Any], name: str) -> tuple[Measuremen
             raise InputError(f"{key} does not apply to {quoted(path)}, which is {what}. Leave it out.")
 
     data, suffix = unpacked(path), Path(path.name.lower().removesuffix(".gz")).suffix
-    if data.startswith(_TIFF_MARKS):
-        takes("a TIFF file", "variable")
+    if driver := raster_driver(data):
+        takes("a grid with its own coordinates" if driver != "GTiff" else "a TIFF file", "variable")
         if path.suffix.lower() == ".gz":
-            raise InputError(f"{quoted(path)} is a gzipped TIFF file. Unpack it first.")
-        return read_geotiff(path, keys)
+            raise InputError(f"{quoted(path)} is a gzipped grid. Unpack it first.")
+        return read_raster(path, driver, keys)
     if suffix in _IMAGE_SUFFIXES or data.startswith(_IMAGE_MARKS):
         raise image_error(path)
     if data.startswith(_NETCDF_MARKS):
@@ -123,6 +123,13 @@ def _content(path: Path, keys: Mapping[str, Any], name: str) -> tuple[Measuremen
         beside = path.with_suffix(".prj")
         return read_esri(path, data, missing), beside.is_file() and unpacked(beside).startswith(b"GEOG")
 
+    if suffix == ".ptx" and keys.get("skip", 0) < _PTX_HEADER:
+        raise InputError(
+            f"{quoted(path)} begins with the scanner's position, which is not applied. For the points as the"
+            f" scanner saw them, add skip = {_PTX_HEADER} and columns = [1, 2, 3]."
+        )
+    if extent and extent[-1][0] < extent[-1][1] and re.match(rb"\s*north:", data):  # as GRASS writes it
+        warn(name, f"the first row of {quoted(path)} lies in the north. Reverse the ends of y in extent.")
     common = ("skip", "decimal", *["sheet"] * workbook)
     takes("a workbook" if workbook else "a table in plain text", *common, "extent", "column", "columns")
     if extent is not None:

@@ -218,6 +218,10 @@ class _Columns:
         if is_number(cell) and not np.isinf(numbers_of([cell], None)[0]):
             return f"{place} holds {quoted(cell)}, and the decimal mark is {self._mark!r}. Use one mark."
         found = f"holds {quoted(cell)}" if cell else "is empty"
+        if self._layout.labelled and not (column and is_data(row)):
+            return (
+                f"{place} {found}. Remove the rows and columns that are no part of the grid, such as totals."
+            )
         mark = "nan" if cell.casefold() in missing_words("nan") else quoted(cell)
         title = f" If the line is part of a title, add skip = {row.line}." * (row.line == self._layout.first)
         remove = ", or remove the row" if self._layout.labelled or not self._grid else ""
