@@ -34,7 +34,8 @@ def attempt(kind: ModuleType, trial: Trial) -> tuple[fo.Solution | None, list[st
         signal.setitimer(signal.ITIMER_PROF, CPU_LIMIT)
         try:
             start = None if trial.first is None else fo.solve(trial.first, trial.method)
-            solution = fo.solve(trial.problem, trial.method, start=start)
+            own = getattr(kind, "solve", None)
+            solution = own(trial) if own else fo.solve(trial.problem, trial.method, start=start)
         except fo.NotConverged as failure:
             return failure.solution, [f"{failure.solution.stop_reason} ({failure.solution.residual:.1e})"]
         except Exception as error:

@@ -1,7 +1,5 @@
 """`solve_bounded` and `BoundedSolver`: the checks, the stopping rule and the result."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import islice
 from numbers import Integral, Real

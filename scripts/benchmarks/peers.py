@@ -24,11 +24,15 @@ def by_ipopt(make: Callable[[], Any], repeats: int) -> Measured:
     return Measured(*min(ipopt_control.solve(control) for _ in range(repeats)))
 
 
-def by_petsc(n: int) -> Measured:
+def with_petsc() -> dict[str, str]:
+    """The environment in which the system's Python finds PETSc."""
     homes = [os.environ.get("PETSC_DIR"), *sorted(Path("/usr/lib/petscdir").glob("*/*-real")), ""]
-    environment = os.environ | {"PETSC_DIR": str(next(home for home in homes if home is not None))}
+    return os.environ | {"PETSC_DIR": str(next(home for home in homes if home is not None))}
+
+
+def by_petsc(n: int) -> Measured:
     command = ["/usr/bin/python3", str(Path(__file__).parents[1] / "peers" / "petsc_ball.py"), str(n)]
-    runs = [subprocess.run(command, env=environment, capture_output=True, text=True) for _ in range(3)]
+    runs = [subprocess.run(command, env=with_petsc(), capture_output=True, text=True) for _ in range(3)]
     if "ModuleNotFoundError" in runs[0].stderr:
         raise ImportError("the system's Python lacks petsc4py or SciPy")
     if runs[0].returncode:

@@ -5,6 +5,7 @@ A module gives two functions, and may give `SEEDS`, the number of problems in a 
     draw(seed) -> Trial                     the problem, which depends on its seed alone
     faults(trial, solution) -> list[str]    what is wrong with a solution that is said to have converged
 
+If its problems are not for `fo.solve`, it also gives `solve(trial)`.
 The modules with a leading underscore are shared, and are no kinds. `plain` shows how to use them.
 
 - `_drawing` has `Dice`, `Trial`, and the random grids, equations, boundaries, targets and weights.
