@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -142,6 +143,16 @@ print(solution.converged, "numba" in sys.modules)
 
 def test_a_small_problem_does_not_load_numba():
     assert run_python(SOLVE.format(n=50)).stdout.split() == ["True", "False"]
+
+
+def test_the_command_loads_only_what_the_readmes_example_needs(tmp_path):
+    arguments = ["solve", str(Path(__file__).parents[2] / "examples" / "wave.toml"), "--out", str(tmp_path)]
+    code = (
+        f"import sys, fem_obstacle._cli as c; c.app({arguments}, standalone_mode=False); print(*sys.modules)"
+    )
+    loaded = set(run_python(code).stdout.split())
+    assert (tmp_path / "summary.json").exists()
+    assert not loaded & {"numba", "pyamg", "matplotlib", "meshio", "h5py", "loky", "scipy.optimize"}
 
 
 def test_only_a_run_that_compiles_says_so(tmp_path):

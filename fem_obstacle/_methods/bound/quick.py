@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from ..._basics.arrays import Floats
 from ..._linalg import solve_bounded
@@ -53,6 +52,8 @@ class _Search:
 
     def two_sides(self) -> float:
         """The bound is concave in the two weights: search them together, then their ratio."""
+        from scipy.optimize import minimize_scalar  # slow to load, and most solves seek no bound
+
         top = 2 / self._control.stiffest
         options = {"xatol": (2e-3 if self._control.hierarchy.direct else 3e-2) * top}
         g = minimize_scalar(lambda g: -self._relaxed(g, g), bounds=(0, top), options=options).x
