@@ -3,11 +3,13 @@
 import numpy as np
 
 from .._basics.arrays import Floats
+from .._methods.design.system import Design
 from .._methods.regularisers import H1, H2, Laplacian, Regulariser
 from .._methods.system import Control
-from .._problem import ControlProblem
-from .assembled import Assembled
+from .._problem import ControlProblem, Load
+from .assembled import Assembled, Terms
 from .coefficients import check_range
+from .limits import check_bending, limits_at_unknowns
 from .misfit import misfit
 from .unknowns import Discretisation, Elimination, check_held
 
@@ -22,22 +24,31 @@ def discretise_optimal(problem: ControlProblem, whole: Assembled) -> Discretisat
     unknowns, equation = reduced.unknowns, reduced.equation
     L = equation["K"] if whole.L is whole.K else unknowns.matrix(whole.L)
     laplacian = Laplacian(L, unknowns.matrix(whole.M), equation["W"], equation["dim"], reduced.hierarchy)
-    lift, terms = _lift(reduced, laplacian), whole.loads[0]
-    Q, b, c0 = misfit(reduced, terms, laplacian.M, lift)
-    control = Control(
-        F=unknowns.moments(terms.F - whole.K @ lift if np.ndim(lift) else terms.F),
-        Q=Q,
-        b=b,
-        c0=c0,
-        R=_REGULARISERS[problem.regularization](laplacian),
-        nu=problem.nu,
-        sides=problem.sides,
-        softest=whole.diffusion.smallest,
-        stiffest=whole.diffusion.largest,
-        has_reaction=whole.sprung is not None,
-        **equation,
-    )
-    return reduced.with_system(control, lift)
+    lift, R = _lift(reduced, laplacian), _REGULARISERS[problem.regularization](laplacian)
+
+    def under(load: Load, terms: Terms) -> Control:
+        table = load.weight.name.rpartition(".")[0] if load.weight else "control"
+        Q, b, c0 = misfit(reduced, terms, laplacian.M, lift, table)
+        return Control(
+            F=unknowns.moments(terms.F - whole.K @ lift if np.ndim(lift) else terms.F),
+            Q=Q,
+            b=b,
+            c0=c0,
+            R=R,
+            nu=problem.nu,
+            sides=problem.sides,
+            softest=whole.diffusion.smallest,
+            stiffest=whole.diffusion.largest,
+            has_reaction=whole.sprung is not None,
+            **equation,
+        )
+
+    loads = list(map(under, problem._loads, whole.loads))
+    if not (problem.loads or problem.lower or problem.upper or problem.max_bending):
+        return reduced.with_system(loads[0], lift)
+    design = Design.stating(loads, limits_at_unknowns(problem, reduced, lift))
+    check_bending(design, reduced)
+    return reduced.with_system(design, lift)
 
 
 def _lift(reduced: Elimination, laplacian: Laplacian) -> Floats | float:

@@ -1,7 +1,7 @@
 """Optimal obstacles."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -13,6 +13,7 @@ from .._fields.rules import POSITIVE, Faults, one_of
 from .arguments import OF_A_TARGET, OF_ANY, limits
 from .base import Load, Problem
 from .forms import Argument, key_of, named_tables, one_field, optional
+from .settings import Adapt, AsPrinted, Exact, Method
 
 LOAD_KEYS = ("source", "target", "weight")
 _LOAD_NAME = re.compile(r"(?!force(_|$))\w[\w -]{0,59}", re.IGNORECASE)
@@ -110,6 +111,24 @@ class ControlProblem(Problem):
                     " the two."
                 )
         return sound
+
+    @classmethod
+    def _refusals(cls, arguments: Mapping[str, Any], method: Method, adapt: Adapt | None) -> Iterator[str]:
+        stated = [
+            cls._STATED[name].key
+            for name in ("lower", "upper", "max_bending", "loads")
+            if arguments.get(name)
+        ]
+        if stated and isinstance(method, AsPrinted):
+            yield f'{", ".join(stated)}: the printed loop knows no limits and one load only. Use "exact".'
+        elif "control.max_bending" in stated and not isinstance(method, Exact):
+            yield 'control.max_bending: "gauss-seidel" takes only min, max and where. Use "exact".'
+        for side in ("lower", "upper") if getattr(method, "bound", False) else ():
+            if "where" in (arguments.get(side) or ()):
+                yield (
+                    f"solver.bound: no proof covers an obstacle that control.{side}.where confines. Leave one"
+                    " of the two out; solver.starts tries other starts."
+                )
 
     @property
     def _loads(self) -> tuple[Load, ...]:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from .._linalg import Singular, SolveFailed
@@ -15,6 +16,8 @@ from .._methods.bound import (
     searched,
     tight_bound,
 )
+from .._methods.design.loop import DesignLoop
+from .._methods.design.system import Design
 from .._methods.inequality import exact_state
 from .._methods.system import Control, Point
 
@@ -68,6 +71,9 @@ class Evidence:
             self._feasible = _is_feasible(control, self.best)
             if self.best.cost == 0:
                 self._bound = 0.0
+            elif isinstance(control, Design):
+                self._bound = self._bound_of_loads(job, control)
+                return
             elif quick_bound_holds(control):
                 _log.info("bound: trying the quick one")
                 self._bound = quick_bound(control, self.best.outcome.point)
@@ -85,6 +91,22 @@ class Evidence:
             self._solve_again(job, lambda: rounded(control, start), noise)
         if not self._within(_WIDE) and control.size <= SEARCH_LIMIT:
             self._solve_again(job, lambda: searched(control, start), noise)
+
+    def _bound_of_loads(self, job: Job[Any], design: Design) -> float | None:
+        """No load is served more cheaply than alone, without limits and with its share of ν."""
+        assert isinstance(job.loop, DesignLoop)
+        total = 0.0
+        for load in design.loads:
+            alone = replace(load, nu=load.nu / len(design.loads))
+            own = Job(job.loop.plain, alone, job.loop.plain.default_tol(alone), job.max_iterations)
+            evidence = Evidence(Attempts(own).make(None, 1, lambda iteration: None, None), [])
+            evidence.seek_bound(own)
+            self.notes += [note for note in evidence.notes if note not in self.notes]
+            if evidence._bound is None:
+                return None
+            total += evidence._bound
+        self.notes.append("The bound is that of each load alone and without limits, so the gap may be wide.")
+        return total
 
     def _within(self, gap: float) -> bool:
         return self._feasible and self._bound is not None and self._bound >= (1 - gap) * self.best.cost
@@ -108,6 +130,8 @@ def bound_and_gap(bound: float, cost: float) -> dict[str, Any]:
 
 def _is_feasible(control: Control, attempt: Attempt) -> bool:
     """Whether the attempt's cost is that of its obstacles, with the state that they really give."""
+    if isinstance(control, Design):
+        return True  # its outcome is made so, and within the limits
     state, lower, upper = attempt.outcome.point
     floor, ceiling = control.walls(lower, upper)
     if not (floor <= ceiling).all():

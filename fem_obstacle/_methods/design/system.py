@@ -14,8 +14,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._basics.arrays import Floats, Indices, Mask, Sparse, combination
-from ..inequality import exact_state
+from ..._linalg import solve_bounded
+from ..driver.loop import Step
+from ..inequality import exact_state, touching
+from ..regularisers import H2
 from ..system import Control, Point
+
+_FLAT = 1e-8  # of the bending of limits taken as they are, which may have steps
 
 
 class Limits(NamedTuple):
@@ -35,6 +40,15 @@ class Limits(NamedTuple):
         return clipped
 
 
+class Balanced(NamedTuple):
+    """A point, with the multipliers that belong to it."""
+
+    state: Floats
+    lower: Floats
+    upper: Floats
+    adjoint: Floats  # of the problem that is `normalised`
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Design(Control):
     """J = Σₖ (½yₖᵀQₖyₖ − bₖᵀyₖ + c₀ₖ) + ν/2 (φᵀRφ + ψᵀRψ), for obstacles within the limits.
@@ -44,15 +58,40 @@ class Design(Control):
 
     loads: tuple[Control, ...]  # each as a problem of its own, with the whole ν and without limits
     limits: Limits
+    stated: tuple[tuple[int, Control], ...] = ()  # the loads as the user gave them, each with its row
+
+    @classmethod
+    def stating(cls, loads: Sequence[Control], limits: Limits) -> "Design":
+        """Loads with the same source have the same state, so they share a row."""
+        firsts = [next(i for i, other in enumerate(loads) if np.array_equal(other.F, o.F)) for o in loads]
+        rows = np.unique(firsts, return_inverse=True)[1]
+        stated = tuple(zip(rows.tolist(), loads, strict=True))
+        merged = [_together([load for own, load in stated if own == row]) for row in range(rows.max() + 1)]
+        return replace(cls.of(merged, limits), stated=stated)
 
     @classmethod
     def of(cls, loads: Sequence[Control], limits: Limits) -> "Design":
         """The loads must share all but F, Q, b and c₀."""
-        own: dict[str, Any] = {field.name: getattr(loads[0], field.name) for field in fields(Control)}
-        if len(loads) > 1:
-            own |= {name: sum(getattr(load, name) for load in loads) for name in ("F", "b", "c0")}
-            own |= {"F": own["F"] / len(loads), "Q": combination([(1, load.Q) for load in loads])}
+        whole = _together(loads)
+        own: dict[str, Any] = {field.name: getattr(whole, field.name) for field in fields(Control)}
         return cls(**own, loads=tuple(loads), limits=limits)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it differs from the problem of its first load only by limits that may not bind."""
+        return len(self.loads) == 1 and self.limits.exists.sum() == self.count * self.size
+
+    def admits(self, point: Point) -> bool:
+        """Whether its obstacles keep clear of the limits."""
+        obstacles, (_, least, most, bending) = np.array(point[1:]), self.limits
+        if ((obstacles < least) | (obstacles > most)).any():
+            return False
+        return math.isinf(bending) or max(map(self.bending, obstacles)) <= bending
+
+    def as_step(self, point: Point | Balanced, residual: float) -> Step:
+        state, lower, upper = point[:3]
+        below, above = np.any(touching(state, *self.walls(lower, upper)), axis=1)
+        return Step(point, self.cost(state, lower, upper), residual, 1.0, (below, above))
 
     def walls(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         exists = self.limits.exists
@@ -66,12 +105,41 @@ class Design(Control):
         w = self.laplacian(obstacle)
         return math.sqrt(w @ (self.M @ w))
 
+    @cached_property
+    def flattest(self) -> Floats:
+        """The obstacles that bend least within their heights, the upper on or above the lower."""
+        (exists, least, most, _), flat = self.limits, np.zeros((2, self.size))
+        both = exists.all(axis=0)
+        for side in range(2):
+            lo = np.maximum(least[side], np.where(both & (side == 1), flat[0], -np.inf))
+            hi = np.minimum(most[side], np.where(both, most[1], np.inf))
+            if (lo > 0).any() or (hi < 0).any():
+                solver = H2(self.laplacian).metric(sp.csr_array(self.M.shape), 1.0)
+                flat[side] = solve_bounded(solver, flat[side], lo, hi, flat[side], reduction=_FLAT)
+        return flat
+
     def with_true_states(self, point: Point, tol: float = 1e-10) -> Point:
-        """The obstacles, clipped to their heights, with T(φ, ψ) of each load. `cost(*point)` is then J."""
-        lower, upper = self.limits.clip(np.array(point[1:]))
+        """The obstacles, brought within the limits, with T(φ, ψ) of each load. `cost(*point)` is then J."""
+        obstacles, limit = self.limits.clip(np.array(point[1:])), self.limits.bending
+        if math.isfinite(limit) and (bendings := np.array([*map(self.bending, obstacles)])).max() > limit:
+            # The limits are convex, so the way to the flattest pair stays within them.
+            over = bendings > limit
+            flat = np.array([*map(self.bending, self.flattest[over])])
+            way = ((bendings[over] - limit) / (bendings[over] - flat)).max()
+            obstacles = self.limits.clip(obstacles + min(way, 1.0) * (self.flattest - obstacles))
+        lower, upper = obstacles
         walls = self.walls(lower, upper)
         pairs = zip(self.loads, point.state, strict=True)
         return Point(np.array([exact_state(load, *walls, row, tol) for load, row in pairs]), lower, upper)
+
+    def bridged(self, point: Point) -> Point:
+        """With each obstacle harmonic where it does not exist."""
+        obstacles = np.array(point[1:])
+        for row, exists in zip(obstacles, self.limits.exists, strict=True):
+            if exists.any() and not exists.all():
+                lo, hi = np.where(exists, row, [[-np.inf], [np.inf]])
+                row[:] = solve_bounded(self.laplacian.solver(), 0 * row, lo, hi, row, reduction=_FLAT)
+        return Point(point.state, *obstacles)
 
     def zero(self) -> Point:
         return self.for_each_load(Point.zero(self.size))
@@ -105,11 +173,19 @@ class Design(Control):
         limits = _coarser_limits(self.limits, P, self.hierarchy.peaks())
         return Design.of([first, *map(restricted, self.loads[1:])], limits)
 
-    def prolong(self, point: Point) -> Point:
+    def prolong(self, point: Any) -> Any:
         """It may break the limits a little."""
-        first, lower, upper = super().prolong(point._replace(state=point.state[0]))
-        states = (self._P @ point.state.T).T
-        return Point(np.ascontiguousarray(states + (first - states[0])), lower, upper)
+        first, lower, upper = super().prolong(Point(point.state[0], point.lower, point.upper))
+        states, *duals = (np.apply_along_axis(self._P.dot, -1, one) for one in (point.state, *point[3:]))
+        return type(point)(states + (first - states[0]), lower, upper, *duals)
+
+
+def _together(loads: Sequence[Control]) -> Control:
+    """With the sum of the misfits, and the mean of the sources."""
+    if len(loads) == 1:
+        return loads[0]
+    F, b, c0 = (np.sum([getattr(load, name) for load in loads], axis=0) for name in ("F", "b", "c0"))
+    return replace(loads[0], F=F / len(loads), Q=combination([(1, load.Q) for load in loads]), b=b, c0=c0)
 
 
 def _coarser_limits(limits: Limits, P: Sparse, peaks: Indices) -> Limits:

@@ -9,6 +9,9 @@ from ..system import Control, Equation, Point
 def random_start(control: Equation, seed: int) -> Point:
     """The pinched start, bent and opened by random smooth fields of its own size."""
     assert isinstance(control, Control)
+    if loads := getattr(control, "loads", None):  # several: all begin from the start of one
+        start = random_start(loads[seed % len(loads)], seed)
+        return start._replace(state=np.tile(start.state, (len(loads), 1)))
     rng = np.random.default_rng(seed)
     pinched = control.pinched_start.state
     size = np.sqrt(pinched @ (control.M @ pinched))
