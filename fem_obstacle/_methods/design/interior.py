@@ -10,7 +10,6 @@ from ..._linalg import SolveFailed
 from ..regularisers import H2
 from ..system import Point
 from .programme import Programme
-from .system import Balanced
 
 _INSIDE = 0.1  # the least first slack, in its unit, under a barrier of 1
 _BENDING_PART = 0.1  # of the barrier, for each obstacle
@@ -60,6 +59,7 @@ class Interior:
         self._give[programme.pushes] = 0
         self.s = np.maximum(self._slacks()[0], _INSIDE * math.sqrt(barrier) * self.units)
         self.z = barrier * self.cost * self.parts / self.s
+        self.charges = np.zeros(self.s.size)
         self.missing = 1.0  # the share that is left of the first errors of the equations
         self._shift, self._length = 0.0, 1.0
 
@@ -67,11 +67,7 @@ class Interior:
     def point(self) -> Point:
         return self._programme.point(self.x)
 
-    def balanced(self, point: Point) -> Balanced:
-        """A point near this one, with the multipliers of this."""
-        return Balanced(*point, -(self._programme.adjoint @ self.x).reshape(point.state.shape))
-
-    def step(self, barrier: float | None, charges: Floats, prices: Floats) -> float:
+    def step(self, barrier: float | None, prices: Floats) -> float:
         """For J + charges · slacks + prices · gaps · pushes. Without a `barrier`, Mehrotra's rule sets it.
 
         Returns how far it was from the minimiser: the mean change of the slacks, each against its size.
@@ -79,7 +75,7 @@ class Interior:
         programme, design, s, z = self._programme, self._programme.design, self.s, self.z
         C, linear, gaps, pushes = programme.C, programme.nodes.size, programme.gaps, programme.pushes
         slacks, bent, border = self._slacks()
-        soft, smooth, charges = s + self._give * z, design.nu * design.R.mixed, charges.copy()
+        soft, smooth, charges = s + self._give * z, design.nu * design.R.mixed, self.charges.copy()
         charges[gaps] += prices * slacks[pushes]
         charges[pushes] += prices * slacks[gaps] + _DAMPING * (s @ z) * (self.parts / self.units)[pushes]
         descent = programme.right - programme.H @ self.x - smooth * bent.sum(axis=0) - charges[:linear] @ C

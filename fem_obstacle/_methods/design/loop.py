@@ -1,5 +1,6 @@
 """`exact` within limits and for several loads."""
 
+import math
 from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any, cast
@@ -10,13 +11,16 @@ from ..driver.loop import Iterate, Loop, Outcome, Stage, Step, Steps
 from ..exact.sweeps import ExactLoop
 from ..inequality import contact_force
 from ..system import Point
-from .patterns import NEARBY, Search, descend, follow, search
+from .patterns import NEARBY, descend, follow, search
 from .programme import Programme
-from .system import Balanced, Design
+from .sweeps import sweep_down
+from .system import Balanced, Design, Search
 
-_TOL = 1e-3  # the error of the cost is of the order of its square
+_FACTORISED, _SWEPT = 1e-3, 5e-3  # tolerances; the error of the cost is of the order of their squares
 _COARSEST = {1: 130, 2: 300, 3: 130}  # unknowns, by dimension, on which several paths are cheap
-_ENOUGH = 1e-7  # the accuracy of the adjoint
+# Cuts up to which interior points finish the work of the sweeps: always, and where those do not settle.
+_NARROW, _WIDEST = 250, 800
+_PATIENCE = 160  # sweeps
 
 
 @dataclass(frozen=True)
@@ -24,13 +28,13 @@ class DesignLoop(Loop[Design]):
     plain: ExactLoop  # for one load, for as long as no limit binds
 
     def default_tol(self, system: Design) -> float:
-        return _TOL
+        return _FACTORISED if _cut(system) <= _NARROW else _SWEPT
 
     def coarsest(self, system: Design) -> float:
         return self.plain.coarsest(system) if system.is_plain else _COARSEST[system.dim]
 
     def level_tol(self, tol: float, coarsest: bool) -> float:
-        return max(tol, _TOL)
+        return max(tol, _SWEPT)
 
     def rivals(self, system: Design, start: Iterate | None) -> list[Iterate]:
         return [system.pinched_start] + ([] if start is None else [start])
@@ -41,14 +45,14 @@ class DesignLoop(Loop[Design]):
             reason = yield from self._unlimited(system, stage)
             if reason is not None:
                 return reason
-        settling = _settle(cast(Design, system.normalised), stage)
+        settling = _settle(cast(Design, system.normalised), start, stage.tol, stage.last)
         try:
             while True:  # only the last step is known to have the true states
                 step = next(settling)
                 yield step._replace(residual=max(step.residual, 2 * stage.tol))
         except StopIteration as stop:
             point, residual = stop.value
-        yield system.as_step(point, residual)
+        yield system.as_step(point, min(residual, 1.0))
         return ""
 
     def _unlimited(self, design: Design, stage: Stage) -> Generator[Step, None, str | None]:
@@ -71,10 +75,7 @@ class DesignLoop(Loop[Design]):
         if isinstance(point, Balanced):
             adjoint = point.adjoint / system.softest
         else:
-            pull = system.nu * system.regularise(lower + upper) / len(pairs)
-            adjoint = np.array(
-                [system.stiffness().solve(o.Q @ y - o.b + pull, tol=_ENOUGH) for o, y in pairs]
-            )
+            adjoint = system.balanced(feasible, system.touching(feasible)).adjoint
         tracking, roughness = system.tracking(state), system.roughness(lower, upper)
         return Outcome(
             point=feasible,
@@ -84,12 +85,46 @@ class DesignLoop(Loop[Design]):
         )
 
 
-def _settle(design: Design, stage: Stage) -> Search:
-    start = design.pinched_start if stage.start is None else Point(*stage.start[:3])
+def _cut(design: Design) -> float:
+    """The unknowns of the `Programme` in a cut through the mesh. Its factors cost their cube."""
+    mixed = design.R.mixed or design.limits.bending < math.inf
+    return design.size / design.nodes_across * (2 * len(design.loads) + design.count * (1 + mixed))
+
+
+def _settle(design: Design, start: Iterate | None, tol: float, last: bool) -> Search:
+    small = design.size <= _COARSEST[design.dim] or not design.has_coarser
+    if start is None and not small:  # the plain loop needed no coarser levels
+        start = design.prolong(_ended(_settle(design.coarser(), None, max(tol, _SWEPT), last=False))[0])
+    point = design.pinched_start if start is None else Point(*start[:3])
+    rivals = [design.with_true_states(point)] if last or small else []
+    if not (small or design.dim == 1):
+        cut = _cut(design) if last else math.inf
+        loose, patience = (
+            max(tol, _SWEPT * (cut <= _NARROW)),
+            math.inf if last and cut > _WIDEST else _PATIENCE,
+        )
+        if not isinstance(start, Balanced):
+            start = design.balanced(
+                point, design.touching(point) | design.touching(design.with_true_states(point))
+            )
+        found, residual = yield from sweep_down(design, start, loose, patience)
+        if last and residual <= loose and design.cost(*found[:3]) > design.cost(*rivals[0]) * (1 + loose**2):
+            # With the pattern of its true states, the start itself is among the points that compete.
+            start = start._replace(closed=design.touching(rivals[0]) - 0.5)
+            found, residual = yield from sweep_down(design, start, loose, patience)
+        rivals.append(point := Point(*found[:3]))
+        if not last or (residual <= loose and cut > _NARROW):
+            return Balanced(*design.cheapest(rivals), *found[3:]), residual
     programme = Programme(design)
-    if stage.start is None:
-        point = yield from search(programme, start)
-    else:
-        point = yield from follow(programme, start, NEARBY)
-    point = min(point, design.with_true_states(start), key=lambda one: design.cost(*one))
-    return (yield from descend(programme, point, stage.tol))
+    rivals.append(
+        (yield from search(programme, point) if start is None else follow(programme, point, NEARBY))
+    )
+    return (yield from descend(programme, design.cheapest(rivals), tol))
+
+
+def _ended(steps: Search) -> tuple[Balanced, float]:
+    try:
+        while True:
+            next(steps)
+    except StopIteration as stop:
+        return cast(tuple[Balanced, float], stop.value)

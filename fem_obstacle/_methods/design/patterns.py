@@ -18,7 +18,7 @@ from ..driver.loop import Step
 from ..system import Point
 from .interior import Interior
 from .programme import Programme
-from .system import Balanced
+from .system import Search
 
 
 class Path(NamedTuple):
@@ -30,7 +30,7 @@ NEARBY = Path(3, 0.03)
 _FROM_AFAR = (Path(3, 0.3), Path(1, 1))
 # From the best point so far. Several loads have many local optima, and no one path is the best.
 _HOPS = (Path(1, 0.03), Path(3, 0.3), Path(1, 0.3), Path(3, 0.003), NEARBY, Path(1, 0.003), Path(10, 0.3))
-_MOST_PATHS, _MOST_WORK = 14, 3e9  # the latter in operations for one step of each
+_MOST_PATHS, _MOST_WORK = 14, 4e8  # the latter in operations for one step of each
 _SAME = 2e-3  # costs that differ by less are of one optimum
 
 _STEPS, _STAY = 50, 6  # on a path, and with one barrier
@@ -43,8 +43,6 @@ _LIGHTEST = 0.1  # of the mean load; a lighter one has dearer products, down to 
 _HELD = 1e5  # the charge that keeps a slack at zero, in J over its unit
 _BARRIERS, _CONVEX_STEPS = (0.1, 10.0), 60  # the second one is for a second try
 _MISLED = 1e-3  # a pattern's optimum that costs so much more than it should was not found
-
-Search = Generator[Step, None, tuple[Balanced, float]]
 
 
 def search(programme: Programme, start: Point) -> Generator[Step, None, Point]:
@@ -80,7 +78,7 @@ def follow(programme: Programme, start: Point, path: Path) -> Generator[Step, No
     prices = path.price * method.cost * parts / (sizes * method.units[gaps] * method.units[pushes])
     with suppress(Singular, SolveFailed):  # any point will do for the descent
         for _ in range(_STEPS):
-            distance, stay = method.step(barrier, np.zeros(method.s.size), prices), stay + 1
+            distance, stay = method.step(barrier, prices), stay + 1
             products = prices * method.s[gaps] * method.s[pushes] / method.cost
             yield design.as_step(method.point, math.sqrt(error := max(barrier, products.sum())))
             if distance > 1 and stay < _STAY:
@@ -114,7 +112,7 @@ def descend(programme: Programme, point: Point, tol: float) -> Search:
             break
         closed = following
         yield design.as_step(point, residual)
-    return method.balanced(point), residual
+    return programme.balanced(point, method.x, method.z - method.charges, closed), residual
 
 
 def _pattern(programme: Programme, point: Point) -> Mask:
@@ -130,12 +128,12 @@ def _optimum(programme: Programme, start: Point, closed: Mask, tol: float) -> tu
         method = Interior(programme, start, barrier)
         held = np.zeros(method.s.size, dtype=bool)
         held[gaps], held[pushes] = closed, ~closed
-        charges = _HELD * held * method.cost / method.units
+        method.charges = charges = _HELD * held * method.cost / method.units
         method.s *= method.z / (method.z + charges)
         method.z += charges
         with suppress(Singular, SolveFailed):
             for _ in range(_CONVEX_STEPS):
-                method.step(None, charges, np.zeros(closed.size))
+                method.step(None, np.zeros(closed.size))
                 if max(float(method.s @ method.z) / method.cost, method.missing) < tol:
                     # Where both of a pair are zero, and the one that is held pulls, the other is held next.
                     resting = method.s * method.cost * method.parts < method.z * method.units**2

@@ -12,11 +12,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import SuperLU, splu
 
-from ..._basics.arrays import Floats, Sparse
+from ..._basics.arrays import Floats, Mask, Sparse
 from ..._linalg import Singular
 from ..bound.elimination import Order
 from ..system import Point
-from .system import Design
+from .system import Balanced, Design
 
 
 class Programme:
@@ -75,6 +75,17 @@ class Programme:
         obstacles = np.zeros((2, self.design.size))
         obstacles[self.sides] = (self.obstacle @ x).reshape(self.sides.size, -1)
         return Point((self.state @ x).reshape(-1, self.design.size), *obstacles)
+
+    def balanced(self, point: Point, x: Floats, z: Floats, closed: Mask) -> Balanced:
+        """A point near x, with the multipliers and the pattern of x."""
+        design, laplace = self.design, self.design.laplacian.solver()
+        pulls, pattern = np.zeros((2, len(design.loads) + 1, 2, design.size))
+        pulls[:-1, design.limits.exists] = z[self.gaps].reshape(len(design.loads), -1)
+        pattern[:-1, design.limits.exists] = closed.reshape(len(design.loads), -1)
+        limits = slice(self.pushes.stop, self.nodes.size)
+        pulls[-1] = self.point(z[limits] @ self.C[limits])[1:]
+        adjoint = -(self.adjoint @ x).reshape(point.state.shape)
+        return Balanced(*point, adjoint, np.apply_along_axis(laplace.solve, -1, pulls), 2 * pattern[:-1] - 1)
 
     def vector(self, point: Point) -> Floats:
         design = self.design

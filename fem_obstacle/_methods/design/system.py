@@ -5,7 +5,7 @@ since the regulariser is charged there; `walls` takes them away where they do no
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -20,6 +20,8 @@ from ..inequality import exact_state, touching
 from ..regularisers import H2
 from ..system import Control, Point
 
+SIGNS = np.array([[1.0], [-1.0]])  # of the push of the lower and of the upper obstacle
+_ENOUGH = 1e-7  # the accuracy of an adjoint
 _FLAT = 1e-8  # of the bending of limits taken as they are, which may have steps
 
 
@@ -47,6 +49,12 @@ class Balanced(NamedTuple):
     lower: Floats
     upper: Floats
     adjoint: Floats  # of the problem that is `normalised`
+    pulls: Floats  # by load and side, L⁻¹ of the multipliers of the gaps; then those of the limits
+    closed: Floats  # by load and side: positive where the gap is held at zero, and not the push
+
+
+# It ends with obstacles that have their true states, and with their residual.
+Search = Generator[Step, None, tuple[Balanced, float]]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -89,9 +97,8 @@ class Design(Control):
         return math.isinf(bending) or max(map(self.bending, obstacles)) <= bending
 
     def as_step(self, point: Point | Balanced, residual: float) -> Step:
-        state, lower, upper = point[:3]
-        below, above = np.any(touching(state, *self.walls(lower, upper)), axis=1)
-        return Step(point, self.cost(state, lower, upper), residual, 1.0, (below, above))
+        below, above = self.touching(Point(*point[:3])).any(axis=0)
+        return Step(point, self.cost(*point[:3]), residual, 1.0, (below, above))
 
     def walls(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         exists = self.limits.exists
@@ -132,6 +139,25 @@ class Design(Control):
         pairs = zip(self.loads, point.state, strict=True)
         return Point(np.array([exact_state(load, *walls, row, tol) for load, row in pairs]), lower, upper)
 
+    def balanced(self, point: Point, closed: Mask) -> Balanced:
+        """With multipliers that hold it in balance, were no limit to bind and the loads to share alike."""
+        count, obstacles = len(self.loads), np.array(point[1:])
+        pulls = np.zeros((count + 1, 2, self.size))
+        pulls[:-1] = (
+            -SIGNS
+            * self.nu
+            / count
+            * (np.array([*map(self.laplacian, obstacles)]) if self.R.mixed else obstacles)
+        )
+        pull, solver = self.L @ (pulls[0, 1] - pulls[0, 0]), self.stiffness()
+        pairs = zip(self.loads, point.state, strict=True)
+        adjoint = np.array([solver.solve(load.Q @ y - load.b + pull, tol=_ENOUGH) for load, y in pairs])
+        return Balanced(*point, adjoint, pulls, np.where(closed, 1.0, -1.0))
+
+    def touching(self, point: Point) -> Mask:
+        """By load, side and node."""
+        return np.stack(touching(point.state, *self.walls(point.lower, point.upper)), axis=1)
+
     def bridged(self, point: Point) -> Point:
         """With each obstacle harmonic where it does not exist."""
         obstacles = np.array(point[1:])
@@ -140,6 +166,9 @@ class Design(Control):
                 lo, hi = np.where(exists, row, [[-np.inf], [np.inf]])
                 row[:] = solve_bounded(self.laplacian.solver(), 0 * row, lo, hi, row, reduction=_FLAT)
         return Point(point.state, *obstacles)
+
+    def cheapest(self, points: Sequence[Point]) -> Point:
+        return min(points, key=lambda point: self.cost(*point))
 
     def zero(self) -> Point:
         return self.for_each_load(Point.zero(self.size))
