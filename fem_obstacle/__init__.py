@@ -10,7 +10,7 @@ if _TYPE_CHECKING:
     from ._case import read_case
     from ._matrices import BoundedSolver, solve_bounded
     from ._mesh import box_mesh, read_mesh
-    from ._problem import ControlProblem, ObstacleProblem, SourceControlProblem
+    from ._problem import ControlProblem, ObstacleProblem, SourceControlProblem, Time
     from ._problem.settings import Adapt, AsPrinted, Exact, GaussSeidel
     from ._run import solve
     from ._solution import Solution, load
@@ -29,6 +29,7 @@ __all__ = [
     "ObstacleProblem",
     "Solution",
     "SourceControlProblem",
+    "Time",
     "__version__",
     "box_mesh",
     "load",
@@ -44,7 +45,7 @@ _HOMES = {
     "_case": ("read_case",),
     "_matrices": ("BoundedSolver", "solve_bounded"),
     "_mesh": ("box_mesh", "read_mesh"),
-    "_problem": ("ControlProblem", "ObstacleProblem", "SourceControlProblem"),
+    "_problem": ("ControlProblem", "ObstacleProblem", "SourceControlProblem", "Time"),
     "_problem.settings": ("Adapt", "AsPrinted", "Exact", "GaussSeidel"),
     "_solution": ("Solution", "load"),
     "_run": ("solve",),

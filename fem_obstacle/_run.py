@@ -20,7 +20,7 @@ def solve(
     *,
     adapt: Adapt | None = None,
     start: Solution | None = None,
-    callback: Callable[[Iteration], object] | None = None,
+    callback: Callable[[Any], object] | None = None,
 ) -> Solution:
     """Find the optimal obstacles of a `ControlProblem`, or the state of an `ObstacleProblem`.
 
@@ -34,7 +34,8 @@ def solve(
     start : Solution, optional
         Go on from this solution, which may belong to another mesh or to other data.
     callback : callable, optional
-        Called after each iteration with its row of the history.
+        Called after each iteration with its row of the history. In time it is called after each step, and the
+        row also has the `state`.
 
     Raises
     ------
@@ -62,6 +63,12 @@ def solve(
     solution = run(
         problem, Exact() if method is None else method, adapt=adapt, start=start, observer=observer
     )
+    if not solution.converged and solution.time is not None:
+        raise NotConverged(
+            f"The run did not reach its end: {solution.stop_reason.rstrip('.')}. All that was done is this error's"
+            " `solution`.",
+            solution,
+        )
     if not solution.converged and adapt is not None:
         raise NotConverged(
             f"Refinement fell short: {solution.stop_reason}. The last step is this error's `solution`.",

@@ -2,6 +2,7 @@
 
 import html
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -17,7 +18,7 @@ from ._answer.record import Result
 from ._basics.signature import plain_signature
 from ._mesh.locating.locate import Locator
 from ._mesh.scikit.to_scikit import as_mesh as as_mesh
-from ._store import read_result, summarize, vtk_grid, write_result
+from ._store import frames_of, read_result, summarize, vtk_grid, write_result
 from ._store.export import export
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ class Solution(Result):
     converged : bool
         False only for the `solution` of an error, or for one that was saved from a run that stopped short.
     history : tuple
-        One record for each iteration.
+        One record for each iteration, or for each step in time.
 
     Every other figure in `summary` is an attribute too.
 
@@ -158,6 +159,21 @@ class Solution(Result):
         [0.25, 0.75]
         """
         return free_boundary(self, obstacle)
+
+    def frames(self) -> Iterator["Solution"]:
+        """For a problem in time, yield the solution at each saved `time`, from the start on.
+
+        They are read from disk one at a time.
+
+        Examples
+        --------
+        >>> import fem_obstacle as fo
+        >>> line, time = fo.box_mesh([[0, 1]], n=9), fo.Time(end=1, steps=100, save=2)
+        >>> solution = fo.solve(fo.ObstacleProblem(line, source=-12, lower="-t", time=time))
+        >>> [(frame.time, frame.at(0.5)) for frame in solution.frames()]
+        [(0.0, 0.0), (0.5, -0.5), (1.0, -1.0)]
+        """
+        return frames_of(self)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write solution.vtu, summary.json and history.csv into a folder, for ParaView and for `load`.

@@ -8,7 +8,7 @@ from .record import Result
 
 # The figures that have a row of their own on the screen, with their digits there.
 DIGITS = {"residual": 3, "cost": 9, "tracking": 9, "regularization": 9, "exact_cost": 9, "penetration": 3}
-DIGITS |= {"energy": 9, "error_estimate": 2, "cost_error": 2}
+DIGITS |= {"energy": 9, "error_estimate": 2, "cost_error": 2, "time": 9, "time_error": 2}
 
 
 def _rounded(value: float, digits: int, direction: str) -> str:
@@ -23,7 +23,7 @@ def figures(result: Result) -> list[tuple[str, str]]:
         ("status", status if result.stop_reason == status else f"{status}: {result.stop_reason}"),
         ("method", result.method),
         ("unknowns", f"{result.unknowns:,}"),
-        ("iterations", str(result.iterations)),
+        ("iterations" if result.time is None else "steps", str(result.iterations)),
     ]
     for name, digits in DIGITS.items():
         if (value := getattr(result, name)) is not None:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import skfem
 
 from .._basics.arrays import Floats, Indices
-from .._basics.iteration import Iteration
 from .._mesh.scikit.space import Space
 from .._version import __version__
 
@@ -64,11 +63,14 @@ class Result:
     error_estimate: float | None = None  # in the energy norm, over the fields' own norm
     cost_error: float | None = None
     refinements: tuple[Mapping[str, Any], ...] | None = None  # unknowns, cost and error_estimate of each step
+    time: float | None = None  # of the fields, for a problem in time
+    time_error: float | None = None  # the estimated error of the state there, from the steps in time
     notes: tuple[str, ...] = ()  # for the user to read, such as why there is no bound
 
     seconds: Mapping[str, float] = field(default_factory=dict)
     case: Mapping[str, Any] = field(default_factory=dict)
-    history: tuple[Iteration, ...] = ()
+    history: tuple[Any, ...] = ()  # each an `Iteration`, or in time a `TimeStep`
+    _frames: Any = None  # in time: where the frames lie on disk
     _release: str = __version__  # for a result that was loaded, the one that wrote it
 
     @property

@@ -12,6 +12,7 @@ from .._fields.rules import Faults, Rule
 from .._problem import KINDS
 from .._problem.forms import Argument
 from .._problem.settings import DAMPED, Adapt
+from .._problem.time import TIME_TABLE
 from . import mesh, solver
 from .document import override
 
@@ -75,6 +76,8 @@ def check_keys(document: Mapping[str, Any], keys: Iterable[str]) -> None:
 def _field_within(argument: Argument, value: Any, faults: Faults) -> str:
     """The key of the one field that a value with a single entry holds. A whole table may be varied too."""
     found = [argument.key]
+    if argument.key == "time":  # of which one key alone is no whole
+        argument = argument._replace(form=TIME_TABLE)
     if isinstance(value, dict) and (argument.key not in OPEN_TABLES or any(value.values())):
         with faults.collect():
             argument.each_field(value, lambda field, key: found.append(key))
@@ -106,5 +109,6 @@ def _shown(key: str) -> str:
 
 def _home(key: str) -> str:
     homes = [name for name, keys in KEYS.items() if key in keys]
+    homes += ["time"] * (key in ("initial", "capacity", "steps", "end"))
     homes += ["boundary.NAME"] * (key in ("flux", "robin"))
     return f" It belongs in {' or '.join(f'[{name}]' for name in homes)}." if homes else ""

@@ -157,7 +157,7 @@ def _checked(
 def _kind(tables: Mapping[str, Any], faults: Faults) -> type[Problem] | None:
     if "source" in tables.get("control", {}):
         return SourceControlProblem
-    if ("control" in tables) != ("obstacles" in tables):
+    if ("control" in tables) != ("obstacles" in tables) or ("time" in tables and "control" not in tables):
         return ControlProblem if "control" in tables else ObstacleProblem
     has = (
         "both. To find a load between given obstacles, add [control.source]"

@@ -1,5 +1,6 @@
 """A solve that shows its progress and keeps its work."""
 
+import shutil
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -8,16 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from .._basics.errors import InputError
-from .._basics.iteration import Iteration
 from .._basics.text import quoted
 from .._case import Case, of_case
+from .._discrete.coefficients import has_drift
 from .._problem import ObstacleProblem
 from .._run import run
-from .._solution import Interrupted, Solution
+from .._solution import Interrupted, Solution, load
 from .._store import Series, write_result
 from .._store.folder import next_aside, remove_result, unused
 from . import terminal
-from .progress import IterationTable
+from .progress import IterationTable, StepBar
 from .signals import stop_was_asked, uninterrupted
 
 CHECKPOINT_SECONDS = 60.0
@@ -28,7 +29,11 @@ class Recorder:
     def __init__(self, case: Case, folder: Path, series: Series | None) -> None:
         self.interrupted = False
         self._case, self._folder, self._series = case, folder, series
-        self._table = IterationTable("energy" if isinstance(case.problem, ObstacleProblem) else "cost")
+        problem, time_span = case.problem, getattr(case.problem, "time", None)
+        energy = None if problem._is_nonlinear or has_drift(problem) else "energy"
+        objective = energy if isinstance(problem, ObstacleProblem) else "cost"
+        self._table = IterationTable(objective) if time_span is None else StepBar(time_span.steps)
+        self._how = {} if time_span is None else {"scratch": folder / ".fem-obstacle-frames"}
         self._saved_at = time.monotonic()
         self._snapshot: Callable[[bool], Solution] | None = None
         self._set_aside: Path | None = None  # where a checkpoint put the folder's earlier result
@@ -44,12 +49,16 @@ class Recorder:
         finally:
             if self._series is not None:
                 self._series.discard()
-        return solution, summary
+            for scratch in self._how.values():
+                shutil.rmtree(scratch, ignore_errors=True)
+        return (load(self._folder) if self._how else solution), summary  # whose frames have moved
 
     def _run(self, start: Solution | None, executor: Executor | None) -> Solution:
         case = self._case
         try:
-            return run(*case, adapt=case.adapt, start=start, observer=self._observe, executor=executor)
+            return run(
+                *case, adapt=case.adapt, start=start, observer=self._observe, executor=executor, **self._how
+            )
         except Interrupted as interruption:
             self.interrupted = True
             return interruption.solution
@@ -60,6 +69,8 @@ class Recorder:
             return self._snapshot(True)
         finally:
             self._snapshot = None  # which holds the matrices
+            if isinstance(self._table, StepBar):
+                self._table.close()
 
     def _finish(self, solution: Solution) -> dict[str, Any]:
         solution = of_case(solution, self._case)
@@ -84,7 +95,7 @@ class Recorder:
                 )
         return summary
 
-    def _observe(self, row: Iteration, snapshot: Callable[[bool], Solution]) -> None:
+    def _observe(self, row: Any, snapshot: Callable[[bool], Solution]) -> None:
         self._snapshot = snapshot
         if self._case.adapt is None or terminal.silent_for() >= _SILENT_SECONDS:
             self._table.show(row)

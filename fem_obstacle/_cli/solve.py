@@ -61,20 +61,21 @@ def solve(
     folder = out or Path(path.stem)
     faults = Faults()
     inputs: Iterable[Path] = ()
+    in_time = False
     with faults.collect():
         overrides = {key: parse_value(value) for key, value in map(parse_setting, settings or ())}
         case = load_case(path, overrides)
-        inputs = case._inputs
+        inputs, in_time = case._inputs, "time" in case._settings
     with faults.collect(), about("--out"):
         if belongs_to_a_sweep(folder):
             raise InputError(f"{quoted(folder)} holds a point of a sweep. Choose another folder.")
         check_result_folder(folder, inputs)
-        frames = Series(folder) if series else None
+        frames = Series(folder) if series or in_time else None
     with faults.collect(), about("--start"):
         earlier = None if start is None else load(start)
     faults.raise_any()
 
-    recorder = Recorder(case, folder, frames)
+    recorder = Recorder(case, folder, None if in_time else frames)  # a result in time brings its own
     with _workers(getattr(case.method, "starts", 1), workers, scheduler, series) as executor:
         solution, summary = recorder.solve(earlier, executor)
     if as_json:
@@ -85,7 +86,7 @@ def solve(
     if plot and not recorder.interrupted and not stop_was_asked():
         plot_saved(solution, folder)
     if not solution.converged:
-        saved = "best iterate" if solution.error_estimate is None else "last solution"
+        saved = "best iterate" if solution.error_estimate is None and not in_time else "last solution"
         reason = solution.stop_reason.rstrip(".")
         terminal.warn(f"not converged: {reason}. The {saved} is saved, and marked as such.")
     elif recorder.interrupted:

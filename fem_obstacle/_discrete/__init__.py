@@ -7,7 +7,7 @@ from .coefficients import check_range
 from .contact import Carrier
 from .differences import assemble_differences
 from .elements import assemble_elements
-from .given import discretise_given, steady_part
+from .given import discretise_given, linear_part
 from .interpolation import interpolate
 from .obstacles import SIGNS
 from .optimal import discretise_optimal
@@ -23,7 +23,7 @@ _KINDS: dict[type[Problem], Any] = {
 
 def discretise(problem: Problem) -> Discretisation[Any]:
     whole = (
-        assemble_differences(problem) if problem.scheme == "fd" else assemble_elements(steady_part(problem))
+        assemble_differences(problem) if problem.scheme == "fd" else assemble_elements(linear_part(problem))
     )
     reduce = next(_KINDS[kind] for kind in type(problem).__mro__ if kind in _KINDS)
     return reduce(problem, whole)

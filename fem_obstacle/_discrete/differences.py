@@ -63,6 +63,15 @@ def beyond_stencils(problem: Problem) -> tuple[str, str, str] | None:
     return None
 
 
+def refuse_beyond_stencils(problem: Problem) -> None:
+    if lacking := beyond_stencils(problem):
+        key, what, remedy = lacking
+        raise InputError(
+            f'{key}: finite differences (scheme = "fd") cannot express {what}. '
+            f'{remedy}, or use scheme = "fe".'
+        )
+
+
 def grid_of(problem: Problem) -> Domain:
     """The problem's box, or a grid of `n` interior points a side on the box around its geometry."""
     geometry = problem._space.domain
@@ -74,12 +83,7 @@ def grid_of(problem: Problem) -> Domain:
 
 def assemble_differences(problem: Problem) -> Assembled:
     geometry = problem._space.domain
-    if lacking := beyond_stencils(problem):
-        key, what, remedy = lacking
-        raise InputError(
-            f'{key}: finite differences (scheme = "fd") cannot express {what}. '
-            f'{remedy}, or use scheme = "fe".'
-        )
+    refuse_beyond_stencils(problem)
     box = grid_of(problem)
     assert box.grid is not None
     spacing, shape = box.grid.spacing, box.grid.shape

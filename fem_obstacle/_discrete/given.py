@@ -6,9 +6,10 @@ from typing import TypeVar
 import numpy as np
 import scipy.sparse as sp
 
-from .._basics.arrays import Floats
+from .._basics.arrays import Floats, Indices
 from .._fields import Field
 from .._fields.kinds import Constant
+from .._fields.variables import OF_THE_STATE
 from .._methods.nonlinear import Nonlinear
 from .._methods.system import Given
 from .._problem import ObstacleProblem, Problem
@@ -26,36 +27,44 @@ P = TypeVar("P", bound=Problem)
 
 
 def discretise_given(problem: ObstacleProblem, whole: Assembled) -> Discretisation[Given]:
-    """`whole` is of the problem's `steady_part`."""
+    """`whole` is of the problem's `linear_part`."""
     loose = loose_pieces(whole)
-    reduced = Elimination(steady_part(problem), whole, floating=loose is not None)
+    reduced = Elimination(linear_part(problem), whole, floating=loose is not None)
+    system = given_system(problem, reduced, walls(problem, reduced), loose)
+    if problem._is_nonlinear:
+        level = Level(whole.space, reduced.unknowns, problem.lumped, whole.space)
+        system = Nonlinear(**vars(system), terms=varying_terms(problem, whole, level), known=reduced.known)
+    return reduced.with_system(system, whole.values)
+
+
+def given_system(
+    problem: Problem, reduced: Elimination, bounds: tuple[Floats, Floats], loose: Indices | None
+) -> Given:
+    whole = reduced.whole
     F, pull = whole.loads[0].F, whole.K @ whole.values
-    lower, upper = walls(problem, reduced)
     system = Given(
         F=reduced.unknowns.moments(F - pull),
-        lower=lower,
-        upper=upper,
+        lower=bounds[0],
+        upper=bounds[1],
         boundary_energy=float(whole.values @ (0.5 * pull - F)),
         lifts=reduced.lifts,
         **reduced.equation,
     )
-    # A source or a reaction that depends on the state may hold it, and so may a drift with such a diffusion.
+    # With these the net load is not known beforehand.
     if loose is not None and not (
         problem._uses("reaction", "source") or (problem._is_nonlinear and has_drift(problem))
     ):
         check_resting(whole, reduced.unknowns.free, loose, system, linear=not problem._is_nonlinear)
-    if problem._is_nonlinear:
-        system = Nonlinear(**vars(system), terms=varying_terms(problem, reduced), known=reduced.known)
-    return reduced.with_system(system, whole.values)
+    return system
 
 
-def steady_part(problem: P) -> P:
-    """With zero for each coefficient that depends on a variable, and 1 for such a diffusion."""
+def linear_part(problem: P) -> P:
+    """With zero for a reaction or a source that depends on the state, and 1 for such a diffusion."""
 
     def constant(field: Field, value: float = 0.0) -> Field:
-        return replace(field, values=Constant(value)) if field.uses else field
+        return replace(field, values=Constant(value)) if field.uses & OF_THE_STATE else field
 
-    if not (problem._is_nonlinear or problem._field("time")):
+    if not problem._is_nonlinear:
         return problem
     twin = problem._changed(constant)
     if varying := [field for field in problem._equation_fields("diffusion") if field.uses]:
@@ -63,16 +72,15 @@ def steady_part(problem: P) -> P:
     return twin
 
 
-def varying_terms(problem: Problem, reduced: Elimination) -> Coefficients:
-    """Those that the `steady_part` lacks, with its own beside them."""
-    whole, names = reduced.whole, {name for name in ("reaction", "source") if problem._uses(name)}
+def varying_terms(problem: Problem, whole: Assembled, level: Level) -> Coefficients:
+    """Those that the `linear_part` lacks, with its own beside them."""
+    names = {name for name in ("reaction", "source") if problem._uses(name)}
     matrix = whole.K
     # A drift would make the coarse levels of a finished matrix unstable.
-    if problem._uses("diffusion", "velocity") or has_drift(problem):
+    if problem._uses("diffusion") or has_drift(problem):
         names |= {"diffusion", *["reaction"] * (problem._fields["reaction"].constant != 0)}
-        springs, _ = natural_terms(steady_part(problem))
+        springs, _ = natural_terms(problem)
         matrix = sp.csr_array(whole.K.shape) if springs is None else springs
-    level = Level(whole.space, reduced.unknowns, problem.lumped, whole.space)
     return Coefficients(problem, frozenset(names), level, whole.values, matrix, whole.loads[0].F)
 
 

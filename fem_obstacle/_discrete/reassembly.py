@@ -9,11 +9,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._basics.arrays import Floats, Indices, Sparse
+from .._fields import Field
 from .._mesh import Domain
 from .._mesh.scikit.space import Space
 from .._mesh.topology import distinct
 from .batches import Batch, cell_ranges
 from .cells import Cells
+from .coefficients import not_negative
 from .numbering import Unknowns
 from .rules import cell_rule
 from .transfers import on_all_nodes
@@ -46,6 +48,17 @@ class Level:
             ]
             found.append((own[0], own[-1]))
         return found
+
+    def load(self, density: Field) -> Floats:
+        """∫ density · v, on all nodes."""
+        return self.moments([terms.tested(density.at(terms.sites)) for _, terms in self.batches])
+
+    def mass(self, density: Field, why: str) -> Sparse:
+        """∫ density · u v, on all nodes; lumped for P1. `why` says why the density must not be negative."""
+        parts = [(c, not_negative(density, density.at(c.sites), c.sites, why)) for _, c in self.batches]
+        if self.space.degree == 1:
+            return sp.diags_array(self.moments([c.tested(values) for c, values in parts]), format="csr")
+        return sum(c.summed(c.mass(values, False), self.space.size) for c, values in parts)
 
     def moments(self, local: Sequence[Floats]) -> Floats:
         """The sum of the batches' vectors, on all nodes."""

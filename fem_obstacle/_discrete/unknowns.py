@@ -37,11 +37,13 @@ class Discretisation(Unknowns, Generic[System]):
 class Elimination:
     """The steps that all kinds of problem share. `equation` has the arguments of any `Equation` but F."""
 
-    def __init__(self, problem: Problem, whole: Assembled, floating: bool = False) -> None:
-        self.whole, self.unknowns = whole, numbered(whole)
+    def __init__(
+        self, problem: Problem, whole: Assembled, floating: bool = False, unknowns: Unknowns | None = None
+    ) -> None:
+        self.whole, self.unknowns = whole, unknowns or numbered(whole)
         free = self.unknowns.free
         self.data, matrices = both(
-            lambda: _data_at_nodes(problem, whole),
+            lambda: data_at_nodes(problem, whole),
             lambda: (self.unknowns.matrix(whole.K), prolongations(whole.space, self.unknowns, whole.values)),
             threaded=free.size >= _THREADED,
         )
@@ -73,7 +75,7 @@ class Elimination:
         )
 
 
-def _data_at_nodes(problem: Problem, whole: Assembled) -> dict[str, Floats]:
+def data_at_nodes(problem: Problem, whole: Assembled) -> dict[str, Floats]:
     """The plain names stand for the first load."""
     data: dict[str, Floats] = {}
     check_range({"equation.diffusion": whole.diffusion.largest})

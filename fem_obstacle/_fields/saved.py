@@ -33,6 +33,7 @@ class Saved:
     space: Space
     values: Floats
     staircase: bool  # whether the mesh is that of finite differences, which only roughly fills the domain
+    time: float | None
 
     @property
     def files(self) -> list[Path]:
@@ -61,7 +62,7 @@ def read_saved(result: object, field: object, folder: Path) -> Saved:
         warnings.warn(f"{what} did not converge. Solve it to the end first.", InputWarning, stacklevel=2)
     space, scheme = result._space, result.case.get("mesh", {}).get("scheme")
     values = np.array(getattr(result, name), dtype=float)
-    return Saved(path, name, space, values, scheme == "fd" and space.domain.grid is None)
+    return Saved(path, name, space, values, scheme == "fd" and space.domain.grid is None, result.time)
 
 
 @dataclass(eq=False)

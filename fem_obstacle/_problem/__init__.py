@@ -7,5 +7,6 @@ from .boundary import Boundary, Condition
 from .given import ObstacleProblem
 from .optimal import ControlProblem
 from .source import SourceControlProblem
+from .time import Time
 
 KINDS = ControlProblem, ObstacleProblem, SourceControlProblem

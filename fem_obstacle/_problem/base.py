@@ -15,6 +15,7 @@ from .._basics.errors import InputError
 from .._basics.remarks import muted
 from .._basics.text import quoted
 from .._fields import Field
+from .._fields.kinds import Constant, Nodal
 from .._fields.reader import FieldLike
 from .._fields.rules import Faults, about
 from .._fields.variables import OF_THE_STATE, filled_in, of_state
@@ -124,6 +125,12 @@ class Problem:
             _boundary=self._boundary.changed(change),
         )
         return twin
+
+    def _at_time(self, t: float, previous: Floats) -> Self:
+        """A twin whose fields know the time, and the state a step before."""
+        return self._changed(
+            partial(filled_in, variables={"t": Constant(t), "previous": Nodal(self._space, previous)})
+        )
 
     def _at_state(self, state: Floats) -> Self:
         """A twin whose coefficients are those of this state, and so no longer depend on it."""

@@ -87,6 +87,8 @@ class ObstacleProblem(Problem):
 
     @classmethod
     def _refusals(cls, arguments: Mapping[str, Any], method: Method, adapt: Adapt | None) -> Iterator[str]:
+        if adapt is not None and arguments.get("time") is not None:
+            yield "adapt: cannot be used with [time], whose steps all need one mesh. Use mesh.refine instead."
         if isinstance(method, AsPrinted):
             yield 'solver.method: "as-printed" cannot take given obstacles. Use "exact" or "gauss-seidel".'
         for name, used in (

@@ -14,6 +14,7 @@ from .forms import Change, table
 _FRAMES = 50  # by default
 _MOMENT = Rule(Number, "a finite number")
 _RULES = {"end": _MOMENT, "start": _MOMENT, "steps": whole(1, 10**18), "save": whole(1, 10**18).or_none()}
+_MOST_STEPS, _ROW = 5_000_000, 400  # and the bytes of a row of the history
 _RESOLVED = 1e-12  # of the time: a shorter step is lost in its round-off
 
 
@@ -59,30 +60,34 @@ class Time:
         faults.raise_any()
         if not self.end > self.start:
             raise InputError(f"time.end: must lie after the start, {self.start:g}, and is {self.end:g}.")
-        if self._step < _RESOLVED * max(abs(self.start), abs(self.end)):
+        if self.steps > _MOST_STEPS:
             raise InputError(
-                f"time.steps: {self.steps:,} steps of {self._step:.3g} are lost in the round-off of the time,"
-                f" and their history alone would take {self.steps * 1e-7:,.0f} GB. Take fewer."
+                f"time.steps: the history of {self.steps:,} steps would alone take {self.steps * _ROW / 1e9:,.0f} GB"
+                f" of memory. The limit is {_MOST_STEPS:,} steps: take fewer."
+            )
+        if (step := (self.end - self.start) / self.steps) < _RESOLVED * max(abs(self.start), abs(self.end)):
+            raise InputError(
+                f"time.steps: a step of {step:.3g} is lost in the round-off of the time. Take fewer."
             )
 
     @property
-    def _step(self) -> float:
-        return (self.end - self.start) / self.steps
-
-    @property
     def _frames(self) -> int:
-        return min(self.save or _FRAMES, self.steps)
+        """Beside the first. There are never more than steps, whatever is asked."""
+        return self.save or min(_FRAMES, self.steps)
 
-    def _after(self, steps: int) -> float:
-        return self.end if steps == self.steps else self.start + (self.end - self.start) * steps / self.steps
+    def _after(self, step: int, steps: int) -> float:
+        return self.end if step == steps else self.start + (self.end - self.start) * step / steps
 
     def _is_frame(self, step: int) -> bool:
         return step * self._frames // self.steps > (step - 1) * self._frames // self.steps
 
 
+TIME_TABLE = table([f.name for f in fields(Time)])
+
+
 def each_field_of_time(value: Any, key: str, change: Change) -> Time:
     if isinstance(value, Mapping):
-        written = table([f.name for f in fields(Time)])(value, key, lambda entry, key: entry)
+        written = TIME_TABLE(value, key, lambda entry, key: entry)
         value = Time(**{"end": None, "steps": None} | written)
     if not isinstance(value, Time):
         raise InputError(f"time: must be a Time, such as Time(end=1, steps=100), not {quoted(value)}.")

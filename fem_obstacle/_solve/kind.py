@@ -16,9 +16,9 @@ from .._solution import Solution
 
 
 class Kind(ABC, Generic[System]):
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, discretisation: Discretisation[System] | None = None) -> None:
         self.problem = problem
-        self.discretisation: Discretisation[System] = discretise(problem)
+        self.discretisation: Discretisation[System] = discretisation or discretise(problem)
         self.system: System = self.discretisation.system
 
     @abstractmethod

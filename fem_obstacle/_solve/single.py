@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from .._basics.errors import InputError
@@ -21,8 +22,9 @@ from .given import GivenObstacles
 from .kind import Kind
 from .optimal import OptimalObstacles
 from .source import OptimalLoad
+from .time import Evolution
 
-Observer = Callable[[Iteration, Callable[[bool], Solution]], None]
+Observer = Callable[[Any, Callable[[bool], Solution]], None]
 
 _KINDS: dict[type, type[Kind[Any]]] = {
     ObstacleProblem: GivenObstacles,
@@ -39,16 +41,24 @@ def run(
     start: Solution | None = None,
     observer: Observer | None = None,
     executor: Executor | None = None,
+    scratch: Path | None = None,
 ) -> Solution:
     """An unconverged solution is returned, not raised.
 
     `observer(iteration, snapshot)` may call `snapshot(best)` for the best or the current iterate. With an
-    `executor`, several starts run on its workers, unobserved.
+    `executor`, several starts run on its workers, unobserved. Frames in time wait in the folder `scratch`.
     """
     check_method(problem, method)
     if start is not None and not isinstance(start, Solution):
         raise InputError("start: must be a Solution, as `solve` or `load` returns it.")
     with one_blas_thread():
+        if isinstance(problem, ObstacleProblem) and problem.time is not None:
+            if start is not None:
+                raise InputError(
+                    "start: does not apply in time. To go on from a result, set time.initial to"
+                    ' { result = "folder", field = "state" }, and time.start to its time.'
+                )
+            return Evolution(problem, method, scratch).go(observer)
         began = time.perf_counter()
         kind = next(_KINDS[cls] for cls in type(problem).__mro__ if cls in _KINDS)(problem)
         assembled = time.perf_counter()

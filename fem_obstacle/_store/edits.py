@@ -71,7 +71,7 @@ def _our_solution(path: Path, facts: Mapping[str, Any]) -> bool:
 
 def _our_history(path: Path, facts: Mapping[str, Any]) -> bool:
     text = _read(path)
-    if not text.startswith(history_csv.SIGNATURE):
+    if not text.startswith(history_csv.SIGNATURES):
         return False
     checksum = facts.get("checksums", {}).get("history")
     if zlib.crc32(text) == checksum:
@@ -81,7 +81,9 @@ def _our_history(path: Path, facts: Mapping[str, Any]) -> bool:
         rows = history_csv.from_csv(lines.decode())
     except (ValueError, LookupError, TypeError):
         return False
-    if history_csv.to_csv(rows) != lines + b"\n" or not re.fullmatch(rb"[-+.,\deinfa]*", rest):
+    if history_csv.to_csv(
+        rows, text.startswith(history_csv.SIGNATURES[1])
+    ) != lines + b"\n" or not re.fullmatch(rb"[-+.,\deinfa]*", rest):
         return False
     if "run" not in facts:
         return True

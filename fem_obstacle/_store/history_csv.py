@@ -1,19 +1,23 @@
-"""history.csv: one row an iteration, with every digit."""
+"""history.csv: one row for each iteration or step in time, with every digit."""
 
 import csv
-from collections.abc import Iterable
+from collections.abc import Sequence
+from typing import Any
 
-from .._basics.iteration import Iteration
+from .._basics.iteration import Iteration, TimeStep
 
-SIGNATURE = ",".join(Iteration._fields).encode()
-_TYPES = Iteration.__annotations__
-
-
-def to_csv(history: Iterable[Iteration]) -> bytes:
-    rows = (",".join(repr(_TYPES[name](value)) for name, value in row._asdict().items()) for row in history)
-    return b"\n".join([SIGNATURE, *map(str.encode, rows), b""])
+SIGNATURES = tuple(",".join(kind._fields).encode() for kind in (Iteration, TimeStep))
 
 
-def from_csv(text: str) -> tuple[Iteration, ...]:
+def to_csv(history: Sequence[Any], in_time: bool = False) -> bytes:
+    types = (TimeStep if in_time else Iteration).__annotations__
+    rows = (",".join(repr(types[name](value)) for name, value in row._asdict().items()) for row in history)
+    return b"\n".join([SIGNATURES[in_time], *map(str.encode, rows), b""])
+
+
+def from_csv(text: str) -> tuple[Any, ...]:
     rows = csv.DictReader(text.splitlines())
-    return tuple(Iteration(**{name: kind(row[name]) for name, kind in _TYPES.items()}) for row in rows)
+    record: Any = TimeStep if "t" in (rows.fieldnames or ()) else Iteration
+    return tuple(
+        record(**{name: kind(row[name]) for name, kind in record.__annotations__.items()}) for row in rows
+    )

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
+import numpy as np
+
 from .._answer.record import FIELDS, Result
 from .._basics.errors import InputError
 from .._basics.text import quoted
@@ -15,8 +17,10 @@ from .._version import __version__
 from .disk import durable
 from .edits import fingerprint, seal
 from .folder import HISTORY, SOLUTION, SUMMARY, reading, replacing
+from .frames import Frames
 from .grid import REQUIRED_FIELDS, pack_space, unpack_space, vtk_grid
 from .history_csv import from_csv, to_csv
+from .series import Series
 from .summary import FORMAT, from_summary, summarize, to_json
 from .vtu import read_vtu, write_vtu
 
@@ -25,11 +29,27 @@ def write_result(
     result: Result, folder: Path, *, interrupted: bool = False, stamp: bytes | None = None
 ) -> dict[str, Any]:
     """Return the summary as it was written, with the time that writing took. A sweep gives a `stamp`."""
+    if result._frames is None:
+        return _write_files(result, folder, interrupted, stamp)
+    series = Series(folder)
+    try:
+        for path, moment in result._frames.files():  # first, since they may belong to the result that goes
+            series.add_file(path, moment)
+        summary = _write_files(result, folder, interrupted, stamp)
+        series.publish(result)
+    finally:
+        series.discard()
+    return summary
+
+
+def _write_files(result: Result, folder: Path, interrupted: bool, stamp: bytes | None) -> dict[str, Any]:
     began = time.perf_counter()
-    summary, history = summarize(result), to_csv(result.history)
+    summary, history = summarize(result), to_csv(result.history, in_time=result.time is not None)
     summary["version"] = __version__
     with replacing(folder, finished=result.converged and not interrupted, stamp=stamp) as staging:
         facts, arrays = pack_space(result._space)
+        if result._frames is not None:
+            arrays = {**arrays, "frames": np.array(result._frames.frames, dtype=float)}
         facts |= seal(summary, history, len(result.history))
         with durable(staging / SOLUTION) as file:
             write_vtu(file, vtk_grid(result), facts, arrays)
@@ -67,6 +87,7 @@ def read_result(folder: Path) -> dict[str, Any]:
         **fields,
         "_by_load": {n: values for n, values in grid.point_data.items() if n not in FIELDS},
         "history": history,
+        "_frames": Frames.unpacked(folder / "series", arrays["frames"]) if "frames" in arrays else None,
         "_space": space,
         "_cell_errors": grid.cell_data.get("error"),
     }

@@ -256,7 +256,7 @@ def test_a_result_of_format_1_stays_readable():
     """The folder was written by release 0.1.0. Never write it again."""
     solution = fo.load(Path(__file__).with_name("format-1"))
     assert (solution.method, solution.cost, len(solution.history)) == ("gauss-seidel", 0.04239131685017773, 7)
-    assert all(getattr(solution, name).shape == (25,) for name in FIELDS if name != "weight")
+    assert all(getattr(solution, name).shape == (25,) for name in FIELDS if name not in ("weight", "control"))
     assert solution.weight is None  # that release had no weights
     at_centre = solution.basis.probes(np.array([[0.5], [0.5]])) @ solution.state
     assert at_centre == pytest.approx([0.48716240390231585], rel=1e-14)

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..._basics.errors import InputError
 from ..._case import Case
+from ..._discrete.coefficients import has_drift
 from ..._discrete.differences import beyond_stencils, grid_of
 from ..._discrete.interpolation import restated
 from ..._fields import formula_in_h
@@ -43,6 +45,11 @@ class Ladder:
 def build_ladder(case: Case, folder: Path, levels: int | None) -> Ladder:
     """`folder` is that of the case file. Without `levels`, as many as are affordable."""
     problem, method, notes = case.problem, case.method, []
+    if problem._field("time") or problem._is_nonlinear or has_drift(problem):
+        raise InputError(
+            "compare: needs a cost or an energy, and a problem in time, with a drift or with nonlinear"
+            " coefficients has none. To see how the answer depends on the mesh, sweep over mesh.refine."
+        )
     meshes = nested_meshes(case, folder, levels)
     schemes = ["P1", "P2"]
     if lacking := beyond_stencils(problem):

@@ -13,7 +13,7 @@ from ..._basics.errors import InputError, suggestion
 from ..._basics.text import quoted
 from ..._case import Case, build_case, check_case, check_keys, describe, override, read_document
 from ..._case.keys import LIMITED, OPEN_TABLES
-from ..._problem import Problem, check_method
+from ..._problem import Problem, Time, check_method
 from ..._problem.settings import Adapt, Exact, Method
 
 Values: TypeAlias = Mapping[str, Any]  # by dotted key
@@ -151,6 +151,7 @@ def source_of(case: object, method: Method | None, adapt: Adapt | None) -> Sourc
 
 
 def _named(value: Any) -> Iterator[str]:
+    value = vars(value) if isinstance(value, Time) else value
     if isinstance(value, Mapping):
         for key, entry in value.items():
             path = getattr(entry, "path", entry)  # a problem holds what was read
@@ -173,4 +174,5 @@ def _mark(path: Path) -> tuple[int, ...] | None:
 
 def _copied(table: Any) -> Any:
     """Its tables are copied, but not its fields. A key is text, as it is in a dotted key."""
+    table = vars(table) if isinstance(table, Time) else table
     return {str(key): _copied(entry) for key, entry in table.items()} if isinstance(table, Mapping) else table
