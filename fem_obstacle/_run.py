@@ -22,11 +22,11 @@ def solve(
     start: Solution | None = None,
     callback: Callable[[Any], object] | None = None,
 ) -> Solution:
-    """Find the optimal obstacles of a `ControlProblem`, or the state of an `ObstacleProblem`.
+    """Find optimal obstacles, an optimal load, or the state between given obstacles.
 
     Parameters
     ----------
-    problem : ControlProblem or ObstacleProblem
+    problem : ControlProblem, SourceControlProblem or ObstacleProblem
     method : Exact, GaussSeidel or AsPrinted, optional
         By default ``Exact()``.
     adapt : Adapt, optional
@@ -65,8 +65,8 @@ def solve(
     )
     if not solution.converged and solution.time is not None:
         raise NotConverged(
-            f"The run did not reach its end: {solution.stop_reason.rstrip('.')}. All that was done is this error's"
-            " `solution`.",
+            f"The run did not reach its end: {solution.stop_reason.rstrip('.')}. All that was done is this"
+            " error's `solution`.",
             solution,
         )
     if not solution.converged and adapt is not None:

@@ -44,12 +44,16 @@ class Solution(Result):
         The pressure of the obstacles: positive where the lower one pushes, negative where the upper does.
     source, target : ndarray
         The load and the target, at the nodes.
+    control : ndarray
+        The load that a `SourceControlProblem` adds to the source.
     adjoint, multiplier, laplacian_lower, laplacian_upper : ndarray
         The other unknowns of a control problem's optimality conditions.
     cost, energy : float
         What was minimised: the cost of a control problem, or the energy between given obstacles.
     force_lower, force_upper, area_lower, area_upper : float
         The total force of each obstacle, and the length, area or volume on which it pushes.
+    time, time_error : float
+        In time: that of these fields, and an estimate of the largest error that the steps leave in the state.
     converged : bool
         False only for the `solution` of an error, or for one that was saved from a run that stopped short.
     history : tuple
@@ -251,6 +255,7 @@ class Solution(Result):
         history: bool = False,
         refinements: bool = False,
         show: bool = False,
+        load: str | None = None,
     ) -> "Figure":
         """Return a Matplotlib figure, which a notebook displays and `savefig` writes.
 
@@ -264,11 +269,13 @@ class Solution(Result):
         ax : matplotlib.axes.Axes, optional
             Draw the field, by default the state, on these axes. Their figure is returned.
         history : bool
-            Draw the history of convergence instead.
+            Draw the history of convergence instead; in time, the forces and contact areas.
         refinements : bool
             Draw the last mesh and the estimated errors of an adaptive solve instead.
         show : bool
             Also open a window, and wait until it is closed.
+        load : str, optional
+            Of several loads, draw this one alone.
 
         Examples
         --------
@@ -282,7 +289,7 @@ class Solution(Result):
         """
         from ._pictures import chosen_figure
 
-        return chosen_figure(self, field, ax, history, refinements, show)
+        return chosen_figure(self, field, ax, history, refinements, show, load)
 
     def to_pyvista(self) -> "pyvista.UnstructuredGrid":
         """Return a copy of the mesh and the fields, as solution.vtu holds them.

@@ -33,7 +33,7 @@ class Recorder:
         energy = None if problem._is_nonlinear or has_drift(problem) else "energy"
         objective = energy if isinstance(problem, ObstacleProblem) else "cost"
         self._table = IterationTable(objective) if time_span is None else StepBar(time_span.steps)
-        self._how = {} if time_span is None else {"scratch": folder / ".fem-obstacle-frames"}
+        self._how: dict[str, Any] = {} if time_span is None else {"scratch": folder / ".fem-obstacle-frames"}
         self._saved_at = time.monotonic()
         self._snapshot: Callable[[bool], Solution] | None = None
         self._set_aside: Path | None = None  # where a checkpoint put the folder's earlier result

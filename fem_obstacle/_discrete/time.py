@@ -35,6 +35,8 @@ class _Step(Given):
 
 
 class Stepper:
+    _solver: Operator
+
     def __init__(self, problem: ObstacleProblem, first: ObstacleProblem) -> None:
         """`first` is the problem at the time of the first step."""
 
@@ -63,9 +65,10 @@ class Stepper:
         if fresh or self._new_walls:
             reduced.thin = {}
             self._walls = walls(now, reduced)
-        parts = vars(given_system(now, reduced, self._walls, self._loose)) | {"lifts": ()}
+        parts: dict[str, Any] = vars(given_system(now, reduced, self._walls, self._loose)) | {"lifts": ()}
         if not self._nonlinear:
-            self._solver = reduced.hierarchy.operator(parts["K"]) if fresh else self._solver
+            if fresh:
+                self._solver = reduced.hierarchy.operator(parts["K"])
             return reduced.with_system(_Step(**parts, solver=self._solver), whole.values)
         terms = varying_terms(now, whole, self._level)
         terms = replace(terms, matrix=terms.matrix + rate * self._mass, load=terms.load + memory)

@@ -12,9 +12,12 @@ from .._answer.record import Result
 from .._basics.arrays import Floats
 from .._basics.iteration import Iteration
 from . import style
+from .time import time_figure
 
 
 def history_figure(result: Result) -> Figure:
+    if result.time is not None:
+        return time_figure(result)
     rows = np.array(result.history, dtype=float).reshape(-1, len(Iteration._fields))
     column = dict(zip(Iteration._fields, np.where(abs(rows) < 1e300, rows, np.nan).T, strict=True))
     steps, marker = column["iteration"], "o" if len(rows) <= 60 else ""

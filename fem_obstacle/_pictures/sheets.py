@@ -28,7 +28,8 @@ def solution_figure(result: Result, load: str | None = None) -> Figure:
     names = [*result.loads] if result.loads and load is None else [load]
     results = [under_load(result, name) for name in names]
     subjects = [subject(each) for each in results]
-    headings = [f"Load: {style.literal(name)}" if name else "" for name in names]
+    when = "" if result.time is None else f"At $t$ = {result.time:.6g}"
+    headings = [f"Load: {style.literal(name)}" if name else when for name in names]
     letters = (f"({''.join(word)})" for size in count(1) for word in product(ascii_lowercase, repeat=size))
     if len(subjects) == 1:
         figure = (_line, _surface, _volume)[len(subjects[0].names) - 1](subjects[0], letters)

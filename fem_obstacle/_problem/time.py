@@ -62,8 +62,8 @@ class Time:
             raise InputError(f"time.end: must lie after the start, {self.start:g}, and is {self.end:g}.")
         if self.steps > _MOST_STEPS:
             raise InputError(
-                f"time.steps: the history of {self.steps:,} steps would alone take {self.steps * _ROW / 1e9:,.0f} GB"
-                f" of memory. The limit is {_MOST_STEPS:,} steps: take fewer."
+                f"time.steps: the history of {self.steps:,} steps would alone take"
+                f" {self.steps * _ROW / 1e9:,.0f} GB of memory. Take at most {_MOST_STEPS:,}."
             )
         if (step := (self.end - self.start) / self.steps) < _RESOLVED * max(abs(self.start), abs(self.end)):
             raise InputError(

@@ -32,7 +32,7 @@ def initial_fields(problem: ObstacleProblem) -> dict[str, Any]:
     if (moved := np.abs(state - given)).max() > _HAIR * np.abs(state).max():
         place = problem._space.domain.place(problem._space.nodes[:, moved.argmax()])
         warnings.warn(
-            f"time.initial: lies outside the obstacles, by {moved.max():.3g} at {place}, and is clipped to them.",
+            f"time.initial: lies outside the obstacles, by {moved.max():.3g} at {place}, and is clipped.",
             InputWarning,
             stacklevel=2,
         )

@@ -179,9 +179,11 @@ class Evolution:
         return self.solution(why)
 
     def _with_estimate(self, initial: Floats, span: float) -> Solution:
-        """Richardson's, from a run with half the steps. If it is large, one with twice the steps has the say."""
+        """Richardson's, from a run with half the steps. If it is large, one with twice as many decides."""
         steps, state, error = self._time.steps, self._last[0].state, math.inf
-        large = max(_LARGE * np.ptp(state), _LARGE * _OF_THE_RUN * span, _OF_THE_RIVAL * np.abs(state).max())
+        large = np.max(
+            [_LARGE * np.ptp(state), _LARGE * _OF_THE_RUN * span, _OF_THE_RIVAL * abs(state).max()]
+        )
         for other in filter(None, (steps // 2, 2 * steps)):
             _log.info("estimating the error in time, by a run of %s steps", f"{other:,}")
             try:

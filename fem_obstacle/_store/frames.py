@@ -53,7 +53,7 @@ class Scratch:
         if size > free or count > _MOST + 1:
             limit = f"{free / 1e9:,.1f} GB are free" if size > free else f"the limit is {_MOST:,} frames"
             raise InputError(
-                f"time.save: {count:,} frames would take {size / 1e9:,.1f} GB on disk, and {limit}. Save fewer."
+                f"time.save: {count:,} frames would take {size / 1e9:,.1f} GB, and {limit}. Save fewer."
             )
 
     def write(self, result: Result, step: int) -> Frame:

@@ -70,7 +70,7 @@ def _plot(rows: Sequence[Row], keys: Sequence[str]) -> bytes:
     numeric = all(isinstance(value, int | float) for value in values[across])
     solved = [row for row in rows if row["folder"] is not None]
     known = [name for name in _FIGURES if any(row[name] is not None for row in solved)]
-    objectives = [name for name in ("cost", "energy") if name in known]
+    objectives: list[str] = [name for name in ("cost", "energy") if name in known]
     objectives = objectives or [name for name in ("force_lower", "force_upper") if name in known]
     curves = defaultdict(list)
     for row in sorted(solved, key=lambda row: row[across] if numeric else values[across].index(row[across])):
