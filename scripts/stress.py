@@ -28,7 +28,7 @@ SEEDS = 600  # in a default run, unless the kind has a number of its own
 
 
 def attempt(kind: ModuleType, trial: Trial) -> tuple[fo.Solution | None, list[str]]:
-    """The solution and its faults. A warning is one, since no problem here deserves any."""
+    """The solution and its faults. A warning is one, unless the kind has `expected` it."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         signal.setitimer(signal.ITIMER_PROF, CPU_LIMIT)
@@ -42,7 +42,9 @@ def attempt(kind: ModuleType, trial: Trial) -> tuple[fo.Solution | None, list[st
             return None, [repr(error)]
         finally:
             signal.setitimer(signal.ITIMER_PROF, 0)
-    return solution, sorted({str(warning.message) for warning in caught}) + kind.faults(trial, solution)
+    expected = getattr(kind, "expected", lambda trial, warning: False)
+    said = sorted({str(warning.message) for warning in caught})
+    return solution, [one for one in said if not expected(trial, one)] + kind.faults(trial, solution)
 
 
 def _give_up(*_: object) -> None:

@@ -69,6 +69,7 @@ def linear_part(problem: P) -> P:
     twin = problem._changed(constant)
     if varying := [field for field in problem._equation_fields("diffusion") if field.uses]:
         vars(twin)["_diffusion"] = constant(varying[0], 1.0)
+        vars(twin)["_fields"].pop("velocity", None)  # whose strength against that 1 would mean nothing
     return twin
 
 

@@ -130,6 +130,8 @@ class Coefficients:
         if (spread := self.spread(state)) is None:
             return None
         whole, loose = self._on_all_nodes(state), self.level.unknowns.on_all_nodes(~touching)
+        if has_drift(self.problem):
+            self._warn_of_drift(whole, Floor(_NOISE * spread.usual))
         for cells, _ in self.level.batches:
             kappa = self._diffusion(self._state(cells, whole).sites)
             if kappa.ndim == 4:
@@ -144,6 +146,14 @@ class Coefficients:
                     f"equation.diffusion is negative or undefined at {place}, for the state that was reached"
                 )
         return None
+
+    def _warn_of_drift(self, whole: _Whole, floor: Floor) -> None:
+        drift, matrices = Drift(self.level.space), []
+        for cells, _ in self.level.batches:
+            sites = self._state(cells, whole).sites
+            local = drift.matrices(cells, cells.nodes, self._floored(sites, floor), velocity_at(self.problem, sites))
+            matrices.append(cells.summed(local, whole.values.size))
+        drift.warn(sum(matrices), self.level.unknowns.of_node < 0)
 
     def _of_diffusion(self, cells: Cells, at: _State, whole: _Whole, floor: Floor, cautious: bool) -> Floats:
         kappa = self._floored(at.sites, floor)

@@ -42,7 +42,7 @@ def given_obstacles(problem: Problem, whole: Assembled) -> dict[str, Obstacle]:
     # Formulas that meet exactly on paper, as sin(πx) and 0 do at x = 1, may miss by round-off.
     slack = 1e-12 * float(max(heights.max(), np.abs(whole.values).max()))
     if len(found) == 2:
-        _check_order(found["lower"], found["upper"], whole.space, slack)
+        _check_order(found["lower"], found["upper"], whole, slack)
     for side, obstacle in found.items():
         _check_boundary(obstacle, SIGNS[side], whole, slack)
     return found
@@ -99,16 +99,22 @@ def _beyond_doubt(overlap: Floats, nodes: Indices, space: Space, *obstacles: Obs
     return np.where(overlap > doubt, overlap, 0.0)
 
 
-def _check_order(lower: Obstacle, upper: Obstacle, space: Space, slack: float) -> None:
-    overlap = lower.values - upper.values
+def _check_order(lower: Obstacle, upper: Obstacle, whole: Assembled, slack: float) -> None:
+    space, ceiling = whole.space, upper.values
+    if whole.twins is not None:
+        ceiling = ceiling.copy()
+        np.minimum.at(ceiling, whole.twins, upper.values)
+        ceiling = ceiling[whole.twins]
+    overlap = lower.values - ceiling
     nodes = np.flatnonzero(overlap > slack)
     if nodes.size and (excess := _beyond_doubt(overlap[nodes], nodes, space, lower, upper)).any():
         node = nodes[excess.argmax()]
         names = {obstacle.field_at(node).name.rpartition(".")[0] for obstacle in (lower, upper)}
+        across = " on the periodic side opposite" * bool(ceiling[node] != upper.values[node])
         raise InputError(
             f"{', '.join(sorted(names))}: {'they' if names == {'obstacles'} else 'the obstacles'} cross at"
             f" {space.domain.place(space.nodes[:, node])}, where lower is {lower.values[node]:.6g} and upper"
-            f" is {upper.values[node]:.6g}. Make lower ≤ upper everywhere."
+            f" is {ceiling[node]:.6g}{across}. Make lower ≤ upper everywhere."
         )
 
 

@@ -21,7 +21,7 @@ _OF_A_PENALTY = 100  # times as much, since its slope adds to the condition numb
 
 class _GivenLoop(Loop[Given]):
     def default_tol(self, system: Given) -> float:
-        across, diagonal = system.nodes_across, system.K.diagonal()
+        across, diagonal = system.nodes_across, np.abs(system.K.diagonal())
         uneven = min(_PER_CONTRAST * across * math.sqrt(diagonal.max() / diagonal.min()), _MOST_UNEVEN)
         return max(ROUND_OFF, min(_PER_CONDITION * across**2, _MOST_EVEN), _PER_SUM * across**1.5, uneven)
 

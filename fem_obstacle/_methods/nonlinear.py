@@ -109,6 +109,8 @@ class NewtonLoop(Loop[Nonlinear]):
             if idle > _HOPELESS:
                 return "Newton's steps have stopped shrinking, so the equation may have no solution"
             spread = terms.spread(state) if floor.added else None
+            if spread is not None and not spread.usual and (residual == terms.residual(state, Floor())).all():
+                spread = None  # all is dry and flat, so the floor does nothing
             if spread is not None and floor.added > (_LAST if stage.last else _COARSE) * spread.usual:
                 error = max(error, 2 * stage.tol)
                 if size < _NEAR:

@@ -6,6 +6,8 @@ A module gives two functions, and may give `SEEDS`, the number of problems in a 
     faults(trial, solution) -> list[str]    what is wrong with a solution that is said to have converged
 
 If its problems are not for `fo.solve`, it also gives `solve(trial)`.
+It may give `expected(trial, warning) -> bool` too, for warnings that are no faults.
+
 The modules with a leading underscore are shared, and are no kinds. `plain` shows how to use them.
 
 - `_drawing` has `Dice`, `Trial`, and the random grids, equations, boundaries, targets and weights.
