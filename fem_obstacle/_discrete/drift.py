@@ -1,6 +1,7 @@
 """Diffusion with a drift: exponentially fitted for P1 (Xu and Zikatanov, transposed), and Galerkin for P2."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import scipy
@@ -12,18 +13,19 @@ from .._mesh.scikit.space import Space
 from .cells import Cells
 
 _SMOOTH = 2  # the Péclet number between neighbouring nodes up to which Galerkin's method does not oscillate
-_SOLVABLE = 10  # the Péclet number to which P2 is held by diffusion along the flow, or its matrix turns singular
-# The fitting multiplies the positive coupling of an obtuse angle too. Beyond this factor, which it reaches only
-# where the drift prevails, diffusion along that edge takes the rest away.
+_SOLVABLE = 10  # P2 is held to this one by diffusion along the flow, or its matrix may turn singular
+# An obtuse angle has a positive coupling. It may grow by this factor, less the strength of the drift in its
+# cell. Diffusion along that edge takes the rest away, so that a strong drift gives an M-matrix on any mesh.
 _OBTUSE = 2
-_WRONG_SIGN = 0.1  # of the diagonal: positive couplings in a row from which an overshoot can be seen
+_WRONG_SIGN = 0.1  # of the diagonal: the positive couplings in a row that is far from Delaunay
 
 
 class Drift:
-    """It notes where the drift prevails, so that it can warn."""
+    """One that is `watched` notes where the drift prevails and where cells are obtuse, so that it can warn."""
 
-    def __init__(self, space: Space) -> None:
-        self._space, self._peclet = space, np.zeros(space.size)
+    def __init__(self, space: Space, watched: bool = True) -> None:
+        self._space, self._watched, self._peclet = space, watched, np.zeros(space.size)
+        self._plain: list[Sparse] = []
 
     def matrices(self, cells: Cells, nodes: Indices, diffusion: Floats, velocity: Floats) -> Floats:
         """For P1, Aᵢⱼ = Kᵢⱼ B(κ⁻¹b·(xⱼ − xᵢ)), with B(s) = s/(eˢ − 1), and rows that sum to zero."""
@@ -39,26 +41,29 @@ class Drift:
         if not cells.is_linear:
             along = cells.along(velocity)
             # Diffusion along the flow, of which this share of |b|² would give the Péclet number 1.
-            unit = np.ptp(np.einsum("dm,dkm->km", b, cells.corners), axis=0) / 2 * cells.weighted(1.0).sum(-1)
+            unit = np.ptp(np.einsum("dm,dkm->km", b, cells.corners), axis=0) / 2 * cells.dx.sum(axis=1)
             unit = np.divide(unit, (b**2).sum(axis=0), out=np.zeros_like(unit), where=unit > 0)
             added = unit * (1 / _SOLVABLE - 1 / np.maximum(peclet, _SOLVABLE))
             streamline = np.einsum("imq,jmq->ijm", cells.weighted(added[:, None] * along), along)
             return matrices + cells.tested(along) + streamline
+        if self._watched and (kappa.ndim == 3 or self._space.domain.grid is None):
+            self._plain.append(replace(cells, nodes=nodes).summed(matrices, self._space.size))
         allowed = _OBTUSE * np.maximum(matrices, 0)
         matrices /= scipy.special.exprel(downstream - downstream[:, None])
         if allowed[np.triu_indices(len(matrices), 1)].any():
-            matrices -= np.maximum(np.maximum(matrices, matrices.swapaxes(0, 1)) - allowed, 0)
+            mirrored = matrices.swapaxes(0, 1)
+            allowed = np.maximum(allowed - np.abs(matrices - mirrored).max(axis=(0, 1)) / 2, 0)
+            matrices -= np.maximum(np.maximum(matrices, mirrored) - allowed, 0)
         own = np.arange(len(matrices))
         matrices[own, own] = 0
         matrices[own, own] = -matrices.sum(axis=1)
         return matrices
 
-    def warn(self, matrix: Sparse, fixed: Mask) -> None:
-        """With an M-matrix the state cannot oscillate."""
+    def warn(self, fixed: Mask) -> None:
         space, peclet = self._space, self._peclet * ~fixed
         if space.degree == 1:
-            positive = sp.csr_array(matrix.maximum(0)).sum(axis=1)
-            peclet = peclet * (positive > (1 + _WRONG_SIGN) * matrix.diagonal())
+            matrix = sum(self._plain, sp.csr_array((space.size, space.size)))
+            peclet = peclet * (matrix.maximum(0).sum(axis=1) > (1 + _WRONG_SIGN) * matrix.diagonal())
         if not peclet.any():
             return
         cause, remedy = (
@@ -68,8 +73,9 @@ class Drift:
         )
         warnings.warn(
             f"equation.velocity: the Péclet number of the cells reaches {peclet.max():.3g}, at"
-            f" {space.domain.place(space.nodes[:, peclet.argmax()])}, and {cause}. The state may oscillate"
-            f" and touch an obstacle falsely. {remedy}, or refine until that number is below {_SMOOTH}.",
+            f" {space.domain.place(space.nodes[:, peclet.argmax()])}, and {cause}. The state may be"
+            f" smeared, or oscillate and touch an obstacle falsely. {remedy}, or refine until that number"
+            f" is below {_SMOOTH}.",
             InputWarning,
             stacklevel=2,
         )

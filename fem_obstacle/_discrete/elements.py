@@ -162,7 +162,7 @@ def assemble_elements(problem: Problem) -> Assembled:
 
     stiffness = K.total() if springs is None else K.total() + springs
     if drift is not None:
-        drift.warn(stiffness, fixed)
+        drift.warn(fixed)
     mass = M.total() if M else sp.diags_array(W, format="csr") if tracked else None
     return Assembled(
         space=space,

@@ -21,6 +21,7 @@ _SMALL = 1e-4  # of the largest state: a smaller one is nudged as if it were thi
 _FLAT = 1e-9  # of a usual slope. The slope is never less, so that a negative power of it stays finite
 _SOFTEST = 1e-6  # the Jacobian's diffusion along the gradient, against that across it
 _NOISE = 1e-6  # of the usual diffusion: a negative one up to this size is an error of interpolation
+_PLAIN = 0.05  # and one of this size, on average over a cell, is none even beside a boundary
 
 
 class _Whole(NamedTuple):
@@ -129,7 +130,8 @@ class Coefficients:
         """Why this state, which solves the equation with its diffusion made sound, is no solution."""
         if (spread := self.spread(state)) is None:
             return None
-        whole, loose = self._on_all_nodes(state), self.level.unknowns.on_all_nodes(~touching)
+        whole, unknowns = self._on_all_nodes(state), self.level.unknowns
+        loose, resting = unknowns.on_all_nodes(~touching), unknowns.on_all_nodes(touching)
         if has_drift(self.problem):
             self._warn_of_drift(whole, Floor(_NOISE * spread.usual))
         for cells, _ in self.level.batches:
@@ -140,6 +142,7 @@ class Coefficients:
                 ]
             # Beside an obstacle or a boundary, interpolation may leave the range for which it is defined.
             wrong = loose[cells.nodes].all(axis=0) & ~(kappa >= -_NOISE * spread.usual).any(axis=-1)
+            wrong |= ~resting[cells.nodes].any(axis=0) & (kappa.mean(axis=-1) < -_PLAIN * spread.usual)
             if wrong.any():
                 place = self.problem._space.domain.place(cells.corners[..., wrong.argmax()].mean(axis=1))
                 return (
@@ -148,12 +151,11 @@ class Coefficients:
         return None
 
     def _warn_of_drift(self, whole: _Whole, floor: Floor) -> None:
-        drift, matrices = Drift(self.level.space), []
+        drift = Drift(self.level.space)
         for cells, _ in self.level.batches:
             sites = self._state(cells, whole).sites
-            local = drift.matrices(cells, cells.nodes, self._floored(sites, floor), velocity_at(self.problem, sites))
-            matrices.append(cells.summed(local, whole.values.size))
-        drift.warn(sum(matrices), self.level.unknowns.of_node < 0)
+            drift.matrices(cells, cells.nodes, self._floored(sites, floor), velocity_at(self.problem, sites))
+        drift.warn(self.level.unknowns.of_node < 0)
 
     def _of_diffusion(self, cells: Cells, at: _State, whole: _Whole, floor: Floor, cautious: bool) -> Floats:
         kappa = self._floored(at.sites, floor)
@@ -227,7 +229,7 @@ class Coefficients:
 
     @cached_property
     def _drift(self) -> Drift | None:
-        return Drift(self.level.space) if has_drift(self.problem) else None
+        return Drift(self.level.space, watched=False) if has_drift(self.problem) else None
 
     @property
     def _lumps(self) -> bool:

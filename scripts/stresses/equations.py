@@ -1,6 +1,6 @@
 """Given obstacles on a periodic mesh, as the only hold, with a drift, and with nonlinear coefficients.
 
-The residual is assembled again by scikit-fem, as that of a linear problem with the coefficients of the answer.
+The residual is assembled again by scikit-fem, for a linear problem with the coefficients of the answer.
 """
 
 import warnings
@@ -50,7 +50,7 @@ def random_problem(dice: Dice, kinds: dict[str, int], **sizes: Any) -> tuple[Gri
     if kind == "drift":
         speed = dice.power(-1, 5, "speed")
         arguments["velocity"] = [f"{speed}*({dice.rng.normal():.2f} + {dice.waves(dim)})" for _ in range(dim)]
-        # Where a strong flow parts, it traps what is there for a time that grows as the exponential of its speed.
+        # Where a strong flow parts, it traps what is there, and the state would be astronomical.
         arguments["reaction"] = arguments.get("reaction", dice.power(-2, 0) * speed)
     return grid, arguments
 
@@ -59,9 +59,15 @@ def _nonlinear(dice: Dice, dim: int) -> dict[str, Any]:
     law = dice.pick("law", {"film": 3, "power": 3, "aquifer": 2, "heat": 2, "sink": 2, "gradient": 1})
     source = f"{dice.power(-1, 2, 'load size')}*{dice.waves(dim)}"
     if law == "film":  # a larger load tears it
-        return {"diffusion": "1/sqrt(1 + slope^2)", "source": f"{dice.rng.uniform(0.2, 1):.2f}*{dice.waves(dim)}"}
+        return {
+            "diffusion": "1/sqrt(1 + slope^2)",
+            "source": f"{dice.rng.uniform(0.2, 1):.2f}*{dice.waves(dim)}",
+        }
     if law == "power":
-        return {"diffusion": f"slope^{dice.pick('power', {-0.5: 1, -0.2: 1, 1: 1, 2: 2, 4: 1})}", "source": source}
+        return {
+            "diffusion": f"slope^{dice.pick('power', {-0.5: 1, -0.2: 1, 1: 1, 2: 2, 4: 1})}",
+            "source": source,
+        }
     if law == "aquifer":
         return {"diffusion": f"u^{dice.pick('power', {1: 2, 2: 1})}", "source": source, "lower": 0}
     if law == "heat":

@@ -60,6 +60,8 @@ class Run(Generic[System]):
             self._iterate(depth, stage, (job.max_iterations - len(self.history)) // 2, observer)
             if self.history:
                 start, origin = self._prolong(self._best.step.point, self._best.depth, depth - 1), "coarser"
+                if self._best.depth > depth:  # this level made no step, and is about to go
+                    self._best = self._last = _Reached(depth - 1, self._best.step._replace(point=start))
             elif start is not None:
                 start = self._prolong(start, depth, depth - 1)
             levels.pop()  # to free its memory; an iterate of it is prolonged by the finer ones
