@@ -21,7 +21,7 @@ _WRONG_SIGN = 0.1  # of the diagonal: the positive couplings in a row that is fa
 
 
 class Drift:
-    """One that is `watched` notes where the drift prevails and where cells are obtuse, so that it can warn."""
+    """One that is `watched` notes where the drift prevails and where cells are obtuse, in order to warn."""
 
     def __init__(self, space: Space, watched: bool = True) -> None:
         self._space, self._watched, self._peclet = space, watched, np.zeros(space.size)

@@ -30,9 +30,9 @@ def with_petsc() -> dict[str, str]:
     return os.environ | {"PETSC_DIR": str(next(home for home in homes if home is not None))}
 
 
-def by_petsc(n: int) -> Measured:
-    command = ["/usr/bin/python3", str(Path(__file__).parents[1] / "peers" / "petsc_ball.py"), str(n)]
-    runs = [subprocess.run(command, env=with_petsc(), capture_output=True, text=True) for _ in range(3)]
+def run_petsc(script: str, *arguments: str, repeats: int = 3) -> Measured:
+    command = ["/usr/bin/python3", str(Path(__file__).parents[1] / "peers" / script), *arguments]
+    runs = [subprocess.run(command, env=with_petsc(), capture_output=True, text=True) for _ in range(repeats)]
     if "ModuleNotFoundError" in runs[0].stderr:
         raise ImportError("the system's Python lacks petsc4py or SciPy")
     if runs[0].returncode:
@@ -54,7 +54,7 @@ def ball_error(solution: fo.Solution) -> float:
 @group(minutes=0.7)
 def petsc() -> Iterator[Row]:
     """The ball problem with a million unknowns, against PETSc."""
-    peer = by_petsc(1023)
+    peer = run_petsc("petsc_ball.py", "1023")
     measured = alone(ours, partial(ball, 1023), fo.Exact(), 5, ball_error)
     ratio = peer.seconds / measured.seconds
     finding = f"{ratio:.1f} × as fast as PETSc ({peer.seconds:.2f} s)"

@@ -1,9 +1,9 @@
 """A rotating wind, or a soap film, by PETSc's vinewtonrsls with hypre and grid sequencing.
 
-Run by the system's Python, which has petsc4py: `petsc_equations.py wind|film FOLDER [PETSc options]`. The folder
-has a file for each level, 0.npz being the coarsest: the obstacle and the boundary values on the whole grid, and
-for the wind our matrix and load. Prints JSON, and saves the state there. The time leaves out those files, and for
-the film the residuals and Jacobians too, which NumPy would make slower than compiled code.
+Run by the system's Python, which has petsc4py: `petsc_equations.py wind|film FOLDER [PETSc options]`. The
+folder has a file for each level, 0.npz being the coarsest: the obstacle and the boundary values on the whole
+grid, and for the wind our matrix and load. Prints JSON, and saves the state there. The time leaves out those
+files, and the residuals and Jacobians too, which NumPy would make slower than compiled code.
 """
 
 import json
@@ -19,7 +19,8 @@ import scipy.sparse as sp
 TUNED = {
     "wind": "-snes_rtol 1e-5 -ksp_type gmres -ksp_rtol 1e-2 -pc_type hypre -pc_hypre_boomeramg_no_CF",
     "film": """-snes_rtol 1e-3 -ksp_type cg -ksp_rtol 1e-3 -pc_type hypre -pc_hypre_boomeramg_no_CF
-        -pc_hypre_boomeramg_relax_type_down SOR/Jacobi -pc_hypre_boomeramg_relax_type_up backward-SOR/Jacobi""",
+        -pc_hypre_boomeramg_relax_type_down SOR/Jacobi
+        -pc_hypre_boomeramg_relax_type_up backward-SOR/Jacobi""",
 }
 COMMON = "-snes_type vinewtonrsls -snes_linesearch_type basic -snes_stol 0 -snes_max_it 500"
 petsc4py.init([sys.argv[0], *COMMON.split(), *TUNED[sys.argv[1]].split(), *sys.argv[3:]])
