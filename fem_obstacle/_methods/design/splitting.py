@@ -1,8 +1,8 @@
 """Primal–dual sweeps (Chambolle and Pock) on one contact pattern, by solves that multigrid can do.
 
-With the pattern fixed the problem is convex. Its multipliers are functions: the adjoint p for the signs of the
-pushes, and a *pull* η, with the nodal forces Lη, for each gap and for the limits. A sweep moves the states and
-the obstacles by linear solves, held back by a tie tL, and then each multiplier by an obstacle problem.
+With the pattern fixed the problem is convex. Its multipliers are functions: the adjoint p for the signs of
+the pushes, and a *pull* η, with the nodal forces Lη, for each gap and for the limits. A sweep moves the
+states and obstacles by linear solves, held back by a tie tL, then each multiplier by an obstacle problem.
 """
 
 import math
@@ -24,8 +24,8 @@ _BENDING_TOL, _BENDING_STEPS = 1e-4, 30
 class Splitting:
     def __init__(self, design: Design, start: Balanced) -> None:
         self._design, count, limits = design, len(design.loads), design.limits
-        self._sides = np.flatnonzero([design.has_lower, design.has_upper])
-        self._limited = np.isfinite([limits.least, limits.most]).any(axis=(0, 2))
+        self._sides = [side for side in range(2) if limits.exists[side].any()]
+        self._limited = [s for s in self._sides if np.isfinite([limits.least[s], limits.most[s]]).any()]
         self._y, self._x = start.state, np.array(start[1:3])
         self._p, self._pulls = start.adjoint.copy(), start.pulls.copy()
         self._closed: Mask = (start.closed > 0) & limits.exists
@@ -64,7 +64,7 @@ class Splitting:
         design, limits, count = self._design, self._design.limits, len(self._y)
         (dy, primal), dx, dual = self._state_steps(t), np.zeros_like(self._x), 0.0
         for side in self._sides:
-            tie, pulls = count * t * (1 + self._limited[side]), self._pulls[:, side]
+            tie, pulls = count * t * (1 + (side in self._limited)), self._pulls[:, side]
             centre = tie * self._x[side] - SIGNS[side] * pulls[:-1].sum(axis=0) + pulls[-1]
             dx[side] = self._smoothed(side, centre, tie) - self._x[side]
             primal += tie * dx[side] @ (design.L @ dx[side])
@@ -75,7 +75,7 @@ class Splitting:
             for side in self._sides:
                 lo, hi = np.where(limits.exists[side], 0, -np.inf), np.where(self._closed[k, side], 0, np.inf)
                 dual += self._move_pull((k, side), SIGNS[side] * (y[k] - x[side]), lo, hi, t / 2)
-        for side in self._sides[self._limited[self._sides]]:
+        for side in self._limited:
             dual += self._move_pull((count, side), x[side], limits.least[side], limits.most[side], count * t)
         return primal, dual
 

@@ -19,7 +19,7 @@ _TRUE = 1e-7  # the accuracy of states that are only compared
 
 
 def sweep_down(design: Design, start: Balanced, tol: float, patience: float) -> Search:
-    """Settle on a pattern and change it, until that gains less than tol² or `patience` sweeps have not settled.
+    """Settle on one pattern after another, until the gain is below tol², or `patience` sweeps do not settle.
 
     Returns the cheapest point, with its true states. Its residual is infinite if they did not.
     """
@@ -59,7 +59,7 @@ def sweep_down(design: Design, start: Balanced, tol: float, patience: float) -> 
 
 
 def _ties(design: Design) -> tuple[float, float]:
-    """The curvature of J in an obstacle that is free, over L; and midway to that in one that holds the state."""
+    """The softest and the first: the curvature of J over L in a free obstacle, and midway to a loaded one."""
     lowest, weight, nu = design.laplacian.lowest_eigenvalue(), design.Q.sum() / design.M.sum(), design.nu
     weight, share = weight / len(design.loads), nu / len(design.loads)
     free = 3 * (nu * lowest + math.sqrt(nu * weight)) if design.R.mixed else nu

@@ -97,7 +97,7 @@ class Design(Control):
         return math.isinf(bending) or max(map(self.bending, obstacles)) <= bending
 
     def as_step(self, point: Point | Balanced, residual: float) -> Step:
-        below, above = self.touching(Point(*point[:3])).any(axis=0)
+        below, above = np.max(self.touching(Point(*point[:3])), axis=0)
         return Step(point, self.cost(*point[:3]), residual, 1.0, (below, above))
 
     def walls(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
