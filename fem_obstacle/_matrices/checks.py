@@ -24,6 +24,7 @@ def checked_matrix(given: Any) -> Sparse:
         raise InputError("matrix: must be real, but is complex.")
     matrix = sp.csr_array(given, dtype=float, copy=True)
     matrix.sum_duplicates()
+    matrix.eliminate_zeros()
     if (bad := np.flatnonzero(~np.isfinite(matrix.data))).size:
         row = np.searchsorted(matrix.indptr, bad[0], side="right") - 1
         raise InputError(

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.linalg import orth
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
-from .._basics.arrays import Floats, Indices, Sparse
+from .._basics.arrays import Floats, Indices, Mask, Sparse
 from .._linalg import Factorised, Hierarchy, bounded_steps, conjugate_gradients
 from .._linalg.aggregation import Aggregated
 from .._linalg.direct import NARROW_BAND, cut, price
@@ -20,25 +21,30 @@ from .starts import few_contacts, interior_point, nested
 _EQUAL = 1e-13  # of the diagonal: a smaller difference of entries, or energy, is round-off
 _SEMIDEFINITE = 1e-11  # of the diagonal: with so much more, a singular matrix has Cholesky factors
 _ROUNDED = 1e-14  # of x in the norm of the diagonal: no step tells a smaller error
+_ROWS_TRIED, _SINGLE = 200, 1e-6  # to tell a vector's components; the round-off of single precision in a row
 # A trial solve must gain these digits in a share of the cycles that a factorisation costs, within limits.
 _TRIAL_TOL, _TRIAL_SHARE, _TRIAL_CYCLES = 1e-4, 0.3, (15, 100)
 
 
 class Plan:
-    """The matrix without the unknowns that their own rows settle, in an order that keeps neighbours close."""
+    """The matrix without the unknowns that are settled, in an order that keeps neighbours close.
 
-    def __init__(self, matrix: Sparse, modes: Floats | None) -> None:
-        matrix.eliminate_zeros()
+    It serves all bounds that are equal where `pinned`.
+    """
+
+    def __init__(self, matrix: Sparse, modes: Floats | None, pinned: Mask) -> None:
+        self.pinned = pinned
         # A row with only its diagonal entry is how many codes fix an unknown. Its column spoils the symmetry.
-        self._settled = np.flatnonzero(np.diff(matrix.indptr) == 1)
+        self._settled = np.flatnonzero(settled := pinned | (np.diff(matrix.indptr) == 1))
         self._pivots, self._columns = matrix.diagonal()[self._settled], matrix[:, self._settled]
-        self._kept, self._matrix = _reordered(matrix, np.flatnonzero(np.diff(matrix.indptr) > 1))
+        self._kept, self._matrix = _reordered(matrix, np.flatnonzero(~settled))
+        self._weights, self._matrix, self._symmetric = _balanced(self._matrix)
         self._diagonal = self._matrix.diagonal()
         self._levels: Hierarchy | None = None  # if they give a start
         self._factors: Factorised | None = None  # if they do
         self._floating = self._factorised = False
-        self._symmetric = True
         if self._kept.size:
+            modes = _translations(matrix) if modes is None else modes
             self._operator = self._choose(None if modes is None else orth(modes[self._kept]))
 
     @property
@@ -57,7 +63,7 @@ class Plan:
         x[settled] = np.clip(load[settled] / self._pivots, lower[settled], upper[settled])
         while not kept.size:
             yield x, 0.0
-        r, lo, hi = (load - self._columns @ x[settled])[kept], lower[kept], upper[kept]
+        r, lo, hi = self._weights * (load - self._columns @ x[settled])[kept], lower[kept], upper[kept]
         guess = partial(self._guess, r, lo, hi)
         before = guess() if start is None else start[kept]
         restart = None if start is None else guess
@@ -82,9 +88,7 @@ class Plan:
 
     def _choose(self, modes: Floats | None) -> Shiftable:
         A, diagonal = self._matrix, self._diagonal
-        sums = abs(A).sum(axis=1)
-        self._symmetric = bool((abs(A - A.T).sum(axis=1) <= _EQUAL * sums).all())
-        dominant = (sums <= (2 + _EQUAL) * diagonal).all()  # so at least semidefinite
+        dominant = (abs(A).sum(axis=1) <= (2 + _EQUAL) * diagonal).all()  # so at least semidefinite
         self._floating = _floats(A, diagonal, modes)
         nodal = modes is None or not modes.size or not self._symmetric
         levels = (
@@ -146,6 +150,40 @@ def _reordered(matrix: Sparse, kept: Indices) -> tuple[Indices, Sparse]:
         return kept, matrix
     order = reverse_cuthill_mckee(matrix, symmetric_mode=True)
     return kept[order], matrix[order][:, order].sorted_indices()
+
+
+def _balanced(matrix: Sparse) -> tuple[Floats | float, Sparse, bool]:
+    """Factors for the rows, which leave the solution as it is, their product, and whether that is symmetric.
+
+    Differences have a coefficient or a cell's size in each row. Multigrid would take its jumps for a drift.
+    """
+
+    def skew(A: Sparse) -> Floats:
+        return np.asarray(abs(A - A.T).sum(axis=1) / abs(A).sum(axis=1))
+
+    if ((given := skew(matrix)) <= _EQUAL).all():
+        return 1.0, matrix, True
+    weights = 1 / matrix.diagonal()
+    scaled = sp.csr_array(sp.diags_array(weights) @ matrix).sorted_indices()
+    if (left := skew(scaled)) @ left < given @ given / 2:
+        return weights, scaled, bool((left <= _EQUAL).all())
+    return 1.0, matrix, False
+
+
+def _translations(matrix: Sparse) -> Floats | None:
+    """The shifts of a body, if the unknowns are the components of a vector, node by node or axis by axis."""
+    size = matrix.shape[0]
+    rows = np.random.default_rng(0).integers(size, size=_ROWS_TRIED)
+    tried = matrix[rows]
+    least = _SINGLE * abs(tried).sum(axis=1)
+    for count in (2, 3):
+        for axis in (np.arange(size) % count, np.arange(size) * count // size):
+            shifts = np.eye(count)[axis]
+            idle = (np.abs(tried @ shifts).max(axis=1) <= least).mean()
+            coupled = ((abs(tried) @ shifts > least[:, None]).sum(axis=1) > 1).mean()
+            if min(idle, coupled) > 0.5:
+                return shifts
+    return None
 
 
 def _floats(matrix: Sparse, diagonal: Floats, modes: Floats | None) -> bool:

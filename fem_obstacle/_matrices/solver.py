@@ -65,8 +65,8 @@ class BoundedSolver:
     def __init__(self, matrix: Any, *, modes: ArrayLike | None = None) -> None:
         self._matrix = matrix = checked_matrix(matrix)
         self._magnitudes = abs(matrix)
-        vectors = None if modes is None else checked_modes(modes, matrix.shape[0])
-        self._plan = Plan(matrix, vectors)
+        self._modes = None if modes is None else checked_modes(modes, matrix.shape[0])
+        self._plan: Plan | None = None
 
     def solve(
         self,
@@ -87,6 +87,10 @@ class BoundedSolver:
             raise InputError(f"tol: must be a number between 0 and 1, not {tol!r}.")
         if not (isinstance(max_iterations, Integral) and max_iterations > 0):
             raise InputError(f"max_iterations: must be a positive integer, not {max_iterations!r}.")
+
+        pinned = lo == hi if self._plan is None else (lo == hi) & self._plan.pinned
+        if self._plan is None or (pinned != self._plan.pinned).any():
+            self._plan = Plan(self._matrix, self._modes, pinned)
 
         x, count, converged = np.clip(0.0 if first is None else first, lo, hi), 0, False
         reason = f"the limit of {max_iterations} iterations was reached"

@@ -34,7 +34,6 @@ class Bounded(NamedTuple):
     matrix: sp.csr_matrix
     load: np.ndarray
     lower: np.ndarray
-    modes: np.ndarray | None = None
 
 
 def laplacian(n: int = 1000) -> Bounded:
@@ -51,13 +50,11 @@ def elasticity(n: int = 316) -> Bounded:
     """A square block, clamped at the top, into whose bottom a round punch is pressed."""
     mesh = skfem.MeshTri.init_tensor(*[np.linspace(0, 1, n + 1)] * 2)
     basis = skfem.Basis(mesh, skfem.ElementVector(skfem.ElementTriP1()), intorder=1)
-    (x, y), (sideways, upward) = mesh.p, basis.nodal_dofs
-    lower, modes = np.full(basis.N, -np.inf), np.zeros((basis.N, 3))
+    (x, y), upward, lower = mesh.p, basis.nodal_dofs[1], np.full(basis.N, -np.inf)
     lower[upward[y == 0]] = 0.05 - (x[y == 0] - 0.5) ** 2 / 2
-    modes[sideways, 0], modes[upward, 1], modes[sideways, 2], modes[upward, 2] = 1, 1, -y, x
     matrix = linear_elasticity(*lame_parameters(1, 0.3)).assemble(basis)
     free = np.flatnonzero(basis.doflocs[1] < 1)
-    return Bounded(matrix[free][:, free], np.zeros(free.size), lower[free], modes[free])
+    return Bounded(matrix[free][:, free], np.zeros(free.size), lower[free])
 
 
 def plate(n: int = 113) -> Bounded:
@@ -81,15 +78,15 @@ def least_seconds(work: Callable[[], object]) -> float:
 
 def ours(make: Callable[[], Bounded], file: Path) -> Measured:
     """Saves the problem for the peers, with a solution whose optimality is checked here."""
-    A, load, lower, modes = make()
-    solution = fo.solve_bounded(A, load, lower, modes=modes).x
+    A, load, lower = make()
+    solution = fo.solve_bounded(A, load, lower).x
     force = (A @ solution - load) / np.abs(A @ solution).max()
     if (solution < lower).any() or force.min() < -1e-8 or force[solution > lower].max() > 1e-8:
         raise RuntimeError("the solution is not optimal")
     arrays = {"data": A.data, "indices": A.indices, "indptr": A.indptr, "load": load, "lower": lower}
     np.savez(file, **arrays, solution=solution, error=ERROR)
     found = []
-    seconds = least_seconds(lambda: found.append(fo.solve_bounded(A, load, lower, modes=modes, tol=ERROR).x))
+    seconds = least_seconds(lambda: found.append(fo.solve_bounded(A, load, lower, tol=ERROR).x))
     return Measured(
         seconds, np.abs(found[0] - solution).max() / np.abs(solution).max(), peak_memory(), load.size
     )

@@ -18,7 +18,7 @@ from solver_cases import bounded_minimiser
 import fem_obstacle as fo
 from fem_obstacle import BoundedSolver, solve_bounded
 from fem_obstacle._linalg import hierarchy, lu
-from fem_obstacle._matrices import starts
+from fem_obstacle._matrices import plan, starts
 
 KINDS = ["P1", "P2", "elastic", "plate", "dense", "drift"]
 LINE = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(5, 5))
@@ -158,6 +158,30 @@ def test_one_negative_eigenvalue_is_found(kind, path):
     shifted = A - 1.2 * np.linalg.eigvalsh(A.toarray())[0] * sp.eye_array(A.shape[0])
     with pytest.raises(fo.InputError, match="not positive definite"):
         solve_bounded(shifted, 1, -1, 1, modes=modes)
+
+
+@pytest.mark.parametrize("layout", ["by node", "by axis"])
+def test_elasticity_is_known_from_the_matrix(layout):
+    rng = np.random.default_rng(0)
+    A, modes = matrix_of("elastic", rng, 8)
+    order = np.arange(len(modes)) if layout == "by node" else np.argsort(modes[:, 1], kind="stable")
+    assert (plan._translations(A[order][:, order]) == modes[order, :2]).all()
+    assert all(plan._translations(matrix_of(kind, rng, 8)[0]) is None for kind in ("P1", "P2", "plate"))
+
+
+def test_a_solver_lets_go_of_unknowns_that_earlier_bounds_fixed():
+    solver, fixed = BoundedSolver(LINE), np.array([0, 0, 1, 0, 0])
+    assert solver.solve(0, 3 - 9 * (1 - fixed), 3).x == pytest.approx([1, 2, 3, 2, 1])
+    assert solver.solve(0, 6 - 9 * (1 - fixed), 6).x == pytest.approx([2, 4, 6, 4, 2])
+    assert solver.solve(-1, -3).x == pytest.approx([-2, -3, -3, -3, -2])
+
+
+def test_rows_of_unlike_scales(path):
+    rng = np.random.default_rng(0)
+    A = sp.diags_array(10 ** rng.uniform(-2, 2, 25)) @ sp.kronsum(LINE, LINE)
+    r, lo, hi, x = problem_for(A, rng)
+    assert_optimal(result := solve_bounded(A, r, lo, hi), A, r, lo, hi)
+    assert result.x == pytest.approx(x, abs=1e-8)
 
 
 def test_a_solve_that_stops_early_says_so():

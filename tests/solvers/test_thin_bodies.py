@@ -9,7 +9,7 @@ from solver_cases import crooked, unit_box
 
 import fem_obstacle as fo
 from fem_obstacle._discrete import discretise
-from fem_obstacle._linalg import multigrid
+from fem_obstacle._linalg import direct
 from fem_obstacle._linalg.cycle import Cycle
 
 TURNED = Rotation.from_rotvec([0.3, 0.5, 0.7]).as_matrix()
@@ -19,7 +19,7 @@ ENERGY = 200 / 3 * 0.06**1.5 - 3
 
 @pytest.fixture
 def multigrid_alone(monkeypatch):
-    monkeypatch.setattr(multigrid, "_MOST_FILL", 0)
+    monkeypatch.setattr(direct, "_MOST_FILL", 0)
 
 
 def squashed(cube, sides, turn=None):
