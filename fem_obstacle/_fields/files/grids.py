@@ -117,7 +117,7 @@ def _labelled(
     if extent is not None and (len(extent) != 2 or not np.allclose(np.sort(extent), ends, 1e-9, 0)):
         raise InputError(
             f"{path} has coordinates of its own, in its first row and column, which span {ends.tolist()}."
-            " Leave extent out; scale converts them."
+            " Leave extent out; scale converts them. If they are heights, put a number in the corner."
         )
     return grid
 

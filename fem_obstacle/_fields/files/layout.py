@@ -73,7 +73,8 @@ def find_layout(rows: list[Row], spaced: bool, hints: Hints, path: Path) -> Layo
     if labelled := _labelled(data, width, hints):
         return labelled
 
-    names = {row.line: _names(row, width) for row in rows if row.line < data[-1].line}
+    indexed = counts_up(numbers_of([row.cells[0] for row in data], None))
+    names = {row.line: _names(row, width, indexed) for row in rows if row.line < data[-1].line}
     with_axes = [
         line
         for line, words in names.items()
@@ -84,7 +85,7 @@ def find_layout(rows: list[Row], spaced: bool, hints: Hints, path: Path) -> Layo
     top = max((line for line in with_axes if sum(row.line < line for row in data) < len(data) / 4), default=0)
     data = [row for row in data if row.line > top]
     if not top and is_number(data[-1].cells[0]):  # as in "Spacing 0.2 0.2"
-        while _begins_with_word(data[0]) and not (hints.grid and len(data[0].cells) == width):
+        while _begins_with_word(data[0]) and not (hints.grid and len(data[0].cells) >= width):
             del data[0]
     between = [row for row in rows if top < row.line < data[0].line]
     for row in between:
@@ -119,14 +120,17 @@ def _is_setting(word: str) -> bool:
     return is_number(word) or word.endswith((":", "="))
 
 
-def _names(row: Row, width: int) -> tuple[str, ...]:
-    """The row as a header of `width` columns would be read, without a comment mark or "Fields:"."""
+def _names(row: Row, width: int, indexed: bool) -> tuple[str, ...]:
+    """The row as a header of `width` columns would be read, without a comment mark or "Fields:".
+
+    If the rows are `indexed`, an empty first name is that of the index, and their last cells may be empty.
+    """
     cells = row.cells
     if len(cells) == 1 < width:  # a header need not have the separator of the rows below it
         cells = re.findall(r"[^\s,;]+(?: [(\[]\S*[)\]])?", cells[0]) or cells
     first = _BEFORE_NAMES.sub("", cells[0])
     names = [first, *cells[1:]] if first or not cells[0] else cells[1:]
-    if len(names) == width + 1 and (not names[0] or names[0].endswith((":", "="))):
+    if len(names) == width + 1 and (names[0].endswith((":", "=")) if names[0] else not indexed):
         del names[0]
     return tuple(names)
 

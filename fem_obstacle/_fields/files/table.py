@@ -72,7 +72,7 @@ def read_table(path: Path, data: bytes, hints: Hints) -> Table:
     empty = next(
         (row for row in _EMPTY_ROW.finditer(text) if _is_among_data(row.start(), text, layout)), None
     )
-    open_end = text[-999:].rstrip(" \n").endswith(delimiter)
+    open_end = text[-999:].rstrip(' \n"').endswith(delimiter)
     return replace(table, padded=bool(empty) or open_end or table.numbers[0] > 1)
 
 
