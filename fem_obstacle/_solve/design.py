@@ -1,8 +1,7 @@
 """Optimal obstacles within limits, and for several loads."""
 
+import math
 from typing import Any
-
-import numpy as np
 
 from .._answer.contact_sets import negligible
 from .._discrete import SIGNS, Discretisation
@@ -13,8 +12,6 @@ from .._problem import Problem
 from .fields import contact_fields
 
 _FIELDS = ("state", "contact", "contact_force", "adjoint")
-_NEAR = 1e-7  # of the largest height: an obstacle this near to a limit rests on it
-_BENT = 1 - 1e-3
 
 
 def by_load(
@@ -40,14 +37,11 @@ def by_load(
 
 def active_limits(problem: Problem, design: Design, point: Point) -> tuple[str, ...] | None:
     """The keys of the limits that an obstacle reaches; None if there are no such limits."""
-    limits, obstacles = design.limits, np.array(point[1:])
-    near, active = _NEAR * max(np.abs(values).max() for values in point), {}
-    for side, room in zip(
-        SIGNS, np.stack([obstacles - limits.least, limits.most - obstacles], 1), strict=True
-    ):
-        for end, left in zip(("min", "max"), room, strict=True):
-            if end in problem._limits(side):
-                active[f"control.{side}.{end}"] = left.min() <= near
-    if np.isfinite(limits.bending):
-        active["control.max_bending"] = max(map(design.bending, obstacles)) >= _BENT * limits.bending
-    return tuple(key for key, binds in active.items() if binds) if active else None
+    stated = {
+        f"control.{side}.{end}": end in problem._limits(side) for side in SIGNS for end in ("min", "max")
+    }
+    stated["control.max_bending"] = design.limits.bending < math.inf
+    active = (
+        key for key, reached in zip(stated, design.reached(point), strict=True) if reached and stated[key]
+    )
+    return tuple(active) if any(stated.values()) else None

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..driver.loop import Iterate, Loop, Outcome, Stage, Step, Steps
+from ..driver.loop import Iterate, Loop, Origin, Outcome, Stage, Step, Steps
 from ..exact.sweeps import ExactLoop
 from ..inequality import contact_force
 from ..system import Point
@@ -41,7 +41,7 @@ class DesignLoop(Loop[Design]):
 
     def steps(self, system: Design, stage: Stage) -> Steps:
         start: Any = stage.start
-        if system.is_plain and (stage.origin == "cold" or system.admits(Point(*start[:3]))):
+        if system.is_plain and (stage.origin == "cold" or _is_clear(system, start, stage.origin)):
             reason = yield from self._unlimited(system, stage)
             if reason is not None:
                 return reason
@@ -62,7 +62,7 @@ class DesignLoop(Loop[Design]):
         tol = tol if stage.last else self.plain.level_tol(tol, stage.origin == "cold")
         for step in self.plain.steps(load, stage._replace(start=start, tol=tol)):
             point = design.for_each_load(step.point)
-            if step.residual <= tol and not design.admits(point):
+            if step.residual <= tol and any(design.reached(point, near=0)):
                 break
             yield step._replace(
                 point=point, residual=max(step.residual, 2 * stage.tol * (step.residual > tol))
@@ -83,6 +83,11 @@ class DesignLoop(Loop[Design]):
             adjoint=adjoint,
             figures={"cost": tracking + roughness, "tracking": tracking, "regularization": roughness},
         )
+
+
+def _is_clear(design: Design, start: Iterate, origin: Origin) -> bool:
+    """Whether a warm start suggests that no limit binds. Only the plain loop passes on a plain point."""
+    return isinstance(start, Point) and (origin == "coarser" or not any(design.reached(start)))
 
 
 def _cut(design: Design) -> float:

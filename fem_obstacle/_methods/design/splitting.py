@@ -5,17 +5,22 @@ the pushes, and a *pull* η, with the nodal forces Lη, for each gap and for the
 states and obstacles by linear solves, held back by a tie tL, then each multiplier by an obstacle problem.
 """
 
+import itertools
 import math
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from ..._basics.arrays import Floats, Mask, combination
+from ..._basics.threads import both
 from ..._linalg import Operator, solve_bounded
 from ..exact import ties
 from .system import SIGNS, Balanced, Design
 
 _RELAXATION = 1.5  # the sweeps converge up to 2
 _REDUCTION = 0.1  # of the error in an inner solve; the next sweep takes up the rest
+_THREADED = 20_000  # unknowns from which a second thread pays
 _EVEN = 16  # a contrast of the diffusion up to which one multiple of K ties the adjoint
 _FILTER_REDUCTION = 1e-3  # the bending magnifies what is left
 _BENDING_TOL, _BENDING_STEPS = 1e-4, 30
@@ -32,7 +37,8 @@ class Splitting:
         # What each pull acts on, as it would be within its bounds: the gaps, and last the obstacles.
         self._bounded = np.concatenate([SIGNS * (self._y[:, None] - self._x), self._x[None]])
         self._forces, self._bendings = np.zeros_like(self._y), np.zeros(2)
-        self._laplace: dict[tuple[int, int], Operator] = {}
+        pulled = [*itertools.product(range(count), self._sides), *((count, side) for side in self._limited)]
+        self._laplace = {which: design.laplacian.solver() for which in pulled}  # each keeps its contact set
         self._tie, self._solvers = 0.0, list[Operator]()
         self._ahead = self._y, self._x
 
@@ -41,8 +47,8 @@ class Splitting:
             self._rho, self._times = 1 / math.sqrt(diffusion.min() * diffusion.max()), design.K
             self._over = [design.stiffness() for _ in range(count)]
         else:
-            tie = ties.by_edges(design.K, np.ones(design.size), diffusion)
-            self._rho, self._times, self._over = 1.0, tie.times, [tie.over] * count
+            each = [ties.by_edges(design.K, np.ones(design.size), diffusion) for _ in range(count)]
+            self._rho, self._times, self._over = 1.0, each[0].times, [tie.over for tie in each]
 
     @property
     def point(self) -> Balanced:
@@ -62,7 +68,7 @@ class Splitting:
     def sweep(self, t: float) -> tuple[float, float]:
         """Returns the squares of the steps of the unknowns and of the multipliers, in the units of J."""
         design, limits, count = self._design, self._design.limits, len(self._y)
-        (dy, primal), dx, dual = self._state_steps(t), np.zeros_like(self._x), 0.0
+        (dy, primal), dx = self._state_steps(t), np.zeros_like(self._x)
         for side in self._sides:
             tie, pulls = count * t * (1 + (side in self._limited)), self._pulls[:, side]
             centre = tie * self._x[side] - SIGNS[side] * pulls[:-1].sum(axis=0) + pulls[-1]
@@ -70,14 +76,22 @@ class Splitting:
             primal += tie * dx[side] @ (design.L @ dx[side])
         self._ahead, y, x = (self._y + dy, self._x + dx), self._y + 2 * dy, self._x + 2 * dx
         self._y, self._x = self._y + _RELAXATION * dy, self._x + _RELAXATION * dx
-        for k in range(count):
-            dual += self._move_adjoint(k, y[k], t * self._rho)
-            for side in self._sides:
-                lo, hi = np.where(limits.exists[side], 0, -np.inf), np.where(self._closed[k, side], 0, np.inf)
-                dual += self._move_pull((k, side), SIGNS[side] * (y[k] - x[side]), lo, hi, t / 2)
+        moves = [partial(self._move_adjoint, k, y[k], t * self._rho) for k in range(count)]
+        for k, side in itertools.product(range(count), self._sides):
+            lo, hi = np.where(limits.exists[side], 0, -np.inf), np.where(self._closed[k, side], 0, np.inf)
+            moves.append(partial(self._move_pull, (k, side), SIGNS[side] * (y[k] - x[side]), lo, hi, t / 2))
         for side in self._limited:
-            dual += self._move_pull((count, side), x[side], limits.least[side], limits.most[side], count * t)
-        return primal, dual
+            moves.append(
+                partial(
+                    self._move_pull, (count, side), x[side], limits.least[side], limits.most[side], count * t
+                )
+            )
+        return primal, self._total(moves)
+
+    def _total(self, parts: Sequence[Callable[[], float]]) -> float:
+        """They are independent, so a large mesh shares them between two threads."""
+        halves = (lambda half=half: sum(part() for part in half) for half in (parts[::2], parts[1::2]))
+        return float(sum(both(*halves, threaded=self._design.size >= _THREADED and len(parts) > 1)))
 
     def _state_steps(self, t: float) -> tuple[Floats, float]:
         design, K, L = self._design, self._design.K, self._design.L
@@ -87,14 +101,15 @@ class Splitting:
             levels = design.hierarchy if self._times is K else design.laplacian.hierarchy
             self._solvers += [levels.operator(combination([(1, o.Q), (1, tie)])) for o in design.loads]
             self._tie = t
-        steps, squared = np.zeros_like(self._y), 0.0
-        for k, load in enumerate(design.loads):
-            right = (
-                load.b - load.Q @ self._y[k] + K @ self._p[k] + L @ (self._pulls[k, 0] - self._pulls[k, 1])
-            )
+        steps = np.zeros_like(self._y)
+
+        def step(k: int) -> float:
+            load, (of_lower, of_upper) = design.loads[k], self._pulls[k]
+            right = load.b - load.Q @ self._y[k] + K @ self._p[k] + L @ (of_lower - of_upper)
             steps[k] = self._solvers[k].solve(right, tol=_REDUCTION)
-            squared += steps[k] @ right
-        return steps, squared
+            return float(steps[k] @ right)
+
+        return steps, self._total([partial(step, k) for k in range(len(steps))])
 
     def _smoothed(self, side: int, centre: Floats, tie: float) -> Floats:
         """Solves (νR + σLM⁻¹L + tie·L) φ = L·centre, out of which one L divides.
@@ -134,8 +149,6 @@ class Splitting:
 
     def _move_pull(self, which: tuple[int, int], value: Floats, lo: Floats, hi: Floats, tie: float) -> float:
         L, pull, bounded = self._design.L, self._pulls[which], self._bounded[which]
-        if which not in self._laplace:  # each remembers its contact set
-            self._laplace[which] = self._design.laplacian.solver()
         bounded[:] = solve_bounded(
             self._laplace[which], L @ (value - pull / tie), lo, hi, bounded, reduction=_REDUCTION
         )

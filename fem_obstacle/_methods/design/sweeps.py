@@ -13,13 +13,13 @@ from .system import Balanced, Design, Search
 _REST = 4  # sweeps between two looks at their progress
 _UNEVEN = 10  # the ratio of the squared steps of the unknowns and the multipliers at which the tie changes
 _STUCK = 40  # sweeps on one pattern, after which it is changed anyway: it may admit no solution
-_AGREE = 0.05  # of the tolerance: how near the cost of the sweeps must be to that with the true states
+_AGREE = 0.05  # of the tolerance: the least gain, and the most by which the true states may change the cost
 _STIFFEST = 1e4  # of the tie, over the first one
 _TRUE = 1e-7  # the accuracy of states that are only compared
 
 
 def sweep_down(design: Design, start: Balanced, tol: float, patience: float) -> Search:
-    """Settle on one pattern after another, until the gain is below tol², or `patience` sweeps do not settle.
+    """Settle on one pattern after another, until that gains little, or `patience` sweeps do not settle.
 
     Returns the cheapest point, with its true states. Its residual is infinite if they did not.
     """
@@ -53,7 +53,7 @@ def sweep_down(design: Design, start: Balanced, tol: float, patience: float) -> 
             best, least = Balanced(*true, *copy.deepcopy(step.point[3:])), cost
         if unsettled >= patience:
             return best, math.inf
-        if (not splitting.turn() or gain < tol**2) and not unsettled:
+        if (not splitting.turn() or gain < _AGREE * tol) and not unsettled:
             return best, residual
         since = 0
 

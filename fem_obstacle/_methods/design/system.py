@@ -21,6 +21,8 @@ from ..regularisers import H2
 from ..system import Control, Point
 
 SIGNS = np.array([[1.0], [-1.0]])  # of the push of the lower and of the upper obstacle
+# An obstacle rests on a limit within these shares of its own height or bending, and of the largest height.
+_NEAR, _HAIR = 1e-3, 1e-7
 _ENOUGH = 1e-7  # the accuracy of an adjoint
 _FLAT = 1e-8  # of the bending of limits taken as they are, which may have steps
 
@@ -89,12 +91,16 @@ class Design(Control):
         """Whether it differs from the problem of its first load only by limits that may not bind."""
         return len(self.loads) == 1 and self.limits.exists.sum() == self.count * self.size
 
-    def admits(self, point: Point) -> bool:
-        """Whether its obstacles keep clear of the limits."""
-        obstacles, (_, least, most, bending) = np.array(point[1:]), self.limits
-        if ((obstacles < least) | (obstacles > most)).any():
-            return False
-        return math.isinf(bending) or max(map(self.bending, obstacles)) <= bending
+    def reached(self, point: Point, near: float = 1.0) -> list[bool]:
+        """Whether each limit is: least and most of the lower obstacle, then of the upper, and the bending.
+
+        With nothing `near` enough, whether it is broken.
+        """
+        obstacles, (_, least, most, limit) = np.array(point[1:]), self.limits
+        margin = near * (_NEAR * np.abs(obstacles) + _HAIR * max(np.abs(one).max() for one in point))
+        heights = np.stack([obstacles - least < margin, most - obstacles < margin], axis=1).any(axis=2)
+        bent = limit < math.inf and max(map(self.bending, obstacles)) > (1 - near * _NEAR) * limit
+        return [*np.ravel(heights).tolist(), bent]
 
     def as_step(self, point: Point | Balanced, residual: float) -> Step:
         below, above = np.max(self.touching(Point(*point[:3])), axis=0)
