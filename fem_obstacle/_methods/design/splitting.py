@@ -90,8 +90,9 @@ class Splitting:
 
     def _total(self, parts: Sequence[Callable[[], float]]) -> float:
         """They are independent, so a large mesh shares them between two threads."""
-        halves = (lambda half=half: sum(part() for part in half) for half in (parts[::2], parts[1::2]))
-        return float(sum(both(*halves, threaded=self._design.size >= _THREADED and len(parts) > 1)))
+        threaded = self._design.size >= _THREADED and len(parts) > 1
+        first, second = both(lambda: [p() for p in parts[::2]], lambda: [p() for p in parts[1::2]], threaded)
+        return sum(first + second)
 
     def _state_steps(self, t: float) -> tuple[Floats, float]:
         design, K, L = self._design, self._design.K, self._design.L
