@@ -7,6 +7,7 @@ from itertools import islice
 from typing import NamedTuple, Protocol
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._basics.arrays import Floats, Mask, Sparse
 from .._linalg import Hierarchy, Singular, SolveFailed, bounded_steps
@@ -203,6 +204,9 @@ def _first(system: Nonlinear, start: Floats, spread: Spread) -> tuple[Floats, Fl
 def _step(system: Nonlinear, state: Floats, residual: Floats, floor: Floor, cautious: bool) -> _Move | None:
     """Newton's, or a cautious one. None where it fails, or leads the wrong way."""
     matrix, definite = system.terms.jacobian(state, floor, cautious)
+    if not cautious and (weak := matrix.diagonal() <= 0).any():  # as at a dry node beside a wet one
+        safe = system.terms.jacobian(state, floor, cautious=True)[0]
+        matrix = sp.csr_array(matrix + sp.diags_array(weak * (safe.diagonal() - matrix.diagonal())))
     contrast = matrix.diagonal() / system.K.diagonal()
     if not (np.isfinite(matrix.data).all() and (contrast > 0).all()):
         return None

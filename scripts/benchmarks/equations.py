@@ -84,7 +84,8 @@ def equations() -> Iterator[Row]:
             distance = partial(_distance, Path(folder, "state.npy"))
             measured = alone(ours, partial(make, N), fo.Exact(), 2, distance)
         ratio, solves = peer.seconds / measured.seconds, measured.seconds / unit
-        finding = f"{solves:.1f} Poisson solves; {ratio:.1f} × as fast as PETSc ({peer.seconds:.1f} s)"
+        finding = f"{solves:.1f} Poisson solves; {ratio:.1f} × as fast as PETSc ({peer.seconds:.1f} s,"
+        finding += f" {peer.assembly_seconds:.1f} s of them in assembly)"
         finding += f"; the states differ by {measured.value:.0e}"
         met = solves <= 10 and ratio >= 2 and measured.memory < 3e9
         yield Row(make.__name__, measured, finding, met, measured.value < 1e-5)

@@ -3,7 +3,7 @@
 Run by the system's Python, which has petsc4py: `petsc_equations.py wind|film FOLDER [PETSc options]`. The
 folder has a file for each level, 0.npz being the coarsest: the obstacle and the boundary values on the whole
 grid, and for the wind our matrix and load. Prints JSON, and saves the state there. The time leaves out those
-files, and the residuals and Jacobians too, which NumPy would make slower than compiled code.
+files. The part of it that NumPy spends on residuals and Jacobians is given too.
 """
 
 import json
@@ -100,7 +100,7 @@ def solve(equation: Wind | Film, lower: np.ndarray, start: np.ndarray) -> tuple[
 
 
 def main() -> None:
-    folder, seconds, coarse = Path(sys.argv[2]), 0.0, None
+    folder, seconds, assembly, coarse = Path(sys.argv[2]), 0.0, 0.0, None
     for path in sorted(folder.glob("*.npz")):
         level = dict(np.load(path))
         equation, state = {"wind": Wind, "film": Film}[sys.argv[1]](level), level["values"].copy()
@@ -112,9 +112,9 @@ def main() -> None:
             state[1:-1, 1:-1] = coarse[1:-1, 1:-1]
         found, own = solve(equation, level["lower"][1:-1, 1:-1].ravel(), state[1:-1, 1:-1].ravel())
         state[1:-1, 1:-1], coarse = found.reshape(len(state) - 2, -1), state
-        seconds += time.perf_counter() - began - own
+        seconds, assembly = seconds + time.perf_counter() - began, assembly + own
     np.save(folder / "state.npy", coarse)
-    print(json.dumps({"seconds": seconds}))
+    print(json.dumps({"seconds": seconds, "assembly_seconds": assembly}))
 
 
 if __name__ == "__main__":
