@@ -1,5 +1,9 @@
 """Periodic meshes, a loose membrane, a drift and nonlinear coefficients, against closed forms."""
 
+import importlib
+import warnings
+from pathlib import Path
+
 import numpy as np
 import pytest
 import skfem
@@ -244,3 +248,12 @@ def test_a_control_problem_refuses_them(arguments, key):
 def test_a_parameter_named_u_keeps_its_meaning():
     with pytest.warns(fo.InputWarning, match="parameter of that name"):
         assert solve(line(9), source="u", parameters={"u": 8}).at(0.5) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("kind", "seed"), [("equations", s) for s in (69, 109, 462, 631)] + [("time", 3)])
+def test_random_problems_that_were_hard(kind, seed, monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
+    stress = importlib.import_module(f"stresses.{kind}")
+    trial = stress.draw(seed)
+    with warnings.catch_warnings(action="ignore"):
+        assert stress.faults(trial, fo.solve(trial.problem)) == []
