@@ -1,5 +1,6 @@
 """Each entry of the manual's table of what works together."""
 
+import pickle
 import re
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pytest
 import fem_obstacle as fo
 from fem_obstacle._case import load_case
 from fem_obstacle._methods.driver.run import Run
+from fem_obstacle._studies.workers import Local
 
 PAGE = (Path(__file__).parents[1] / "docs" / "case-file.md").read_text("utf-8")
 HEAD, _, *ROWS = (
@@ -71,6 +73,8 @@ def test_the_table_has_every_feature():
     [(row[0], other, verdict) for row in ROWS for other, verdict in zip(HEAD[1:], row[1:], strict=True)],
 )
 def test_entry(feature, other, verdict, tmp_path, monkeypatch):
+    # The task and its answer are pickled as for a worker, but no process is started.
+    monkeypatch.setattr(Local, "_wait_for", lambda _, task: pickle.loads(pickle.dumps(pickle.loads(task)())))
     if verdict == "yes":
         use(feature, other, tmp_path)
         return

@@ -79,6 +79,17 @@ def test_example_script():
     assert script["misfit"](script["optimal"]) < script["misfit"](script["on_a_table"]) / 100
 
 
+def test_the_gallery_has_each_example_with_its_tested_number():
+    page = (ROOT / "docs" / "gallery.md").read_text("utf-8").replace("−", "-")
+    rows = dict(re.findall(r"\.png\) \| \[.*\]\(\.\./examples/(\w+)\.\w+\): (.*) \|", page))
+    assert set(rows) == {
+        path.stem for path in (ROOT / "examples").iterdir() if path.suffix in (".toml", ".py")
+    }
+    for name, (_, value, tolerance) in EXAMPLES.items():
+        shown = float(re.search(r"-?\d[\d.]*(e-\d)?", rows[name])[0])
+        assert shown == pytest.approx(np.ravel(value)[0], rel=max(tolerance, 1e-5))
+
+
 def check_the_tutorials_claims():
     canopy, check = fo.load("canopy"), fo.load("canopy_check")
     assert (round(canopy.force_lower, -1), round(canopy.force_upper, -1)) == (160, 130)
