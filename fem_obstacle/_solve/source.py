@@ -16,6 +16,9 @@ from .._solution import Solution
 from .fields import contact_fields
 from .kind import Kind
 
+_ROUGH = 1e-6  # for the states that judge a start
+_TOUCHING = 1e-6  # of the state's size: without a force, the barrier may leave such a clearance
+
 
 class OptimalLoad(Kind[SourceControl]):
     def loop(self, method: Method) -> Loop[Any]:
@@ -23,25 +26,32 @@ class OptimalLoad(Kind[SourceControl]):
 
     def start(self, solution: Solution) -> Loaded:
         """A solution without a control gives none."""
-        own, start = self.discretisation, self.system.zero()
-        if solution.control is not None:
-            control = interpolate(solution._space, solution.control[None], own.space, "start")[0]
-            start = start._replace(control=self.system.feasible(of_the_control(own).values(control)))
-        return start._replace(state=self.carried(solution, [solution.state])[0])
+        own, system = self.discretisation, self.system
+        start = system.zero()._replace(state=self.carried(solution, [solution.state])[0])
+        if solution.control is None or solution.adjoint is None:
+            return start
+        control, adjoint = interpolate(solution._space, np.array([solution.control, solution.adjoint]), own.space, "start")
+        control = system.feasible(of_the_control(own).values(control))
+        given = system.true(start._replace(control=control, adjoint=own.values(adjoint)), _ROUGH)
+        # One that does no better than no control may lie on the plateau.
+        return system.near(given) if system.cost(given) < system.cost(system.true(start, _ROUGH)) else start
 
     def fields(self, outcome: Outcome) -> dict[str, Any]:
-        own, system, least = self.discretisation, self.system, negligible(control=True)
+        own, system, (state, control) = self.discretisation, self.system, outcome.point[:2]
         assert outcome.adjoint is not None
+        # The obstacles may hardly push at all, so a force is weighed against the load too.
+        mean = float(np.abs(outcome.force).sum() / system.W.sum())
+        slight = negligible(control=True) * max(mean, system.pressure(outcome.point))
         sides = [side for side in SIGNS if side in own.data]
-        point = Point(outcome.point.state, system.lower, system.upper)
-        fields = own.data | contact_fields(own, point, outcome.force, sides, least)
+        point = Point(state, system.lower, system.upper)
+        fields = own.data | contact_fields(own, point, outcome.force, sides, slight / mean if mean else 1.0)
+        near = np.minimum(state - system.lower, system.upper - state) <= _TOUCHING * np.abs(state).max()
+        idle = near & (np.abs(own.values(fields["contact_force"])) <= slight)
         # Adding the lift must not push the state into an obstacle by round-off.
         within = np.clip(fields["state"], fields.get("lower", -np.inf), fields.get("upper", np.inf))
-        pressure, measures = np.abs(fields["contact_force"]), own.cells.weights
-        idle = (fields["contact"] != 0) & (pressure <= least * np.average(pressure, weights=measures))
         return fields | {
             "state": np.where(own.cells.fixed, fields["state"], within),
-            "control": of_the_control(own).on_all_nodes(outcome.point.control),
+            "control": of_the_control(own).on_all_nodes(control),
             "adjoint": own.on_all_nodes(outcome.adjoint),
-            "idle_contact": float(np.average(idle, weights=measures)),
+            "idle_contact": float(np.average(idle, weights=system.W)),
         }

@@ -1,1 +1,1 @@
-"""The load as the control: Newton's method along a path from soft obstacles to hard ones."""
+"""The load as the control: an interior-point method, from yielding obstacles to hard ones."""

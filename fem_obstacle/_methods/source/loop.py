@@ -1,67 +1,62 @@
-"""The path from soft obstacles to hard ones."""
+"""The path from yielding obstacles to hard ones: the barrier μ falls, and the price γ rises as needed."""
 
 import math
 
 import numpy as np
 
-from ..._basics.arrays import Floats
-from ..driver.loop import Loop, Outcome, Stage, Step, Steps, relative
+from ..._linalg import DIRECT_LIMIT
+from ..driver.loop import Loop, Outcome, Stage, Step, Steps
 from ..inequality import contact_force, touching
-from .newton import Direction, Model
-from .smoothed import Smoothed
+from .barrier import Barrier
 from .system import Loaded, SourceControl
 
-_TOL = 1e-4
-_COARSEST = 300
-_HARDER = 0.3  # the factor on the softness
-_CENTRED = 0.1  # the obstacles harden once a step promises less than this share of the cost, times ε
-_SOFT = 0.01  # above this softness the path still chooses among the optima
-_ARMIJO, _HALVINGS = 1e-4, 20
+_TOL = 1e-5
+_STATE_TOL = 1e-7  # for the true state that checks an answer
+_LINEAR_TOL, _CAREFUL = 1e-2, 0.1  # of Newton's system; and the factor on it where its errors may be to blame
+_SHORT, _LONG = 0.1, 0.5  # steps: after a short one μ stays, and only after a long one does γ rise
+_FAR = 10  # times the slack: such a promise shows an iterate far from the path
+_FALL = 0.1  # the least share of the slack that the next step aims at
+_LOWEST = 1e-3  # of the tolerance: a lower slack would only spoil the matrix
+_CHEAT = 0.3  # of the slack. A later rise of γ would move the contact set through too low a barrier
+_JAMMED = 100  # short steps in a row
 
 
 class SourceLoop(Loop[SourceControl]):
-    """The residual is the greater of two shares of the cost: what Newton's step promises to gain, and what
-    the distance between the soft state and the true one can be worth."""
+    """The residual is the greatest of a step's promise, its slack and its cheat, as a share of the cost.
+
+    Once these are small, so must be the difference between the relaxed cost and the true one.
+    """
 
     def default_tol(self, system: SourceControl) -> float:
         return _TOL
 
     def coarsest(self, system: SourceControl) -> float:
-        return _COARSEST
+        # Only in 1D, where single nodes bear whole forces, do the steps grow in number with the mesh.
+        return DIRECT_LIMIT if system.dim == 1 else math.inf
 
     def steps(self, system: SourceControl, stage: Stage) -> Steps:
-        smoothed, point = Smoothed(system), stage.start or system.zero()
-        if not point.height:
-            point = point._replace(height=system.height)
-        if stage.origin == "user":
-            point = point._replace(softness=system.resolved)
-        point, gap, length = smoothed.settled(point, 1e-11), 1.0, 0.0
-        while True:
-            point, slope, bending = smoothed.derivatives(point, 1e-4)
-            model, cost = Model(system, point, slope, bending), system.cost(point)
-            tol = min(1e-2, 0.1 * math.sqrt(point.softness))
-            directions = model.directions(tol)
-            smoothed.expect(directions[0].state)
-            promise = max(-float(model.gradient @ one.control) for one in directions) / 2
-            promise /= system.cost_scale(cost)
-            centred, shown = promise <= _CENTRED * min(point.softness, _SOFT), point
-            if centred and stage.last and point.softness < _SOFT:
-                shown = system.true(point, 1e-8)
-                distance = shown.state - point.state
-                gap = relative(distance @ (system.Q @ distance), 2 * system.cost_scale(cost))
-            contact = touching(shown.state, system.lower, system.upper)
-            yield Step(shown, system.cost(shown), max(gap, promise), length, contact)
-            if centred and not stage.last and point.softness <= system.resolved:
-                return ""
-            if centred and gap > stage.tol:
-                ahead = model.directions(tol, smoothed.drift(point, _HARDER))[0]
-                point = point._replace(softness=point.softness * _HARDER)
-                trials = {t: smoothed.settled(_moved(system, point, ahead, t), 1e-11) for t in (0.0, 1.0)}
-                length, point = min(trials.items(), key=lambda trial: system.cost(trial[1]))
-            elif found := _search(smoothed, point, model.gradient, directions):
-                length, point = found
+        start = stage.start or system.zero()
+        path = Barrier(system, system.true(start, _STATE_TOL) if stage.origin == "coarser" else start)
+        linear_tol, short = _LINEAR_TOL, 0
+        while short < _JAMMED:
+            length, promise, slack, cheat = path.step(linear_tol * (_CAREFUL if short else 1))
+            point = path.point._replace(control=system.feasible(path.point.control))
+            relaxed = cost = system.cost(point)
+            scale = system.cost_scale(cost)
+            residual = max(promise, slack, cheat) / scale
+            if residual <= stage.tol and stage.last:
+                point = _checked(system, path.snapped(), stage.tol * scale)
+                cost, linear_tol = system.cost(point), max(_CAREFUL * linear_tol, _STATE_TOL)
+                residual, cheat = max(residual, abs(cost - relaxed) / scale), max(cheat, cost - relaxed)
+            yield Step(point, cost, residual, length, touching(point.state, system.lower, system.upper))
+            short = short + 1 if length < _SHORT else 0
+            if short or promise > _FAR * slack:
+                continue
+            if length >= _LONG and cheat > max(_CHEAT * slack, stage.tol * scale / 2):
+                path.harden()
             else:
-                return "no step lowers the cost any further"
+                path.aim(max(max(_FALL, 1 - length) * slack, _LOWEST * stage.tol * scale))
+        return "the steps have become too short to go on; a larger nu makes the problem easier"
 
     def outcome(self, system: SourceControl, point: Loaded) -> Outcome:
         point = system.true(point)
@@ -73,30 +68,20 @@ class SourceLoop(Loop[SourceControl]):
             figures={"cost": tracking + effort, "tracking": tracking, "regularization": effort},
         )
 
+    def rivals(self, system: SourceControl, start: Loaded | None) -> list[Loaded]:
+        return [system.zero(), *([] if start is None else [start])]
+
     def random_start(self, system: SourceControl, seed: int) -> Loaded:
-        """A smooth load of the size of the data. Very soft obstacles would forget it."""
+        """A smooth load of the size of the data, between obstacles that are hard enough to remember it."""
         rng, start = np.random.default_rng(seed), system.zero()
         noise = system.stiffness().solve(rng.standard_normal(system.size) * np.sqrt(system.W), tol=1e-6)
-        size = system.stiffness_scale * system.height + np.abs(system.F).sum() / system.W.sum()
-        control = system.feasible(system.padded(noise * (2 * size / np.abs(noise).max())))
-        return start._replace(control=control, softness=10 ** rng.uniform(-2.5, -0.5))
+        size = 2 * system.softest_mode * system.height(start) / np.abs(noise).max()
+        start = system.true(start._replace(control=system.feasible(system.padded(size * noise))), 1e-3)
+        return system.near(start, hardness=10 ** rng.uniform(-1.5, 0.5))
 
 
-def _moved(system: SourceControl, point: Loaded, direction: Direction, length: float) -> Loaded:
-    control = system.feasible(point.control + length * direction.control)
-    return point._replace(state=point.state + length * direction.state, control=control)
-
-
-def _search(
-    smoothed: Smoothed, point: Loaded, gradient: Floats, directions: list[Direction]
-) -> tuple[float, Loaded] | None:
-    """The length of a step that lowers the cost, and where it leads."""
-    system, cost = smoothed.system, smoothed.system.cost(point)
-    for direction in directions:
-        for length in 0.5 ** np.arange(_HALVINGS if gradient @ direction.control < 0 else 0):
-            trial = smoothed.settled(_moved(system, point, direction, length), 1e-11)
-            if system.cost(trial) < cost + _ARMIJO * min(
-                float(gradient @ (trial.control - point.control)), 0
-            ):
-                return length, trial
-    return None
+def _checked(system: SourceControl, point: Loaded, negligible: float) -> Loaded:
+    """With its true state. A control that costs next to nothing may be the barrier's work alone."""
+    least = point._replace(control=system.zero().control)
+    cheap = system.effort(point.control) - system.effort(least.control) <= negligible
+    return min((system.true(one, _STATE_TOL) for one in [least] * cheap + [point]), key=system.cost)

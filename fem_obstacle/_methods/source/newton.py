@@ -1,99 +1,109 @@
-"""Newton's step for the state, the adjoint and the control together."""
+"""The linear system of a step, for the state y, the shifted adjoint q = p + γy and the control u:
 
-from typing import NamedTuple
+    ⎡ Q + 2γK + a   −K     −γM   ⎤
+    ⎢ −K            −c      M    ⎥
+    ⎣ −γM            M    νM + e ⎦
+
+The diagonals a, c and e are what the barriers of the clearance, the force and the limits add.
+"""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy.sparse as sp
 
-from ..._basics.arrays import Floats, Mask
-from ..._linalg.krylov import Linear
-from .coupled import Coupled
-from .system import Loaded, SourceControl
+from ..._basics.arrays import Floats
+from ..._linalg import MaskedLU
+from ..._linalg.krylov import gmres
+from .system import SourceControl
 
-_VECTORS = 40  # of a Krylov space
-_FACES = 5  # that one step may try
-_NEAR = 1e-3  # of the largest control: so near a limit, a value that is pressed against it is held there
-_CUT = 1e-4  # the share of a step's effort that the limits may cut off
-_DEFINITE = 0.9  # of the way from the convex model to where the curvature vanishes
+if TYPE_CHECKING:
+    from .coupled import Coupled
+
+_NARROW = 32  # nodes in a cut through the mesh, up to which factorising is faster
+_CYCLES = 30  # for one solve; where multigrid works, it needs under half of them
+_PATIENT = 300  # the same, where the factors would not fit
+_UNWATCHED = 1e-6  # of the mean weight: what an error of the state counts for where it has none
+
+Triple = tuple[Floats, Floats, Floats]
 
 
-class Direction(NamedTuple):
-    state: Floats
-    control: Floats
+class NewtonSystem:
+    """By multigrid and GMRES; by factorisation on a narrow mesh, and once the cycles have failed."""
 
+    def __init__(self, system: SourceControl) -> None:
+        self._system, self._ends = system, [system.size, 2 * system.size]
+        self._direct = system.size / system.nodes_across <= _NARROW
+        self._factors: tuple[float, MaskedLU] | None = None
 
-class Model:
-    """The cost to second order. `slope` is S − K, and `bending` what the obstacles add to Q."""
+    def solve(self, gamma: float, diagonals: Triple, r: Triple, tol: float) -> Triple:
+        if not self._direct:
+            fits = self._system.is_factorisable
+            x, done = self._iterated(gamma, diagonals, r, tol, _CYCLES if fits else _PATIENT)
+            self._direct = fits and not done
+        if self._direct:
+            x = self._factorised(gamma, diagonals, r)
+        y, q, u = np.split(x, self._ends)
+        return y, q, u
 
-    def __init__(self, system: SourceControl, point: Loaded, slope: Floats, bending: Floats) -> None:
-        self._system, self._point, self._slope, self._bending = system, point, slope, bending
-        self._convex = system.watched + np.maximum(bending, 0.0)
-        self.gradient = system.M @ (system.nu * point.control + system.padded(point.adjoint))
-
-    def directions(self, tol: float, drift: Floats | None = None) -> list[Direction]:
-        """Newton's step within the limits, about; then, if it differs, one that descends when cut to them."""
-        system, control, gradient = self._system, self._point.control, self.gradient
-        room = np.where(gradient > 0, system.least, system.most) - control
-        pressed = np.abs(gradient) / (system.nu * system.weights)
-        held = np.abs(room) <= np.minimum(pressed, _NEAR * np.abs(control).max())
-        held |= system.least == system.most
-        moved, found = np.where(held, room, 0.0), []
-        for _ in range(_FACES):
-            found.append(self._on_face(held, moved, np.zeros((2, 1)) if drift is None else drift, tol))
-            step = found[-1].control
-            cut = np.where(held, 0.0, system.feasible(control + step) - (control + step))
-            if system.effort(cut) <= _CUT * system.effort(step):
-                break
-            held = held | (cut != 0)
-            moved = np.where(held, step + cut, 0.0)
-        return found[-1:] + found[:-1][:1]
-
-    def _on_face(self, held: Mask, moved: Floats, drift: Floats, tol: float) -> Direction:
-        """The preconditioner has lumped masses, and leaves out the negative curvature."""
-        system, n, nu = self._system, self._system.size, self._system.nu
-        K, M, reach = system.K, system.M, ~held / nu
-        coupled = Coupled(
-            system.hierarchy, np.column_stack([self._slope, self._convex, (system.weights * reach)[:n]])
+    def _product(self, gamma: float, diagonals: Triple, x: Floats) -> Triple:
+        system, (a, c, e), n = self._system, diagonals, self._system.size
+        y, q, u = x[:n], x[n : 2 * n], x[2 * n :]
+        load, p = system.M @ u, q - gamma * y
+        net = load[:n] - system.K @ y
+        return (
+            system.Q @ y + a * y - system.K @ p - gamma * net,
+            net - c * q,
+            system.nu * load + e * u + system.M @ system.padded(p),
         )
 
-        def precondition(of_state: Floats, of_adjoint: Floats, of_control: Floats) -> Floats:
-            load = reach * of_control
-            y, p = coupled(np.column_stack([of_state + load[:n], of_adjoint])).T
-            return np.concatenate([y, p, load / system.weights - reach * system.padded(p)])
+    @cached_property
+    def _coupled(self) -> "Coupled":
+        from .coupled import Coupled
 
-        def apply(x: Floats) -> Floats:
-            y, p, u = x[:n], x[n : 2 * n], x[2 * n :]
-            load = M @ u
-            return precondition(
-                K @ y + self._slope * y - load[:n],
-                K @ p + self._slope * p - system.Q @ y - self._bending * y,
-                nu * load + M @ system.padded(p),
-            )
+        return Coupled(self._system.hierarchy)
 
-        load = M @ moved
-        r = precondition(load[:n] + drift[0], np.zeros(n) + drift[1], -self.gradient - nu * load)
-        x = _arnoldi(apply, r, np.concatenate([self._convex, np.zeros(n), nu * system.weights]), tol)
-        return Direction(x[:n], x[2 * n :] + moved)
+    def _iterated(self, gamma: float, diagonals: Triple, r: Triple, tol: float, most: int) -> tuple[Floats, bool]:
+        """The preconditioner lumps the masses to eliminate the control, and leaves out negative curvature."""
+        system, (a, c, e), n = self._system, diagonals, self._system.size
+        weights, held = system.weights, system.watched + a
+        price = system.nu * weights + e
+        reach = system.varies * weights / price
+        moved = (weights * reach)[:n]
+        lost = gamma**2 * moved
+        # Where a node is convex with its force alone, nothing needs to be left out.
+        curved = np.minimum(np.maximum(held - lost, 0.0), held - lost + np.maximum(gamma**2 * c - a, 0.0))
+        self._coupled.set(gamma, np.column_stack([curved, -gamma * moved, c + moved]))
+        # GMRES is to measure errors by what they cost.
+        scales = np.sqrt(np.concatenate([held + _UNWATCHED * system.mean_weight * system.W, c + moved, price]))
+        scales[scales == 0] = scales[scales > 0].min()
 
+        def precondition(r: Triple) -> Floats:
+            load = reach * r[2]
+            y, q = self._coupled(np.column_stack([r[0] + gamma * load[:n], r[1] - load[:n]])).T
+            return scales * np.concatenate([y, q, load / weights - reach * system.padded(q - gamma * y)])
 
-def _arnoldi(apply: Linear, r: Floats, metric: Floats, tol: float) -> Floats:
-    """Solve Ax = r for an A near the identity. Where A is indefinite, blend it with that until it is not.
+        x, done = gmres(
+            lambda x: precondition(self._product(gamma, diagonals, x / scales)), lambda x: x, precondition(r), tol, most
+        )
+        return x / scales, done
 
-    Conjugate gradients would need exact solves for the state and the adjoint in every product.
-    """
-    size = np.sqrt(r @ (metric * r))
-    if size == 0:
-        return r
-    basis, T = np.empty((_VECTORS + 1, r.size)), np.zeros((_VECTORS + 1, _VECTORS))
-    basis[0] = r / size
-    for k in range(1, _VECTORS + 1):
-        new = apply(basis[k - 1])
-        T[:k, k - 1] = basis[:k] @ (metric * new)
-        new -= T[:k, k - 1] @ basis[:k]
-        T[k, k - 1] = np.sqrt(new @ (metric * new))
-        least = np.linalg.eigvals(T[:k, :k]).real.min()
-        share = 1.0 if least > 0 else _DEFINITE / (1 - least)
-        x = np.linalg.solve(share * T[:k, :k] + (1 - share) * np.eye(k), np.eye(k)[0])
-        if share * T[k, k - 1] * abs(x[-1]) <= tol * (1 if least > 0 else np.linalg.norm(x)):
-            break
-        basis[k] = new / T[k, k - 1]
-    return np.asarray(size * (x @ basis[:k]))
+    def _factorised(self, gamma: float, diagonals: Triple, r: Triple) -> Floats:
+        """All three get the nodes of the control. In this order and these units few pivots are too small."""
+        system, (a, c, e), n = self._system, diagonals, self._system.size
+        weight = system.mean_weight
+        units = np.repeat(np.sqrt([1, weight / system.nu, weight * system.nu]), e.size)
+        if self._factors is None or self._factors[0] != gamma:
+            M, K, Q = system.M, system.K.copy(), system.Q.copy()
+            K.resize(M.shape)
+            Q.resize(M.shape)
+            blocks = [[Q + 2 * gamma * K, -gamma * M, -K], [-gamma * M, system.nu * M, M], [-K, M, None]]
+            scaled = sp.diags_array(units) @ sp.block_array(blocks, format="csr") @ sp.diags_array(units)
+            self._factors = gamma, MaskedLU(sp.csr_array(scaled), definite=False, fields=3)
+        factors, fixed = self._factors[1], np.arange(e.size) >= n
+        held = np.concatenate([fixed, ~system.varies, fixed])
+        factors.set_shift(units**2 * np.concatenate([system.padded(a), e, system.padded(-c)]))
+        right = np.concatenate([system.padded(r[0]), r[2], system.padded(r[1])])
+        y, u, q = (units * factors.solve(np.where(held, 0.0, units * right), held)).reshape(3, -1)
+        return np.concatenate([y[:n], q[:n], u])

@@ -1,41 +1,42 @@
 """The problem on the free unknowns."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..._basics.arrays import Floats, Sparse
+from ..._basics.arrays import Floats, Mask, Sparse
 from ..inequality import exact_state
-from ..system import Equation, Given
+from ..system import Given
+
+_RESOLVED = 1e-8  # of c₀: the round-off of that would hide the errors of a smaller cost
+_WARM = 3e-3  # of the cost: the barrier for a start nearby
 
 
 class Loaded(NamedTuple):
-    """An iterate, and the soft obstacles that it belongs to."""
+    """An iterate, with its place on the path. A start from afar has none."""
 
     state: Floats
     control: Floats
     adjoint: Floats
-    softness: float = 1.0  # ε
-    height: float = 0.0  # H; a start leaves it to the method
+    gamma: float = 0.0
+    mu: float = 0.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class SourceControl(Equation):
+class SourceControl(Given):
     """J = ½yᵀQy − bᵀy + c₀ + ν/2 uᵀMu, where y is the state under the load F + Mu between the obstacles.
 
-    The control u has a value at each unknown, and after those at the fixed nodes that it needs.
+    The control u has a value at each unknown, and after those at the fixed nodes.
     """
 
     Q: Sparse
     b: Floats
     c0: float
     nu: float
-    lower: Floats
-    upper: Floats
     M: Sparse
     weights: Floats  # M, lumped
     least: Floats
@@ -51,23 +52,13 @@ class SourceControl(Equation):
         """From the unknowns to the nodes of the control."""
         return np.concatenate([values, np.zeros(self.weights.size - self.size)])
 
-    def under(self, control: Floats) -> Given:
-        load = self.F + (self.M @ control)[: self.size]
-        return Given(
-            K=self.K,
-            F=load,
-            W=self.W,
-            hierarchy=self.hierarchy,
-            dim=self.dim,
-            lower=self.lower,
-            upper=self.upper,
-        )
+    def under(self, control: Floats) -> Self:
+        return replace(self, F=self.F + (self.M @ control)[: self.size])
 
     def true(self, point: Loaded, tol: float = 1e-11) -> Loaded:
         """With the state that hard obstacles give its control."""
-        return point._replace(
-            state=exact_state(self.under(point.control), self.lower, self.upper, point.state, tol)
-        )
+        state = exact_state(self.under(point.control), self.lower, self.upper, point.state, tol)
+        return point._replace(state=state)
 
     def tracking(self, state: Floats) -> float:
         return max(float(state @ (0.5 * (self.Q @ state) - self.b) + self.c0), 0.0)
@@ -79,45 +70,31 @@ class SourceControl(Equation):
         return self.tracking(point.state) + self.effort(point.control)
 
     def cost_scale(self, cost: float) -> float:
-        """What errors of the cost are measured against: J, unless the round-off of c₀ would hide them."""
-        return max(cost, 1e-8 * self.c0, np.finfo(float).tiny)
+        """What errors of the cost are measured against."""
+        return max(cost, _RESOLVED * self.c0, np.finfo(float).tiny)
 
-    @cached_property
-    def height(self) -> float:
-        """H: twice the mean distance from the target without a control."""
-        return 2 * math.sqrt(
-            2 * self.cost_scale(self.cost(self.true(self.zero(), 1e-6))) / self.watched.sum()
-        )
+    def pressure(self, point: Loaded) -> float:
+        """The mean size of its load."""
+        return float(np.abs(self.under(point.control).F).sum() / self.W.sum())
 
-    @cached_property
-    def resolved(self) -> float:
-        """The softness at which an obstacle is as stiff as the mesh."""
-        return self.stiffness_scale / float(np.median(self.K.diagonal() / self.W))
+    def height(self, point: Loaded) -> float:
+        """About how far its state may have to move: to the target, or under its load."""
+        misfit = math.sqrt(2 * self.cost(point) / self.watched.sum())
+        return max(2 * misfit, self.pressure(point) / self.softest_mode) or 1.0
 
-    @cached_property
-    def watched(self) -> Floats:
-        """Q, lumped."""
-        return np.asarray(self.Q.diagonal() * (self.weights / self.M.diagonal())[: self.size])
-
-    @cached_property
-    def stiffness_scale(self) -> float:
-        """k: the even pressure that moves the free membrane by 1 at most."""
-        return 1 / float(self.stiffness().solve(self.W, tol=1e-2).max())
+    def near(self, point: Loaded, hardness: float = 1.0) -> Loaded:
+        """A true state as a start, with obstacles so hard and a barrier so low that the path stays near."""
+        mu = _WARM * self.cost_scale(self.cost(point)) / float(self.W.sum())
+        return point._replace(gamma=self.convex + hardness * self.mean_weight / self.softest_mode, mu=mu)
 
     def coarser(self) -> "SourceControl":
         """A coarse value of the control stands for the fine ones around it that can vary, by their weight."""
-        P, n = abs(self._P), self.size
-        varies = self.least < self.most
-        given = np.where(varies, 0.0, self.least)
-        weights = (self.weights * varies)[:n]
-        gathered = weights @ P
-        idle = gathered == 0
-        gathered[idle] = (self.W @ P)[idle]
-        P.eliminate_zeros()  # or an infinite limit would give no number
-        least, most = (
-            (weights * np.where(varies, x, 0.0)[:n]) @ P / gathered for x in (self.least, self.most)
-        )
-        peaks = self.hierarchy.peaks()
+        P, n, peaks = abs(self._P), self.size, self.hierarchy.peaks()
+        given = np.where(self.varies, 0.0, self.least)
+        weights = (self.weights * self.varies)[:n] @ P
+        acts = weights > 0
+        weights[~acts] = (self.W @ P)[~acts]
+        least, most = (np.where(acts, limit[peaks] - given[peaks], 0.0) for limit in (self.least, self.most))
         return SourceControl(
             Q=self.hierarchy.restrict(self.Q),
             b=self.b @ self._P,
@@ -125,13 +102,36 @@ class SourceControl(Equation):
             nu=self.nu,
             lower=self.lower[peaks],
             upper=self.upper[peaks],
-            M=sp.diags_array(gathered, format="csr"),
-            weights=gathered,
+            M=sp.diags_array(weights, format="csr"),
+            weights=weights,
             least=least,
             most=most,
             **self._galerkin(self.under(given).F),
         )
 
-    def prolong(self, point: Loaded) -> Loaded:
-        control = self.feasible(self.padded(self._P @ point.control))
-        return point._replace(state=self._P @ point.state, control=control, adjoint=self._P @ point.adjoint)
+    def prolong(self, point: Any) -> Any:
+        state, control, adjoint = (self._P @ values for values in point[:3])
+        return point._replace(state=state, control=self.feasible(self.padded(control)), adjoint=adjoint)
+
+    @property
+    def convex(self) -> float:
+        """About the greatest γ at which the relaxed problem is convex, if the weight is even."""
+        return math.sqrt(self.nu * self.mean_weight) + self.nu * self.softest_mode
+
+    @cached_property
+    def varies(self) -> Mask:
+        return self.least < self.most
+
+    @cached_property
+    def watched(self) -> Floats:
+        """Q, lumped."""
+        return np.asarray(self.Q.diagonal() * (self.weights / self.M.diagonal())[: self.size])
+
+    @cached_property
+    def mean_weight(self) -> float:
+        return float(self.watched.sum() / self.W.sum())
+
+    @cached_property
+    def softest_mode(self) -> float:
+        """k: the even pressure that moves the free membrane by 1 at most; about K's least eigenvalue."""
+        return 1 / float(self.stiffness().solve(self.W, tol=0.1).max())
