@@ -83,5 +83,8 @@ def _limits(problem: SourceControlProblem, whole: Assembled, controls: Unknowns)
     most = controls.values(np.where(acts, at_nodes("max", "min", np.inf), 0.0), "min")
     apart = least > most  # regions whose ranges do not meet
     least[apart] = most[apart] = (least[apart] + most[apart]) / 2
+    if whole.M.nnz == space.size:  # with lumped masses the control at a fixed node does nothing
+        fixed = whole.fixed[controls.free]
+        least[fixed] = most[fixed] = np.clip(0.0, least, most)[fixed]
     check_range({"control.source": np.clip(0.0, least, most)})
     return least, most

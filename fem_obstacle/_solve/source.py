@@ -11,11 +11,13 @@ from .._methods import Loop, Outcome
 from .._methods.source.loop import SourceLoop
 from .._methods.source.system import Loaded, SourceControl
 from .._methods.system import Point
-from .._problem.settings import Method
+from .._problem.describe import describe
+from .._problem.settings import Exact, Method
 from .._solution import Solution
 from .fields import contact_fields
 from .kind import Kind
 
+_STATEMENT = "parameters", "equation", "boundary", "obstacles", "control"
 _ROUGH = 1e-6  # for the states that judge a start
 _TOUCHING = 1e-6  # of the state's size: without a force, the barrier may leave such a clearance
 
@@ -25,15 +27,19 @@ class OptimalLoad(Kind[SourceControl]):
         return SourceLoop()
 
     def start(self, solution: Solution) -> Loaded:
-        """A solution without a control gives none."""
+        """Only a solution of the same problem is followed. That of another may lie on this one's plateau."""
         own, system = self.discretisation, self.system
         start = system.zero()._replace(state=self.carried(solution, [solution.state])[0])
-        if solution.control is None or solution.adjoint is None:
+        case = describe(self.problem, Exact())
+        same = all(solution.case.get(table) == case.get(table) for table in _STATEMENT)
+        if not same or solution.control is None or solution.adjoint is None:
             return start
-        control, adjoint = interpolate(solution._space, np.array([solution.control, solution.adjoint]), own.space, "start")
+        control, adjoint = interpolate(
+            solution._space, np.array([solution.control, solution.adjoint]), own.space, "start"
+        )
         control = system.feasible(of_the_control(own).values(control))
         given = system.true(start._replace(control=control, adjoint=own.values(adjoint)), _ROUGH)
-        # One that does no better than no control may lie on the plateau.
+        # Functions and arrays pass for the same, so it must also do better than no control.
         return system.near(given) if system.cost(given) < system.cost(system.true(start, _ROUGH)) else start
 
     def fields(self, outcome: Outcome) -> dict[str, Any]:

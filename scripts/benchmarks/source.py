@@ -14,14 +14,18 @@ def ridge(n: int) -> fo.SourceControlProblem:
     """Hintermüller and Kopacka's example."""
     shape, limits = "0.25 - abs(x*y - 0.5)", {"min": 0.01, "max": 0.03}
     mesh = fo.box_mesh([[0, 1]] * 2, n)
-    return fo.SourceControlProblem(mesh, source=shape, lower=0, target=shape, nu=0.01, control=limits, lumped=True)
+    return fo.SourceControlProblem(
+        mesh, source=shape, lower=0, target=shape, nu=0.01, control=limits, lumped=True
+    )
 
 
 def slot(n: int, dim: int = 2) -> fo.SourceControlProblem:
     """Any load, in a widening slot."""
     mesh, target = fo.box_mesh([[0, 1]] * dim, n), "0.3*sin(2*pi*x)" + "*sin(pi*y)" * (dim == 2)
     walls = {"lower": -0.15, "upper": "0.1 + 0.2*x"}
-    return fo.SourceControlProblem(mesh, source="20*cos(3*pi*x)", target=target, nu=1e-4, lumped=True, **walls)
+    return fo.SourceControlProblem(
+        mesh, source="20*cos(3*pi*x)", target=target, nu=1e-4, lumped=True, **walls
+    )
 
 
 def by_ipopt(make: Callable[[], Any], price: float) -> Measured:
@@ -50,5 +54,7 @@ def load_ipopt() -> Iterator[Row]:
     for name, make, price in ("ridge", partial(ridge, 63), 10), ("slot", partial(slot, 63), 0.3):
         measured, peer = alone(ours, make, fo.Exact(), 10), alone(by_ipopt, make, price)
         ratio, excess = peer.seconds / measured.seconds, measured.value / peer.value - 1
-        finding = f"{ratio:.1f} × as fast as IPOPT ({peer.seconds:.3f} s); cost {excess:+.1e} against its cost"
+        finding = (
+            f"{ratio:.1f} × as fast as IPOPT ({peer.seconds:.3f} s); cost {excess:+.1e} against its cost"
+        )
         yield Row(f"load, {name}, n = 63", measured, finding, ratio >= 10, excess <= 1e-5)

@@ -16,16 +16,24 @@ def solve(system: SourceControl, price: float) -> tuple[float, float]:
     """
     size, volume, nodes = system.size, system.W.mean(), system.weights.size
     K, Q, M = (casadi.DM(sp.csc_matrix(matrix / volume)) for matrix in (system.K, system.Q, system.M))
-    walls = [(sign, wall) for sign, wall in ((1, system.lower), (-1, system.upper)) if np.isfinite(wall).all()]
+    walls = [
+        (sign, wall) for sign, wall in ((1, system.lower), (-1, system.upper)) if np.isfinite(wall).all()
+    ]
     x = casadi.MX.sym("x", size + nodes + len(walls) * size)
     y, u, forces = x[:size], x[size : size + nodes], casadi.vertsplit(x[size + nodes :], size)
-    cost = 0.5 * casadi.bilin(Q, y, y) - casadi.dot(system.b / volume, y) + 0.5 * system.nu * casadi.bilin(M, u, u)
+    cost = (
+        0.5 * casadi.bilin(Q, y, y)
+        - casadi.dot(system.b / volume, y)
+        + 0.5 * system.nu * casadi.bilin(M, u, u)
+    )
     balance = K @ y - system.F / volume - (M @ u)[:size]
     for (sign, wall), force in zip(walls, forces, strict=True):
         cost += price * sign * casadi.dot(force, y - wall)
         balance -= sign * force
     options = {"print_level": 0, "sb": "yes", "hessian_constant": "yes", "jac_c_constant": "yes", "tol": 1e-6}
-    solver = casadi.nlpsol("peer", "ipopt", {"x": x, "f": cost, "g": balance}, {"print_time": False, "ipopt": options})
+    solver = casadi.nlpsol(
+        "peer", "ipopt", {"x": x, "f": cost, "g": balance}, {"print_time": False, "ipopt": options}
+    )
 
     none = np.zeros(len(walls) * size)
     least = np.concatenate([system.lower, system.least, none])

@@ -40,7 +40,9 @@ def draw(seed: int) -> Trial:
         "patch": {"where": f"x < {1.2 * middle:.3g}"},
         "all": {"min": 0.1 * size, "max": size, "where": f"x > {0.8 * middle:.3g}"},
     }
-    arguments["control"] = limits[dice.pick("limits", {"none": 3, "sign": 1, "both": 2, "patch": 2, "all": 1})]
+    arguments["control"] = limits[
+        dice.pick("limits", {"none": 3, "sign": 1, "both": 2, "patch": 2, "all": 1})
+    ]
     dice.labels["problem"] = "source"
     warm = dice.pick("start", {"cold": 7, "warm": 1}) == "warm" and grid.cells > 5
     first = fo.SourceControlProblem(grid.coarser().mesh(), **arguments) if warm else None

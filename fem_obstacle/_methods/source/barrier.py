@@ -65,7 +65,9 @@ class Barrier:
         start = start._replace(state=np.clip(start.state, system.lower, system.upper))
         height = system.height(start)
         self._gamma = start.gamma or system.convex
-        self._mu = start.mu or height * (system.mean_weight * height + self._gamma * system.pressure(start)) / 8
+        self._mu = (
+            start.mu or height * (system.mean_weight * height + self._gamma * system.pressure(start)) / 8
+        )
         lower = np.minimum(system.lower, system.upper - _GAP * height)
         walls = self._walls = Bounds(lower, system.upper, system.W)
         least, most = np.where(system.varies, [system.least, system.most], np.inf)
@@ -87,7 +89,9 @@ class Barrier:
         pressed = np.abs(system.nu * start.control + system.padded(start.adjoint))
         margin = self._mu / (pressed + math.sqrt(system.nu * self._mu))
         margin = np.minimum(margin, (system.most - system.least) / 3)
-        self.point = start._replace(control=np.clip(start.control, system.least + margin, system.most - margin))
+        self.point = start._replace(
+            control=np.clip(start.control, system.least + margin, system.most - margin)
+        )
         d = np.maximum(limits.clearance(self.point.control), margin[limits.nodes])
         self._x = np.concatenate([s, force, d])
         self._z = self._mu / self._x

@@ -44,6 +44,8 @@ class Coupled:
             sweep(*self._terms, r, x, True)
             if self._coarser is not None:
                 coarse = np.zeros((self._lumping.shape[0], 2))
-                add_product(self._P, self._coarser(add_product(self._R, residual(*self._terms, r, x), coarse)), x)
+                add_product(
+                    self._P, self._coarser(add_product(self._R, residual(*self._terms, r, x), coarse)), x
+                )
             sweep(*self._terms, r, x, False)
         return x

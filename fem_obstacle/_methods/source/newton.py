@@ -64,7 +64,9 @@ class NewtonSystem:
 
         return Coupled(self._system.hierarchy)
 
-    def _iterated(self, gamma: float, diagonals: Triple, r: Triple, tol: float, most: int) -> tuple[Floats, bool]:
+    def _iterated(
+        self, gamma: float, diagonals: Triple, r: Triple, tol: float, most: int
+    ) -> tuple[Floats, bool]:
         """The preconditioner lumps the masses to eliminate the control, and leaves out negative curvature."""
         system, (a, c, e), n = self._system, diagonals, self._system.size
         weights, held = system.weights, system.watched + a
@@ -76,7 +78,9 @@ class NewtonSystem:
         curved = np.minimum(np.maximum(held - lost, 0.0), held - lost + np.maximum(gamma**2 * c - a, 0.0))
         self._coupled.set(gamma, np.column_stack([curved, -gamma * moved, c + moved]))
         # GMRES is to measure errors by what they cost.
-        scales = np.sqrt(np.concatenate([held + _UNWATCHED * system.mean_weight * system.W, c + moved, price]))
+        scales = np.sqrt(
+            np.concatenate([held + _UNWATCHED * system.mean_weight * system.W, c + moved, price])
+        )
         scales[scales == 0] = scales[scales > 0].min()
 
         def precondition(r: Triple) -> Floats:
@@ -85,7 +89,11 @@ class NewtonSystem:
             return scales * np.concatenate([y, q, load / weights - reach * system.padded(q - gamma * y)])
 
         x, done = gmres(
-            lambda x: precondition(self._product(gamma, diagonals, x / scales)), lambda x: x, precondition(r), tol, most
+            lambda x: precondition(self._product(gamma, diagonals, x / scales)),
+            lambda x: x,
+            precondition(r),
+            tol,
+            most,
         )
         return x / scales, done
 
