@@ -28,8 +28,9 @@ class MaskedLU:
     may be several `fields` on the same nodes, one after the other; a node's are eliminated in that order.
     """
 
-    def __init__(self, matrix: Sparse, definite: bool, fields: int = 1) -> None:
-        self._matrix = matrix
+    def __init__(self, matrix: Sparse, definite: bool, fields: int = 1, pivot: float = 1e-4) -> None:
+        """In an indefinite matrix, a diagonal entry below the share `pivot` of its column is passed over."""
+        self._matrix, self._pivot = matrix, pivot
         self._definite = definite
         self._shift: Floats | float = 0.0
         self._face = b""
@@ -135,7 +136,7 @@ class MaskedLU:
             self._superlu = factors = splu(
                 sp.csc_array(shifted[free][:, free]),
                 permc_spec="NATURAL",
-                diag_pivot_thresh=0.0 if self._definite else 1e-4,
+                diag_pivot_thresh=0.0 if self._definite else self._pivot,
                 options={"SymmetricMode": True},
             )
         except RuntimeError as error:

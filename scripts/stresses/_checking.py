@@ -21,9 +21,18 @@ def unknowns(found: Discretisation, field: Floats | None, absent: float = 0.0) -
 
 
 def state_faults(
-    system: Equation, method: fo.Exact | fo.GaussSeidel, state: Floats, lower: Floats, upper: Floats
+    system: Equation,
+    method: fo.Exact | fo.GaussSeidel,
+    state: Floats,
+    lower: Floats,
+    upper: Floats,
+    lift: Floats | float = 0.0,
 ) -> list[str]:
-    """Whether this is the state of these obstacles, which are infinite where absent. It reads K, F and W."""
+    """Whether this is the state of these obstacles, which are infinite where absent. It reads K, F and W.
+
+    Taking off a `lift` has left its round-off in them.
+    """
+    allowed = STATE_ERROR * np.abs(state).max() + np.finfo(float).eps * np.abs(lift).max() + 1e-20
     if isinstance(method, fo.Exact):
         error = _error_of_inequality(system.K, system.F, state, lower, upper)
     else:
@@ -32,7 +41,7 @@ def state_faults(
         slope = sp.diags_array(system.W * (penalty.slope(below) + penalty.slope(above)))
         error = np.abs(solve_directly(system.K + slope, residual)).max()
     wrong = {
-        f"the state is off by {error:.1e}": not error <= STATE_ERROR * np.abs(state).max() + 1e-20,
+        f"the state is off by {error:.1e}": not error <= allowed,
         "the obstacles cross": (lower > upper).any(),
     }
     return [fault for fault, holds in wrong.items() if holds]

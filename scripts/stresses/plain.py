@@ -40,7 +40,7 @@ def faults(trial: Trial, solution: fo.Solution) -> list[str]:
     found = discretise(trial.problem)
     system, state = found.system, unknowns(found, solution.state)
     lower, upper = unknowns(found, solution.lower, -np.inf), unknowns(found, solution.upper, np.inf)
-    wrong = state_faults(system, trial.method, state, lower, upper)
+    wrong = state_faults(system, trial.method, state, lower, upper, found.lift)
     if isinstance(system, Control) and isinstance(trial.method, fo.Exact):
         obstacles = [one for one in (lower, upper) if np.isfinite(one).all()]
         cost = tracking(system, state) + sum(roughness(system, one) for one in obstacles)

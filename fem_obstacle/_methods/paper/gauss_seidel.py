@@ -9,15 +9,18 @@ import numpy as np
 
 from ..._basics.arrays import Floats
 from ..._linalg import DIRECT_LIMIT, conjugate_gradients
-from ..driver.loop import Loop, Outcome, Stage, Step, Steps
+from ..driver.loop import Loop, Outcome, Stage, Step, Steps, relative
 from ..system import Control, Point
 from .admissible import Admissible
-from .model import ConvexHessian, model_step
+from .model import ConvexHessian, Model, bent
 from .reduced import Linearisation, penalised
 
 _MEMORY = 8  # the projected step is measured against the worst of so many costs
 # After so many passes that did not halve the residual, steps on a factorised model replace those in H.
 _SLOW_PASSES = 12
+_MOST_MODELLED = 10_000  # unknowns in 3D, where a factorisation then takes seconds
+# A contact is light while its penalty is softer than at most this share of the membrane at its node.
+_LIGHT = 1e-2
 _EXACT = 1e-13  # the tolerance of the state and the adjoint, once a pass has found no step
 
 
@@ -51,14 +54,19 @@ class GaussSeidelLoop(Loop[Control]):
         at = sweep.derivatives(now)
         step = admissible.projected_step(now.x, at.gradient, 1.0)
         slow_passes, least = 0, math.inf
+        modelled = system.is_factorisable or system.size <= _MOST_MODELLED
         while True:
             before, old_gradient = now, at.gradient
-            stiff = slow_passes >= _SLOW_PASSES and system.is_factorisable
+            stiff = slow_passes >= _SLOW_PASSES and modelled
+            if stiff and not stage.last and system.dim == 3:
+                return "a coarse level in 3D costs as much to factorise as the next"
             if stiff:
-                step = model_step(at, admissible.chart(now.x))
+                step, gain = Model(at, admissible.chart(now.x), sweep.light).minimise(stage.tol**2 * now.cost)
             elif t != 1:
                 step = admissible.projected_step(now.x, at.gradient, t)
-            now, length = sweep.search(now, step, at.gradient, now.cost if stiff else max(costs), tries=40)
+            now, length = sweep.search(now, step, at, now.cost if stiff else max(costs), stiff, tries=40)
+            if stiff:
+                sweep.trust(length)
             at = sweep.derivatives(now)
             # The Barzilai–Borwein length, in the metric H.
             curvature = np.vdot(now.x - before.x, at.gradient - old_gradient)
@@ -66,18 +74,21 @@ class GaussSeidelLoop(Loop[Control]):
             t = float(np.clip(t, 1e-4, 1e4))
 
             step = sweep.newton_step(now, at, stiff)
-            now, newton_length = sweep.search(now, step, at.gradient, now.cost, tries=12)
+            now, newton_length = sweep.search(now, step, at, now.cost, stiff, tries=12)
             at = sweep.derivatives(now)
             costs.append(now.cost)
 
             step = admissible.projected_step(now.x, at.gradient, 1.0)
             below, above = (at.depths >= 0).any(axis=1)
             residual = admissible.residual(step, now.cost)
-            yield Step(now.point, now.cost, residual, newton_length or length, (below, above))
             slow_passes += residual > least * max(0.5, 1 - self.omega)  # damping is slow by design
             least = min(least, residual)
+            if stiff:  # at a wall, round-off in the depth may be all that the gradient holds
+                gain = max(gain, before.cost - now.cost - sweep.noise(now))
+                residual = min(residual, relative(gain, system.cost_scale(now.cost)))
+            yield Step(now.point, now.cost, residual, newton_length or length, (below, above))
             if not (length or newton_length):
-                if sweep.inner_tol == _EXACT and (stiff or not system.is_factorisable):
+                if sweep.inner_tol == _EXACT and (stiff or not modelled):
                     return "no step lowers the cost any further"
                 # An error of the state may have flattered the cost, or turned the gradient uphill.
                 slow_passes, sweep.inner_tol = _SLOW_PASSES, _EXACT
@@ -100,6 +111,7 @@ class _Sweep:
         self._equations = penalised(control, delta)
         self.inner_tol = min(1e-2 * tol, 1e-7)
         self.admissible = Admissible(control)
+        self.light = _LIGHT
 
     def evaluate(self, x: Floats, near: Point) -> _Trial:
         """Solve the state equations for the admissible obstacles that are nearest to x."""
@@ -118,15 +130,30 @@ class _Sweep:
     def derivatives(self, at: _Trial) -> Linearisation:
         return Linearisation(self._control, self._equations, at.point, self.inner_tol)
 
+    def noise(self, now: _Trial) -> float:
+        """Round-off in J: that of its sums, and that of the state, which grows with the condition of K."""
+        return (1e-14 + 1e-17 * self._control.nodes_across**2) * (self._control.c0 + now.cost)
+
+    def trust(self, length: float) -> None:
+        """The model lets light contacts pull. Where that has cut its step short, fewer count as light."""
+        if length == self._omega:
+            self.light = min(2 * self.light, _LIGHT)
+        elif length < self._omega / 4:
+            self.light /= 10
+
     def search(
-        self, now: _Trial, step: Floats, gradient: Floats, ceiling: float, tries: int
+        self, now: _Trial, step: Floats, at: Linearisation, ceiling: float, stiff: bool, tries: int
     ) -> tuple[_Trial, float]:
         """Backtrack from ω until Armijo's rule holds against `ceiling`. Length zero: it never did."""
-        length = self._omega
-        # Round-off in J: that of its sums, and that of the state, which grows with the condition of K.
-        noise = (1e-14 + 1e-17 * self._control.nodes_across**2) * (self._control.c0 + now.cost)
+        length, noise, gradient = self._omega, self.noise(now), at.gradient
+        sinking = at.depth_change(step) if stiff else None
         for _ in range(tries):
-            trial = self.evaluate(now.x + length * step, now.point)
+            x = now.x + length * step
+            trial = self.evaluate(x, now.point)
+            if sinking is not None and not np.array_equal(
+                x, other := bent(x, at, length * sinking, self.light)
+            ):
+                trial = min(trial, self.evaluate(other, now.point), key=lambda own: own.cost)
             promise = max(float(np.vdot(gradient, now.x - trial.x)), 0.0)
             if trial.cost <= ceiling - 1e-4 * promise + noise:
                 return trial, length
@@ -142,15 +169,15 @@ class _Sweep:
         """
         if stiff:
             chart = self.admissible.chart(now.x)
-            convex, held = ConvexHessian(at, chart), ((chart.lo == 0) | (chart.hi == 0)).ravel()
+            held = ((chart.lo == 0) | (chart.hi == 0)).ravel()
+            convex = ConvexHessian(at, chart)
+            convex.weigh(at.walls * (at.depths > 0), np.zeros(held.size))
         else:
             held = self.admissible.held(now.x)
 
         def precondition(r: Floats) -> Floats:
             if stiff:
-                return chart.obstacles(
-                    convex.precondition(chart.gradient(r.reshape(2, -1)) * ~held, held)
-                ).ravel()
+                return chart.obstacles(convex.solve(chart.gradient(r.reshape(2, -1)), held)).ravel()
             return self.admissible.precondition(r.reshape(2, -1), held).ravel()
 
         def hessian(direction: Floats) -> Floats:

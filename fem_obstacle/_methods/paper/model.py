@@ -1,77 +1,173 @@
-"""Convex models of the penalised cost, for where a tiny δ or ν makes the metric H a poor guide.
+"""A convex model of the penalised cost, for where a tiny δ or ν makes the metric H a poor guide.
 
 Where the adjoint p wishes an obstacle would pull, J grows by (W|p|/δ) s² as soon as the state sinks into it
 to the depth s. That is a wall, which H does not know, and nor does the Hessian until the node touches.
+Nor does either know that an obstacle which is drawn back lets go of the state.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..._basics.arrays import Floats, Mask, Sparse
-from ..._linalg import FaceSolver, MaskedLU, solve_bounded
+from ..._basics.arrays import Floats, Mask
+from ..._linalg import MaskedLU
 from .admissible import Chart
 from .reduced import SIGNS, Linearisation, loads_of
 
-_GUESSES = 15  # of the nodes that a step brings into contact; about five are needed
+# A step may take so much of a firm contact's depth. To first order that is all but 2 % of its force.
+_RELIEF = 0.49
+_GAP = 1e-3  # of the model's gain, which the interior point method may leave
+_MOST_STEPS = 40  # of that method; about ten are needed
+_INSIDE = 0.99  # of the way to the boundary
 
 
-class ConvexHessian(FaceSolver):
-    """The Hessian of J in a chart, without the concave terms, and with the walls of `entering` nodes.
+class ConvexHessian:
+    """The Hessian of J in a chart, without the concave terms. For `H2` it lumps the mass in R.
 
     Its form is ν δφᵀRδφ + δyᵀQδy + Σ wall · (δφ − δy)², and the same for ψ, with S δy = W(βₗ′ δφ + βᵤ′ δψ).
-    It is dense, but each solve with it is one sparse saddle-point system. For `H2` it lumps the mass in R.
+    It is dense, but each solve with it is one sparse saddle-point system, in δx, δy and δp.
     """
 
-    def __init__(self, at: Linearisation, chart: Chart, entering: Mask | bool = False) -> None:
-        self._at, control, diagonal = at, at.control, sp.diags_array
-        R, loads = control.nu * control.R.sparse, loads_of(control)
-        walls = at.walls * (entering | (at.depths > 0))
-        obstacles = sp.block_array([[diagonal(axis) for axis in side] for side in chart.axes.swapaxes(0, 1)])
-
-        def coupling(weights: Floats) -> Sparse:
-            rows = [[diagonal(row) for row in load] for load in weights.swapaxes(0, 1)]
-            return sp.block_array(rows, format="csr") @ obstacles
-
-        self._xx = obstacles.T @ sp.block_diag([R + diagonal(own.sum(axis=0)) for own in walls]) @ obstacles
-        self._yx, self._px = coupling(-walls), coupling(at.slopes)
-        self._yy = sp.block_diag([load.Q for load in loads]) + diagonal(walls.sum(axis=0).ravel())
+    def __init__(self, at: Linearisation, chart: Chart) -> None:
+        control, diagonal, loads = at.control, sp.diags_array, loads_of(at.control)
+        R, self._fields = control.nu * control.R.sparse, control.count + 2 * len(loads)
+        parts = [sp.hstack([diagonal(axis) for axis in side]) for side in chart.axes.swapaxes(0, 1)]
+        each = [sp.vstack([part] * len(loads)) for part in parts]
+        px = sp.hstack([diagonal(slopes.ravel()) for slopes in at.slopes]) @ sp.vstack(each)
         S = sp.block_diag([control.K] * len(loads)) + diagonal(at.slopes.sum(axis=0).ravel())
-        blocks = [[self._xx, self._yx.T, self._px.T], [self._yx, self._yy, -S], [self._px, -S, None]]
-        of_state = self._yy.diagonal() + np.tile(R.diagonal(), len(loads))
-        self._scale = 1 / np.sqrt(
-            np.concatenate([self._xx.diagonal(), of_state, S.diagonal() ** 2 / of_state])
-        )
-        scaled = diagonal(self._scale) @ sp.block_array(blocks, format="csr") @ diagonal(self._scale)
-        self._factors = MaskedLU(sp.csr_array(scaled), definite=False, fields=control.count + 2 * len(loads))
+        xx, yy = sum(part.T @ R @ part for part in parts), sp.block_diag([load.Q for load in loads])
+        self._plain = sp.block_array([[xx, None, px.T], [None, yy, -S], [px, -S, None]], format="csr")
+        one = sp.eye_array(S.shape[0])
+        self._depths = sp.block_array([[part, -one, 0 * one] for part in each], format="csr")
+        # With S on the diagonal, and not Q and 0, no pivot has to spoil the order of the factorisation.
+        own, states, adjoints = np.split(np.arange(self._plain.shape[0]), [-2 * S.shape[0], -S.shape[0]])
+        self._rows = np.concatenate([own, adjoints, states])
+        self._S, self._R = S.diagonal(), np.tile(R.diagonal(), len(loads))
 
-    def __matmul__(self, x: Floats) -> Floats:
-        at = self._at
-        y = at.solve((self._px @ x).reshape(at.adjoint.shape)).ravel()
-        p = at.solve((self._yx @ x + self._yy @ y).reshape(at.adjoint.shape)).ravel()
-        return np.asarray(self._xx @ x + y @ self._yx + p @ self._px)
+    def weigh(self, walls: Floats, shift: Floats) -> None:
+        """From now on stand for the Hessian with these walls, plus diag(shift)."""
+        diagonal, size = sp.diags_array, self._S.size
+        whole = self._plain + self._depths.T @ diagonal(walls.ravel()) @ self._depths
+        own = whole.diagonal()[: shift.size] + shift
+        of_state = whole.diagonal()[shift.size : -size] + self._R
+        self._scale = 1 / np.sqrt(np.concatenate([own, of_state, self._S**2 / of_state]))
+        whole = sp.csr_array(whole + diagonal(np.pad(shift, (0, 2 * size))))
+        whole.data *= np.repeat(self._scale, np.diff(whole.indptr)) * self._scale[whole.indices]
+        self._factors = MaskedLU(whole[self._rows], definite=False, fields=self._fields, pivot=0.0)
 
-    def solve_free(self, r: Floats, held: Mask) -> Floats:
-        more = (0, self._scale.size - r.size)
-        whole = self._scale * self._factors.solve(self._scale * np.pad(r, more), np.pad(held, more))
+    def solve(self, r: Floats, held: Mask | None = None) -> Floats:
+        more, held = (0, self._scale.size - r.size), np.zeros(r.size, dtype=bool) if held is None else held
+        whole = self._scale * self._factors.solve(self._scale * np.pad(r * ~held, more), np.pad(held, more))
         return whole[: r.size]
 
 
-def model_step(at: Linearisation, chart: Chart) -> Floats:
-    """The minimiser of the convex model in a chart, with a wall at each node that it brings into contact."""
-    lo, hi = chart.lo.ravel(), chart.hi.ravel()
-    entering = np.zeros(at.walls.shape, dtype=bool)
-    step: Floats = np.zeros(lo.size)
-    downhill, slope = step, chart.gradient(at.gradient)
-    for count in range(_GUESSES):
-        pull = SIGNS * at.walls * np.where(entering, at.depths, 0.0)
-        gradient = at.gradient + (pull - at.slopes * at.solve(pull.sum(axis=0))).sum(axis=1)
-        hessian = ConvexHessian(at, chart, entering)
-        step = solve_bounded(hessian, -chart.gradient(gradient), lo, hi, step, reduction=1e-3)
-        if count == 0 or slope @ step < 0:  # a wall that is wrongly guessed pulls, and may lead uphill
-            downhill = step
-        moved = chart.obstacles(step)
-        depths = at.depths + SIGNS * (moved[:, None] - at.state_change(moved))
-        guess, entering = entering, (at.depths <= 0) & (depths > 0) & (at.walls > 0)
-        if np.array_equal(guess, entering):
-            break
-    return chart.obstacles(downhill)
+class Proposal(NamedTuple):
+    step: Floats
+    gain: float  # the most that the model promises; infinite if a contact that must not let go hides some
+
+
+class Model:
+    """½sᵀBs + gᵀs + Σ (As + b)₊² / 2c, where B is the convex Hessian without walls, and c = 0 forbids.
+
+    Each row of A is plus or minus a depth or a coordinate. The rows are the walls, the firm contacts, which
+    may lose their force but not pull, and the bounds of the chart.
+    """
+
+    def __init__(self, at: Linearisation, chart: Chart, light: float) -> None:
+        self._at, self._chart, self._hessian = at, chart, ConvexHessian(at, chart)
+        depths, walls, lo, hi = (array.ravel() for array in (at.depths, at.walls, chart.lo, chart.hi))
+        wall = np.flatnonzero((walls > 0) & np.isfinite(depths))
+        firm = np.flatnonzero((at.depths > _light_depth(at, light)) & (at.depths < 0.5))
+        low, high = np.flatnonzero(np.isfinite(lo)), np.flatnonzero(np.isfinite(hi))
+        self._places = np.concatenate([wall, firm, depths.size + low, depths.size + high])
+        self._signs = np.repeat([1.0, -1.0, -1.0, 1.0], [wall.size, firm.size, low.size, high.size])
+        self._b = np.concatenate([depths[wall], -_RELIEF * depths[firm], lo[low], -hi[high]])
+        self._walls = np.pad(walls[wall], (0, self._b.size - wall.size))
+        self._slope = chart.gradient(at.gradient)
+
+    def minimise(self, negligible: float) -> Proposal:
+        """By Mehrotra's interior point method, since guesses of so many stiff walls would cycle."""
+        b, walls, hessian = self._b, self._walls, self._hessian
+        compliance = np.divide(1, walls, out=np.zeros(b.size), where=walls > 0)
+        pushed = walls * np.maximum(b, 0.0)  # the forces that the gradient holds already
+        hessian.weigh(*self._gathered(walls * (b > 0)))
+        free = hessian.solve(-self._slope)
+        gain = -0.5 * float(self._slope @ free)
+        if not (b.size and gain > 0):
+            return Proposal(self._chart.obstacles(free), abs(gain))
+        slack = np.abs(b) + np.abs(free).max()
+        force, step, unmet = pushed + 2 * gain / b.size / slack, np.zeros(free.size), 1.0
+        curved: Floats = np.zeros(free.size)
+        rows: Floats = np.zeros(b.size)
+        for _ in range(_MOST_STEPS):
+            weights = 1 / (compliance + slack / force)
+            hessian.weigh(*self._gathered(weights))
+            excess = rows + b - compliance * force
+            target, mean = np.zeros(b.size), force @ slack / b.size
+            for predicting in (True, False):
+                wanted = weights * (excess + target / force)
+                d_step = hessian.solve(-self._slope - curved - self._transposed(force - pushed + wanted))
+                d_force = weights * self._rows(d_step) + wanted
+                d_slack = (target - slack * d_force) / force - slack
+                length = 1 / max(1.0, -(d_force / force).min() / _INSIDE, -(d_slack / slack).min() / _INSIDE)
+                if predicting:
+                    left = (force + length * d_force) @ (slack + length * d_slack) / b.size
+                    target = mean * (left / mean) ** 3 - length**2 * d_force * d_slack
+            active = d_slack / slack < d_force / force - 0.5
+            step, force, slack = step + length * d_step, force + length * d_force, slack + length * d_slack
+            curved, rows, unmet = self._curved(step), self._rows(step), unmet * (1 - length)
+            depth, before = np.maximum(rows + b, 0.0), np.maximum(b, 0.0)
+            charge = (0.5 * walls * (depth - before) * (depth + before) - pushed * rows).sum()
+            gain = -float(step @ (self._slope + 0.5 * curved) + charge)
+            if unmet < _GAP and force @ slack < _GAP * max(gain, negligible):
+                break
+        else:
+            gain = math.inf
+        bound = self._places - self._at.depths.size
+        hidden = (active & (bound < 0) & (walls == 0)).any()
+        # End on the active bounds, unless a wall at that node would make the last bit of the way dear.
+        stiffest = self._at.walls.max(axis=(0, 1))[self._places % self._at.control.size]
+        reached = active & (bound >= 0) & (stiffest * slack < force)
+        step[bound[reached]] = -(self._signs * b)[reached]
+        return Proposal(self._chart.obstacles(step), math.inf if hidden else abs(gain) + force @ slack)
+
+    def _rows(self, step: Floats) -> Floats:
+        depths = self._at.depth_change(self._chart.obstacles(step))
+        return np.asarray(self._signs * np.concatenate([depths.ravel(), step])[self._places])
+
+    def _gathered(self, values: Floats) -> tuple[Floats, Floats]:
+        """Sums over the rows of each depth, and of each coordinate."""
+        depths = self._at.depths
+        sums = np.bincount(self._places, values, depths.size + self._slope.size).astype(float)
+        return sums[: depths.size].reshape(depths.shape), sums[depths.size :]
+
+    def _transposed(self, forces: Floats) -> Floats:
+        at, (on_depths, on_coordinates) = self._at, self._gathered(self._signs * forces)
+        pull = SIGNS * on_depths
+        return self._chart.gradient((pull - at.slopes * at.solve(pull.sum(axis=0))).sum(1)) + on_coordinates
+
+    def _curved(self, step: Floats) -> Floats:
+        at, moved = self._at, self._chart.obstacles(step)
+        tracking = (at.slopes * at.solve(at.weighted(at.state_change(moved)))).sum(axis=1)
+        return self._chart.gradient(at.control.nu * (at.control.R.sparse @ moved.T).T + tracking)
+
+
+def bent(x: Floats, at: Linearisation, sinking: Floats, light: float) -> Floats:
+    """Draw the obstacles x back until the forces, and not the depths, have changed as the model has it.
+
+    A force is the square of its depth, so on a straight path a light contact would overshoot by far.
+    """
+    depths, straight = np.maximum(at.depths, 0.0), np.maximum(at.depths + sinking, 0.0)
+    wanted = np.sqrt(np.maximum(depths * (depths + 2 * sinking), _light_depth(at, light) ** 2))
+    excess = np.maximum(straight - wanted, 0.0) * (depths < 0.5)
+    # The loads share one obstacle, and the deepest have the most say.
+    back = SIGNS[:, 0] * (straight * excess).sum(1) / np.maximum(straight.sum(1), np.finfo(float).tiny)
+    meeting = (x[0] >= x[1]) & np.isfinite(at.depths).all(axis=(0, 1))
+    return np.asarray(x - back - meeting * back[::-1])
+
+
+def _light_depth(at: Linearisation, light: float) -> Floats:
+    """Deeper contacts are firm: their penalty is stiffer than the share `light` of the membrane there."""
+    return np.asarray(light * at.control.K.diagonal() / at.control.W * at.delta / 2)

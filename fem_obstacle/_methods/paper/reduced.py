@@ -34,12 +34,13 @@ class Linearisation:
         self, control: Control, equations: Sequence[PenalisedEquation], point: Point, tol: float = 1e-10
     ) -> None:
         self.control, self._equations, self._point = control, equations, point
+        self.delta = equations[0].beta.delta
         self._states, self._walls = np.atleast_2d(point.state), control.walls(point.lower, point.upper)
         # φ − y and y − ψ; Wβₗ′ and Wβᵤ′.
         self.depths = SIGNS * (np.array(self._walls)[:, None] - self._states)
         pairs = zip(equations, self._states, strict=True)
         self.slopes = np.stack([equation.linearise(state, *self._walls) for equation, state in pairs], axis=1)
-        self.adjoint = self.solve(self._weighted(self._states) - [load.b for load in loads_of(control)], tol)
+        self.adjoint = self.solve(self.weighted(self._states) - [load.b for load in loads_of(control)], tol)
 
     def solve(self, right: Floats, tol: float = 1e-10) -> Floats:
         """With the S of each load."""
@@ -62,18 +63,21 @@ class Linearisation:
     @cached_property
     def walls(self) -> Floats:
         """That curvature once the node touches, where it is positive. Deep down β is linear."""
-        touched = SIGNS * (2 / self._equations[0].beta.delta * self.control.W * self.adjoint)
+        touched = SIGNS * (2 / self.delta * self.control.W * self.adjoint)
         return np.asarray(np.maximum(touched, 0.0) * (self.depths <= 0.5))
 
     def state_change(self, step: Floats, tol: float = 1e-10) -> Floats:
         """δy = S⁻¹ W(βₗ′ δφ + βᵤ′ δψ)."""
         return self.solve((self.slopes * step[:, None]).sum(axis=0), tol)
 
+    def depth_change(self, step: Floats) -> Floats:
+        return np.asarray(SIGNS * (step[:, None] - self.state_change(step)))
+
     def hessian(self, step: Floats, tol: float = 1e-10) -> Floats:
         """The change of the gradient along (δφ, δψ): two solves with each S."""
         dy = self.state_change(step, tol)
         bent = self.bending * (step[:, None] - dy)
-        dp = self.solve(self._weighted(dy) - bent.sum(axis=0), tol)
+        dp = self.solve(self.weighted(dy) - bent.sum(axis=0), tol)
         return np.asarray(self._regularised(step) + (self.slopes * dp + bent).sum(axis=1))
 
     def outcome(self, multiplier: Floats) -> Outcome:
@@ -94,7 +98,7 @@ class Linearisation:
             point=self._point, force=force, adjoint=adjoint, multiplier=multiplier, figures=figures
         )
 
-    def _weighted(self, states: Floats) -> Floats:
+    def weighted(self, states: Floats) -> Floats:
         return np.array([load.Q @ row for load, row in zip(loads_of(self.control), states, strict=True)])
 
     def _regularised(self, obstacles: Floats) -> Floats:
