@@ -16,7 +16,8 @@ from .._mesh.scikit.space import Space
 from .._problem import Problem
 from .._solution import Solution
 from .kinds import kind_of
-from .loaded import Loaded, by_load
+from .limits import Limits
+from .loaded import Loaded, by_load, unconfined
 from .norms import Cells
 from .unseen import unbent, unseen_errors
 
@@ -66,23 +67,16 @@ class _Squares:
         self.change = 0.0
 
     def add(self, cells: Cells, norm: _Norm, name: str, solutions: _Solutions, missed: Floats) -> None:
-        field, start, coarse = (getattr(solution, name, None) for solution in solutions)
+        field, start, coarse = (unconfined(one).get(name) if one else None for one in solutions)
         if field is None:
             return
-
-        def present(values: Floats) -> Floats:
-            """An absent obstacle is infinite. Such cells do not count, nor those cut from the same."""
-            values = values.reshape(len(missed), -1)
-            return np.where(np.isfinite(values).all(axis=0), values, 0.0).reshape(cells.nodes.shape)
-
         values = field[cells.nodes]
-        self.own[cells.numbers] += norm(present(values))
-        self.missed[cells.numbers] += norm(_missed(missed, present(values)))
-        with np.errstate(invalid="ignore"):
-            if start is not None:
-                self.change += float(norm(present(values - start[cells.nodes])).sum())
-            if coarse is not None:
-                self.apart[cells.numbers] += norm(present(values - coarse[cells.nodes]))
+        self.own[cells.numbers] += norm(values)
+        self.missed[cells.numbers] += norm(_missed(missed, values))
+        if start is not None:
+            self.change += float(norm(values - start[cells.nodes]).sum())
+        if coarse is not None:
+            self.apart[cells.numbers] += norm(values - coarse[cells.nodes])
 
     def add_layers(self, cells: Cells, state: Floats, missed: Floats) -> None:
         """A layer is hidden in a cell to the degree that the slope along the drift is rough there."""
@@ -174,7 +168,8 @@ def estimate(
             touching = (loaded.solution.contact != 0)[problem._space.cell_nodes].reshape(-1, left.size)
             left = np.maximum(left, _RIPPLE_LEFT * (touching.mean(axis=0) >= _WITHIN))
 
-    squares, hidden, floor = np.zeros(own.size), np.zeros(own.size), norms.round_off
+    limits = Limits(loads, norms.widths)
+    squares, hidden, floor = weight * limits.of_states, limits.of_sought, norms.round_off + limits.cost_error
     for loaded, state, least in zip(loads, norms.states, norms.least, strict=True):
         of_state, of_sought, jumps = unseen_errors(loaded, norms.widths)
         squares += weight * np.maximum(state.errors(left), np.maximum(of_state, least))

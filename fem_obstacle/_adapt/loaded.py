@@ -34,6 +34,11 @@ def by_load(kind: Kind, solution: Solution) -> list["Loaded"]:
     return [Loaded(kind, problem, load, replace(solution, **own(load.name))) for load in problem._loads]
 
 
+def unconfined(solution: Solution) -> dict[str, Floats]:
+    """Its fields. A sought obstacle is priced, and so has an error, also where it does not exist."""
+    return {**solution._nodal(), **solution._unconfined}
+
+
 @dataclass(eq=False)
 class _Defined(Cellwise):
     """A field of the state, taken as 0 where the state between the nodes leaves it undefined."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._basics.arrays import Floats, Indices
 from .._basics.errors import InputError
+from .._discrete import SIGNS
 from .._discrete.interpolation import evaluate, nodes_within, restated
 from .._mesh import boundary_facets, check_size
 from .._mesh.refining.bisection import bisect
@@ -20,6 +21,7 @@ from .._problem import Problem
 from .._solution import Solution
 from .estimate import Estimate
 from .kinds import kind_of
+from .loaded import unconfined
 from .marking import LEAST_GROWTH, Marking
 
 _FILL = 0.97  # of the room that max_unknowns leaves, since the size of a mesh is not foreseen exactly
@@ -114,17 +116,12 @@ class Meshes:
 
 def _moved(solution: Solution, space: Space, places: tuple[Indices, Floats], whole: bool) -> Solution:
     """On another space, whose nodes lie at `places`: the state, or with `whole` all fields."""
-
-    def moved(values: Floats) -> Floats:
-        if (infinite := np.isinf(values)).any():  # an obstacle is absent in all cells at such a node
-            absent = infinite[solution._space.cell_nodes[:, places[0]]].any(axis=0)
-            return np.where(absent, values[infinite][0], moved(np.where(infinite, 0.0, values)))
-        return evaluate(solution._space, values, *places)
-
-    fields: dict[str, Any] = {"lower": None, "upper": None}
-    fields |= {name: moved(v) for name, v in solution._nodal().items() if whole or name == "state"}
+    fields: dict[str, Any] = dict.fromkeys(SIGNS)
+    for name, values in unconfined(solution).items():
+        if name == "state" or (whole and np.isfinite(values).all()):
+            fields[name] = evaluate(solution._space, values, *places)
     by_load = {name: fields.pop(name) for name in solution._by_load}
-    return replace(solution, _space=space, _by_load=by_load, **fields)
+    return replace(solution, _space=space, _by_load=by_load, _unconfined={}, **fields)
 
 
 def _inner_nodes(space: Space) -> int:

@@ -35,7 +35,7 @@ class Solves:
         self._began, self._assembly = time.perf_counter(), 0.0
         self._history: list[Iteration] = []
         self._own_start = True
-        self._share = kind_of(problem).share
+        self._kind = kind_of(problem)
         self.tol = math.inf  # of the last solve
 
     @property
@@ -109,4 +109,4 @@ class Solves:
         return solution
 
     def _allowed(self, error: float) -> float:
-        return max(self._share * error, _TIGHTEST)
+        return max((self._kind.share * error) ** self._kind.order, _TIGHTEST)

@@ -131,7 +131,7 @@ class _Steps:
             solution = tighter
             found = self._estimate(meshes, solution, previous)
         earlier = self._steps[: len(meshes.bisections)]
-        steps = (*earlier, step := weigh(solution, found, earlier))
+        steps = (*earlier, step := weigh(solution, found, earlier, kind_of(self._problem).order))
         case = {**self._case, "solver": {**self._case["solver"], "tol": self._solves.tol}}
         start_costs = (self.last or solution).start_costs
         last = replace(solution, case=case, start_costs=start_costs, **figures(solution, found, steps))

@@ -24,9 +24,10 @@ class Step(NamedTuple):
     jumped: bool
 
 
-def weigh(solution: Solution, found: Estimate, earlier: Sequence[Step]) -> Step:
+def weigh(solution: Solution, found: Estimate, earlier: Sequence[Step], order: int) -> Step:
+    """The solver's residual goes as this power of its error."""
     cost = next((cost for cost in (solution.cost, solution.energy) if cost is not None), math.nan)
-    residual = min(solution.residual, 1.0)
+    residual = min(solution.residual, 1.0) ** (1 / order)
     error = math.hypot(found.error, residual)
     # The solver's error is a share of the whole cost, of which the obstacles' norms may be a small part.
     cost_error = max(float(found.cost_scale * error**2), COST_ERROR * residual**2 * (solution.cost or 0.0))

@@ -36,6 +36,7 @@ class Result:
     laplacian_upper: Floats | None = None
     control: Floats | None = None  # the load that was sought
     _by_load: Mapping[str, Any] = field(default_factory=dict)  # fields such as state_NAME
+    _unconfined: Mapping[str, Floats] = field(default_factory=dict)  # sought obstacles, beyond `where` too
     _cell_errors: Floats | None = None  # the share of each cell in `error_estimate`
 
     method: str

@@ -72,10 +72,12 @@ class OptimalObstacles(Kind[Control]):
             assert outcome.adjoint is not None
             fields["adjoint"], point = outcome.adjoint, Point(state, *control.walls(*obstacles))
             states = contact_fields(own, point, outcome.force, sides, negligible(control=True))
+        whole = {side: own.on_all_nodes(o) + own.lift for side, o in sides.items()}
         return {
+            "_unconfined": {side: o for side, o in whole.items() if side in own.data},
             **{name: values for name, values in own.data.items() if name in FIELDS},
             **{name: own.on_all_nodes(values) for name, values in fields.items()},
-            **{side: own.on_all_nodes(o) + own.lift + own.data.get(side, 0.0) for side, o in sides.items()},
+            **{side: o + own.data.get(side, 0.0) for side, o in whole.items()},
             **states,
         }
 

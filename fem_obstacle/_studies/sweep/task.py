@@ -54,7 +54,8 @@ def with_folder(reply: Reply, folder: Path) -> Reply:
             solution = load(folder)
         except InputError:
             return reply
-    bulk: dict[str, Any] = dict.fromkeys((*FIELDS, "_space", "_cell_errors", "_frames")) | {"_by_load": {}}
+    bulk: dict[str, Any] = dict.fromkeys((*FIELDS, "_space", "_cell_errors", "_frames"))
+    bulk |= {"_by_load": {}, "_unconfined": {}}
     return reply._replace(solution=replace(solution, **bulk), on_disk=True)
 
 
