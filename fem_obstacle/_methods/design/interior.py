@@ -60,12 +60,21 @@ class Interior:
         self.s = np.maximum(self._slacks()[0], _INSIDE * math.sqrt(barrier) * self.units)
         self.z = barrier * self.cost * self.parts / self.s
         self.charges = np.zeros(self.s.size)
-        self.missing = 1.0  # the share that is left of the first errors of the equations
+        self._missing = 1.0  # the share that is left of the first errors of the equations
         self._shift, self._length = 0.0, 1.0
 
     @property
     def point(self) -> Point:
         return self._programme.point(self.x)
+
+    @property
+    def error(self) -> float:
+        """Of the cost of a convex problem, relative."""
+        return max(float(self.s @ self.z) / self.cost, self._missing)
+
+    @property
+    def is_slow(self) -> bool:
+        return self._length < _SHORT
 
     def step(self, barrier: float | None, prices: Floats) -> float:
         """For J + charges · slacks + prices · gaps · pushes. Without a `barrier`, Mehrotra's rule sets it.
@@ -108,7 +117,7 @@ class Interior:
             self.z = np.clip(z + d.dual * d.z, aim / self.s / _OFF_CENTRE, aim / self.s * _OFF_CENTRE)
         if not np.isfinite(d.x).all():
             raise SolveFailed("an interior-point step is not finite")
-        self.x, self.missing = self.x + self._length * d.x, self.missing * (1 - self._length)
+        self.x, self._missing = self.x + self._length * d.x, self._missing * (1 - self._length)
         self.cost = design.cost_scale(design.cost(*self.point))
         return math.sqrt(self.parts @ (d.s / s) ** 2) if self._length > 0.5 else math.inf
 
@@ -127,9 +136,7 @@ class Interior:
         programme, convex = self._programme, np.zeros(soft.size)
         convex[programme.gaps] = prices * self.s[programme.pushes]
         convex[programme.pushes] = prices * self.s[programme.gaps]
-        shift = (
-            2 * self._shift if self._length < _SHORT else self._shift / 3 * (self._shift > _LEAST_SHIFT / 2)
-        )
+        shift = 2 * self._shift if self.is_slow else self._shift / 3 * (self._shift > _LEAST_SHIFT / 2)
         while True:
             self._shift = min(shift, 1.0)
             programme.factorise(

@@ -1,12 +1,14 @@
 """`exact` within limits and for several loads."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
 
+from ..._linalg import Singular, SolveFailed
 from ..driver.loop import Iterate, Loop, Origin, Outcome, Stage, Step, Steps
 from ..exact.sweeps import ExactLoop
 from ..inequality import contact_force
@@ -19,7 +21,7 @@ from .system import Balanced, Design, Search
 _FACTORISED, _SWEPT = 1e-3, 5e-3  # tolerances; the error of the cost is of the order of their squares
 _COARSEST = {1: 130, 2: 300, 3: 130}  # unknowns, by dimension, on which several paths are cheap
 # Cuts up to which interior points finish the work of the sweeps: always, and where those do not settle.
-_NARROW, _WIDEST = 250, 800
+_NARROW, _WIDEST = 200, 500
 _PATIENCE = 160  # sweeps
 
 
@@ -42,9 +44,7 @@ class DesignLoop(Loop[Design]):
     def steps(self, system: Design, stage: Stage) -> Steps:
         start: Any = stage.start
         if system.is_plain and (stage.origin == "cold" or _is_clear(system, start, stage.origin)):
-            reason = yield from self._unlimited(system, stage)
-            if reason is not None:
-                return reason
+            yield from self._unlimited(system, stage)
         settling = _settle(cast(Design, system.normalised), start, stage.tol, stage.last)
         try:
             while True:  # only the last step is known to have the true states
@@ -53,10 +53,10 @@ class DesignLoop(Loop[Design]):
         except StopIteration as stop:
             point, residual = stop.value
         yield system.as_step(point, min(residual, 1.0))
-        return ""
+        return "round-off keeps the residual above the tolerance"
 
-    def _unlimited(self, design: Design, stage: Stage) -> Generator[Step, None, str | None]:
-        """An optimum that meets the limits is one within them. Returns None if it does not."""
+    def _unlimited(self, design: Design, stage: Stage) -> Iterator[Step]:
+        """An optimum that meets the limits is one within them. These steps end early if it does not."""
         load, start = design.loads[0], stage.start and Point(stage.start.state[0], *stage.start[1:3])
         tol = min(stage.tol, self.plain.default_tol(load))
         tol = tol if stage.last else self.plain.level_tol(tol, stage.origin == "cold")
@@ -67,7 +67,6 @@ class DesignLoop(Loop[Design]):
             yield step._replace(
                 point=point, residual=max(step.residual, 2 * stage.tol * (step.residual > tol))
             )
-        return None
 
     def outcome(self, system: Design, point: Iterate) -> Outcome:
         state, lower, upper = feasible = system.with_true_states(Point(*point[:3]))
@@ -124,7 +123,14 @@ def _settle(design: Design, start: Iterate | None, tol: float, last: bool) -> Se
     rivals.append(
         (yield from search(programme, point) if start is None else follow(programme, point, NEARBY))
     )
-    return (yield from descend(programme, design.cheapest(rivals), tol))
+    point = design.cheapest(rivals)
+    with suppress(Singular, SolveFailed):
+        return (yield from descend(programme, point, tol))
+    return (
+        yield from sweep_down(
+            design, design.balanced(point, design.touching(point)), tol, math.inf if last else _PATIENCE
+        )
+    )
 
 
 def _ended(steps: Search) -> tuple[Balanced, float]:

@@ -30,7 +30,7 @@ NEARBY = Path(3, 0.03)
 _FROM_AFAR = (Path(3, 0.3), Path(1, 1))
 # From the best point so far. Several loads have many local optima, and no one path is the best.
 _HOPS = (Path(1, 0.03), Path(3, 0.3), Path(1, 0.3), Path(3, 0.003), NEARBY, Path(1, 0.003), Path(10, 0.3))
-_MOST_PATHS, _MOST_WORK = 14, 4e8  # the latter in operations for one step of each
+_MOST_PATHS, _MOST_WORK = 14, 1.5e8  # the latter in operations for one step of each
 _SAME = 2e-3  # costs that differ by less are of one optimum
 
 _STEPS, _STAY = 50, 6  # on a path, and with one barrier
@@ -42,6 +42,7 @@ _LIGHTEST = 0.1  # of the mean load; a lighter one has dearer products, down to 
 
 _HELD = 1e5  # the charge that keeps a slack at zero, in J over its unit
 _BARRIERS, _CONVEX_STEPS = (0.1, 10.0), 60  # the second one is for a second try
+_ROUND_OFF = 1e-7  # an error of the cost below which round-off may cut the steps short
 _MISLED = 1e-3  # a pattern's optimum that costs so much more than it should was not found
 
 
@@ -95,7 +96,10 @@ def follow(programme: Programme, start: Point, path: Path) -> Generator[Step, No
 
 
 def descend(programme: Programme, point: Point, tol: float) -> Search:
-    """From obstacles with their true states. The residual is the root of the last relative gain."""
+    """From obstacles with their true states.
+
+    The residual is the root of the last relative gain, or the error of the cost if the pattern stands.
+    """
     design, closed, cost = programme.design, _pattern(programme, point), programme.design.cost(*point)
     for count in itertools.count():
         method, following = _optimum(programme, point, closed, float(np.clip(tol**2 / 1e3, 1e-11, 1e-9)))
@@ -107,8 +111,9 @@ def descend(programme: Programme, point: Point, tol: float) -> Search:
         if lower <= cost + noise:
             point, cost = found, lower
         if np.array_equal(following, closed):
-            residual = min(residual, math.sqrt(method.s @ method.z / method.cost), tol)
-        if residual <= tol and (count or np.array_equal(following, closed)):
+            residual = method.error
+            break
+        if residual <= tol and count:
             break
         closed = following
         yield design.as_step(point, residual)
@@ -134,7 +139,7 @@ def _optimum(programme: Programme, start: Point, closed: Mask, tol: float) -> tu
         with suppress(Singular, SolveFailed):
             for _ in range(_CONVEX_STEPS):
                 method.step(None, np.zeros(closed.size))
-                if max(float(method.s @ method.z) / method.cost, method.missing) < tol:
+                if method.error < (max(tol, _ROUND_OFF) if method.is_slow else tol):
                     # Where both of a pair are zero, and the one that is held pulls, the other is held next.
                     resting = method.s * method.cost * method.parts < method.z * method.units**2
                     pulls = held & (method.z < charges)

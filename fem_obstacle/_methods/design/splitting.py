@@ -9,6 +9,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,7 @@ class Splitting:
         pulled = [*itertools.product(range(count), self._sides), *((count, side) for side in self._limited)]
         self._laplace = {which: design.laplacian.solver() for which in pulled}  # each keeps its contact set
         self._tie, self._solvers = 0.0, list[Operator]()
+        self._filters: dict[int, tuple[float, float, Operator]] = {}
         self._ahead = self._y, self._x
 
         diffusion = design.K.diagonal() / design.L.diagonal()
@@ -119,23 +121,26 @@ class Splitting:
         """
         design, limit, x = self._design, self._design.limits.bending, self._x[side]
         first, second = tie + design.nu * (1 - design.R.mixed), design.nu * design.R.mixed
-        if not second and math.isinf(limit):
-            return centre / first
         for _ in range(_BENDING_STEPS):
-            terms = [(first, design.M), (second + self._bendings[side], design.L)]
-            solver = design.laplacian.hierarchy.operator(combination(terms))
-            x = solver.solve(design.M @ centre, x, _FILTER_REDUCTION) if terms[1][0] else centre / first
+            sigma = self._bendings[side]
+            solve = partial(self._filter, side, first, second + sigma)
+            x = solve(design.M @ centre, x, _FILTER_REDUCTION) if second + sigma else centre / first
             if math.isinf(limit):
                 break
             w = design.laplacian(x)
             bending = math.sqrt(w @ (Mw := design.M @ w))
-            if (excess := bending / limit - 1) <= _BENDING_TOL and (
-                excess >= -_BENDING_TOL or not self._bendings[side]
-            ):
+            if (excess := bending / limit - 1) <= _BENDING_TOL and (excess >= -_BENDING_TOL or not sigma):
                 break
-            slope = (design.L @ w) @ solver.solve(Mw, tol=_REDUCTION) / bending**2 if bending else math.inf
+            slope = (design.L @ w) @ solve(Mw, None, _REDUCTION) / bending**2 if bending else 1.0
             self._bendings[side] = max(self._bendings[side] + excess / slope, 0.0)
         return np.asarray(x)
+
+    def _filter(self, side: int, mass: float, slope: float, *arguments: Any) -> Floats:
+        """Solves with mass · M + slope · L."""
+        if self._filters.get(side, ())[:2] != (mass, slope):
+            matrix = combination([(mass, self._design.M), (slope, self._design.L)])
+            self._filters[side] = mass, slope, self._design.laplacian.hierarchy.operator(matrix)
+        return self._filters[side][2].solve(*arguments)
 
     def _move_adjoint(self, k: int, y: Floats, rho: float) -> float:
         """It has the sign of the push that the pattern allows."""

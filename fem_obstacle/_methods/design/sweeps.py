@@ -12,9 +12,10 @@ from .system import Balanced, Design, Search
 
 _REST = 4  # sweeps between two looks at their progress
 _UNEVEN = 10  # the ratio of the squared steps of the unknowns and the multipliers at which the tie changes
-_STUCK = 40  # sweeps on one pattern, after which it is changed anyway: it may admit no solution
+_STIFFEST = 1e5  # of the tie, over the first
+_LOOKS, _FALL = 6, 0.7  # in so many looks the residual should fall so far
+_FAR = 4  # tolerances; if it stalls above that, the pattern may admit no solution
 _AGREE = 0.05  # of the tolerance: the least gain, and the most by which the true states may change the cost
-_STIFFEST = 1e4  # of the tie, over the first one
 _TRUE = 1e-7  # the accuracy of states that are only compared
 
 
@@ -24,7 +25,9 @@ def sweep_down(design: Design, start: Balanced, tol: float, patience: float) -> 
     Returns the cheapest point, with its true states. Its residual is infinite if they did not.
     """
     splitting, (softest, t) = Splitting(design, start), _ties(design)
-    best, least, first, needed, since, unsettled = start, math.inf, t, tol, 0, 0
+    best, least, floor, unsettled = start, math.inf, softest, 0
+    stiffest = _STIFFEST * t
+    residuals: list[float] = []  # on this pattern
     while True:
         squares = np.zeros(2)
         for _ in range(_REST):
@@ -32,30 +35,31 @@ def sweep_down(design: Design, start: Balanced, tol: float, patience: float) -> 
             step = design.as_step(splitting.point, 0.0)
             residual = relative(sum(last), 2 * design.cost_scale(step.cost))
             yield step._replace(residual=residual)
-        since, unsettled, before = since + _REST, unsettled + _REST, t
+        residuals.append(residual)
+        unsettled, before = unsettled + _REST, t
         if squares.max() > _UNEVEN * squares.min():
-            t = float(np.clip(t * (2 if squares.argmax() else 0.5), softest, _STIFFEST * first))
-        short = residual <= needed and t >= before  # a tie that is too stiff shortens every step
-        if not short and since < _STUCK:
+            t = float(np.clip(t * (2 if squares.argmax() else 0.5), floor, stiffest))
+        short = residual <= tol and t >= before  # a tie that is too stiff shortens every step
+        due = len(residuals) % _LOOKS == 0
+        if not (short or due):
             continue
         true = design.with_true_states(Point(*step.point[:3]), _TRUE)
-        cost = design.cost(*true)
-        gain = 1 - cost / least if least else 0.0
-        if (
-            residual <= tol
-            and abs(cost - step.cost) <= _AGREE * tol * design.cost_scale(cost) + 1e-13 * design.c0
-        ):
-            needed, unsettled = tol, 0
-        elif since < _STUCK:
-            needed = 0.7 * residual
-            continue
-        if cost < least:
+        cost, noise = design.cost(*true), 1e-13 * design.c0
+        gain, apart = least - cost, (abs(cost - step.cost) - noise) / design.cost_scale(cost)
+        if gain > 0:
             best, least = Balanced(*true, *copy.deepcopy(step.point[3:])), cost
-        if unsettled >= patience:
+        if short and apart <= _AGREE * tol:
+            if gain < _AGREE * tol * cost + noise or not splitting.turn():
+                return best, residual
+            floor, unsettled, residuals = softest, 0, []
+        elif unsettled >= patience:
             return best, math.inf
-        if (not splitting.turn() or gain < _AGREE * tol) and not unsettled:
-            return best, residual
-        since = 0
+        else:
+            stalled = due and residual > _FALL * residuals[-_LOOKS]
+            if short or stalled or apart > residual:  # the multipliers lag behind
+                floor = t = min(before * (4 if apart > residual else 2), stiffest)
+            if stalled and residual > _FAR * tol:
+                splitting.turn()
 
 
 def _ties(design: Design) -> tuple[float, float]:
