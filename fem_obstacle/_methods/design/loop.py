@@ -15,13 +15,14 @@ from ..inequality import contact_force
 from ..system import Point
 from .patterns import NEARBY, descend, follow, search
 from .programme import Programme
-from .sweeps import sweep_down
+from .sweeps import TRUE, sweep_down
 from .system import Balanced, Design, Search
 
 _FACTORISED, _SWEPT = 1e-3, 5e-3  # tolerances; the error of the cost is of the order of their squares
 _COARSEST = {1: 130, 2: 300, 3: 130}  # unknowns, by dimension, on which several paths are cheap
 # Cuts up to which interior points finish the work of the sweeps: always, and where those do not settle.
 _NARROW, _WIDEST = 200, 500
+_SMALL = 1500  # unknowns, likewise for the first of these
 _PATIENCE = 160  # sweeps
 
 
@@ -30,7 +31,7 @@ class DesignLoop(Loop[Design]):
     plain: ExactLoop  # for one load, for as long as no limit binds
 
     def default_tol(self, system: Design) -> float:
-        return _FACTORISED if _cut(system) <= _NARROW else _SWEPT
+        return _FACTORISED if _is_narrow(system) else _SWEPT
 
     def coarsest(self, system: Design) -> float:
         return self.plain.coarsest(system) if system.is_plain else _COARSEST[system.dim]
@@ -95,42 +96,39 @@ def _cut(design: Design) -> float:
     return design.size / design.nodes_across * (2 * len(design.loads) + design.count * (1 + mixed))
 
 
+def _is_narrow(design: Design) -> bool:
+    return design.dim == 1 or (design.size <= _SMALL and _cut(design) <= _NARROW)
+
+
 def _settle(design: Design, start: Iterate | None, tol: float, last: bool) -> Search:
-    small = design.size <= _COARSEST[design.dim] or not design.has_coarser
-    if start is None and not small:  # the plain loop needed no coarser levels
+    """By sweeps, and then by interior points if the mesh is small or the sweeps do not settle."""
+    coarsest = design.size <= _COARSEST[design.dim] or not design.has_coarser
+    if start is None and not coarsest:  # the plain loop needed no coarser levels
         start = design.prolong(_ended(_settle(design.coarser(), None, max(tol, _SWEPT), last=False))[0])
-    point = design.pinched_start if start is None else Point(*start[:3])
-    rivals = [design.with_true_states(point)] if last or small else []
-    if not (small or design.dim == 1):
-        cut = _cut(design) if last else math.inf
-        loose, patience = (
-            max(tol, _SWEPT * (cut <= _NARROW)),
-            math.inf if last and cut > _WIDEST else _PATIENCE,
-        )
+    near = design.pinched_start if start is None else Point(*start[:3])
+    best = design.with_true_states(near, TRUE)
+    if not (coarsest or design.dim == 1):
+        finish = last and _is_narrow(design)
+        patience = math.inf if last and _cut(design) > _WIDEST else _PATIENCE
+        loose = max(tol, _SWEPT) if finish else tol
         if not isinstance(start, Balanced):
-            start = design.balanced(
-                point, design.touching(point) | design.touching(design.with_true_states(point))
-            )
+            start = design.balanced(near, design.touching(near) | design.touching(best))
         found, residual = yield from sweep_down(design, start, loose, patience)
-        if last and residual <= loose and design.cost(*found[:3]) > design.cost(*rivals[0]) * (1 + loose**2):
+        if last and residual <= loose and design.cost(*found[:3]) > (1 + loose**2) * design.cost(*best):
             # With the pattern of its true states, the start itself is among the points that compete.
-            start = start._replace(closed=design.touching(rivals[0]) - 0.5)
+            start = start._replace(closed=design.touching(best) - 0.5)
             found, residual = yield from sweep_down(design, start, loose, patience)
-        rivals.append(point := Point(*found[:3]))
-        if not last or (residual <= loose and cut > _NARROW):
-            return Balanced(*design.cheapest(rivals), *found[3:]), residual
+        near = best = design.cheapest(Point(*found[:3]), best)
+        if not last or (residual <= tol and not finish):
+            return Balanced(*best, *found[3:]), residual
+
     programme = Programme(design)
-    rivals.append(
-        (yield from search(programme, point) if start is None else follow(programme, point, NEARBY))
-    )
-    point = design.cheapest(rivals)
+    reached = yield from search(programme, near) if start is None else follow(programme, near, NEARBY)
+    best = design.cheapest(reached, best)
     with suppress(Singular, SolveFailed):
-        return (yield from descend(programme, point, tol))
-    return (
-        yield from sweep_down(
-            design, design.balanced(point, design.touching(point)), tol, math.inf if last else _PATIENCE
-        )
-    )
+        return (yield from descend(programme, best, tol))
+    start = design.balanced(best, design.touching(best))
+    return (yield from sweep_down(design, start, tol, math.inf if last else _PATIENCE))
 
 
 def _ended(steps: Search) -> tuple[Balanced, float]:

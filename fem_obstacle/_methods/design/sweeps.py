@@ -12,11 +12,11 @@ from .system import Balanced, Design, Search
 
 _REST = 4  # sweeps between two looks at their progress
 _UNEVEN = 10  # the ratio of the squared steps of the unknowns and the multipliers at which the tie changes
-_STIFFEST = 1e5  # of the tie, over the first
+_SOFTEST, _STIFFEST = 0.3, 1e5  # of the tie: over that of a free obstacle, and over the first
 _LOOKS, _FALL = 6, 0.7  # in so many looks the residual should fall so far
 _FAR = 4  # tolerances; if it stalls above that, the pattern may admit no solution
 _AGREE = 0.05  # of the tolerance: the least gain, and the most by which the true states may change the cost
-_TRUE = 1e-7  # the accuracy of states that are only compared
+TRUE = 1e-7  # the accuracy of states that are only compared
 
 
 def sweep_down(design: Design, start: Balanced, tol: float, patience: float) -> Search:
@@ -43,7 +43,7 @@ def sweep_down(design: Design, start: Balanced, tol: float, patience: float) -> 
         due = len(residuals) % _LOOKS == 0
         if not (short or due):
             continue
-        true = design.with_true_states(Point(*step.point[:3]), _TRUE)
+        true = design.with_true_states(Point(*step.point[:3]), TRUE)
         cost, noise = design.cost(*true), 1e-13 * design.c0
         gain, apart = least - cost, (abs(cost - step.cost) - noise) / design.cost_scale(cost)
         if gain > 0:
@@ -64,7 +64,7 @@ def sweep_down(design: Design, start: Balanced, tol: float, patience: float) -> 
 
 def _ties(design: Design) -> tuple[float, float]:
     """The softest and the first: the curvature of J over L in a free obstacle, and midway to a loaded one."""
-    lowest, weight, nu = design.laplacian.lowest_eigenvalue(), design.Q.sum() / design.M.sum(), design.nu
-    weight, share = weight / len(design.loads), nu / len(design.loads)
+    lowest, count = design.laplacian.lowest_eigenvalue(), len(design.loads)
+    weight, nu = design.Q.sum() / design.M.sum() / count, design.nu
     free = 3 * (nu * lowest + math.sqrt(nu * weight)) if design.R.mixed else nu
-    return 0.3 * (share * lowest if design.R.mixed else share), math.sqrt(free * (free + weight / lowest))
+    return _SOFTEST * nu * lowest**design.R.mixed / count, math.sqrt(free * (free + weight / lowest)) / count

@@ -173,7 +173,7 @@ class Design(Control):
                 row[:] = solve_bounded(self.laplacian.solver(), 0 * row, lo, hi, row, reduction=_FLAT)
         return Point(point.state, *obstacles)
 
-    def cheapest(self, points: Sequence[Point]) -> Point:
+    def cheapest(self, *points: Point) -> Point:
         return min(points, key=lambda point: self.cost(*point))
 
     def zero(self) -> Point:
