@@ -178,6 +178,13 @@ def test_a_run_cut_short_says_so_and_meets_the_limits():
     check_states(problem, solution)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_target_of_zero_that_the_obstacle_cannot_reach():
+    """For a large ν the obstacle is flat, and the right half hangs in a parabola."""
+    problem = stated(1, 63, source=-1, target=0, nu=1e3, sides="lower", lower={"where": "x <= 0.5"})
+    assert fo.solve(problem).cost == pytest.approx(0.5**5 / 240, rel=1e-3)
+
+
 BUMP = {"min": "0.3*sin(pi*x)"}
 
 

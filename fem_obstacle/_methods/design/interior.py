@@ -11,6 +11,7 @@ from ..regularisers import H2
 from ..system import Point
 from .programme import Programme
 
+_LEAST_COST = 1e-4  # of the first: with states that are not yet true, J may fall to zero
 _INSIDE = 0.1  # the least first slack, in its unit, under a barrier of 1
 _BENDING_PART = 0.1  # of the barrier, for each obstacle
 # Limits and patterns may leave no interior. So a gap gives way to a change of its multiplier, by this share
@@ -61,7 +62,7 @@ class Interior:
         self.z = barrier * self.cost * self.parts / self.s
         self.charges = np.zeros(self.s.size)
         self._missing = 1.0  # the share that is left of the first errors of the equations
-        self._shift, self._length = 0.0, 1.0
+        self._shift, self._length, self._least = 0.0, 1.0, _LEAST_COST * self.cost
 
     @property
     def point(self) -> Point:
@@ -118,7 +119,7 @@ class Interior:
         if not np.isfinite(d.x).all():
             raise SolveFailed("an interior-point step is not finite")
         self.x, self._missing = self.x + self._length * d.x, self._missing * (1 - self._length)
-        self.cost = design.cost_scale(design.cost(*self.point))
+        self.cost = max(design.cost(*self.point), self._least)
         return math.sqrt(self.parts @ (d.s / s) ** 2) if self._length > 0.5 else math.inf
 
     def _slacks(self) -> tuple[Floats, Floats, Floats]:

@@ -23,6 +23,7 @@ _COARSEST = {1: 130, 2: 300, 3: 130}  # unknowns, by dimension, on which several
 # Cuts up to which interior points finish the work of the sweeps: always, and where those do not settle.
 _NARROW, _WIDEST = 200, 500
 _SMALL = 1500  # unknowns, likewise for the first of these
+_EMPTY = 1e-3  # a start that reckons with less than this share of its true cost tells nothing of the sizes
 _PATIENCE = 160  # sweeps
 
 
@@ -107,6 +108,10 @@ def _settle(design: Design, start: Iterate | None, tol: float, last: bool) -> Se
         start = design.prolong(_ended(_settle(design.coarser(), None, max(tol, _SWEPT), last=False))[0])
     near = design.pinched_start if start is None else Point(*start[:3])
     best = design.with_true_states(near, TRUE)
+    if design.cost(*best) <= design.cost_scale(0.0):
+        return design.balanced(best, design.touching(best)), 0.0
+    if design.cost(*near) < _EMPTY * design.cost(*best):
+        near = best
     if not (coarsest or design.dim == 1):
         finish = last and _is_narrow(design)
         patience = math.inf if last and _cut(design) > _WIDEST else _PATIENCE

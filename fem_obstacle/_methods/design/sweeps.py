@@ -25,7 +25,7 @@ def sweep_down(design: Design, start: Balanced, tol: float, patience: float) -> 
     Returns the cheapest point, with its true states. Its residual is infinite if they did not.
     """
     splitting, (softest, t) = Splitting(design, start), _ties(design)
-    best, least, floor, unsettled = start, math.inf, softest, 0
+    best, least, settled, floor, unsettled = start, math.inf, math.inf, softest, 0
     stiffest = _STIFFEST * t
     residuals: list[float] = []  # on this pattern
     while True:
@@ -45,13 +45,13 @@ def sweep_down(design: Design, start: Balanced, tol: float, patience: float) -> 
             continue
         true = design.with_true_states(Point(*step.point[:3]), TRUE)
         cost, noise = design.cost(*true), 1e-13 * design.c0
-        gain, apart = least - cost, (abs(cost - step.cost) - noise) / design.cost_scale(cost)
-        if gain > 0:
+        apart = (abs(cost - step.cost) - noise) / design.cost_scale(cost)
+        if cost < least:
             best, least = Balanced(*true, *copy.deepcopy(step.point[3:])), cost
         if short and apart <= _AGREE * tol:
-            if gain < _AGREE * tol * cost + noise or not splitting.turn():
+            if settled - cost < _AGREE * tol * cost + noise or not splitting.turn():
                 return best, residual
-            floor, unsettled, residuals = softest, 0, []
+            settled, floor, unsettled, residuals = cost, softest, 0, []
         elif unsettled >= patience:
             return best, math.inf
         else:

@@ -97,7 +97,7 @@ class Design(Control):
         With nothing `near` enough, whether it is broken.
         """
         obstacles, (_, least, most, limit) = np.array(point[1:]), self.limits
-        margin = near * (_NEAR * np.abs(obstacles) + _HAIR * max(np.abs(one).max() for one in point))
+        margin = near * (_NEAR * np.abs(obstacles) + _HAIR * max(np.abs(one).max() for one in point) + 1e-300)
         heights = np.stack([obstacles - least < margin, most - obstacles < margin], axis=1).any(axis=2)
         bent = limit < math.inf and max(map(self.bending, obstacles)) > (1 - near * _NEAR) * limit
         return [*np.ravel(heights).tolist(), bent]
