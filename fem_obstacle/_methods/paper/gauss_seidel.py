@@ -18,7 +18,8 @@ from .reduced import Linearisation, penalised
 _MEMORY = 8  # the projected step is measured against the worst of so many costs
 # After so many passes that did not halve the residual, steps on a factorised model replace those in H.
 _SLOW_PASSES = 12
-_MOST_MODELLED = 10_000  # unknowns in 3D, where a factorisation then takes seconds
+# A mesh in 3D that is too wide for that, up to so many unknowns, waits as long as the model will take.
+_MOST_MODELLED, _WIDE_SLOW_PASSES = 10_000, 200
 # A contact is light while its penalty is softer than at most this share of the membrane at its node.
 _LIGHT = 1e-2
 _EXACT = 1e-13  # the tolerance of the state and the adjoint, once a pass has found no step
@@ -55,10 +56,11 @@ class GaussSeidelLoop(Loop[Control]):
         step = admissible.projected_step(now.x, at.gradient, 1.0)
         slow_passes, least = 0, math.inf
         modelled = system.is_factorisable or system.size <= _MOST_MODELLED
+        patience = _SLOW_PASSES if system.is_factorisable else _WIDE_SLOW_PASSES
         while True:
             before, old_gradient = now, at.gradient
-            stiff = slow_passes >= _SLOW_PASSES and modelled
-            if stiff and not stage.last and system.dim == 3:
+            stiff = slow_passes >= patience and modelled
+            if slow_passes >= _SLOW_PASSES and not stage.last and system.dim == 3:
                 return "a coarse level in 3D costs as much to factorise as the next"
             if stiff:
                 step, gain = Model(at, admissible.chart(now.x), sweep.light).minimise(stage.tol**2 * now.cost)
@@ -91,7 +93,7 @@ class GaussSeidelLoop(Loop[Control]):
                 if sweep.inner_tol == _EXACT and (stiff or not modelled):
                     return "no step lowers the cost any further"
                 # An error of the state may have flattered the cost, or turned the gradient uphill.
-                slow_passes, sweep.inner_tol = _SLOW_PASSES, _EXACT
+                slow_passes, sweep.inner_tol = patience, _EXACT
                 now = sweep.evaluate(now.x, now.point)
                 at = sweep.derivatives(now)
                 step = admissible.projected_step(now.x, at.gradient, 1.0)

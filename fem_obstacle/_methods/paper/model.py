@@ -6,6 +6,7 @@ Nor does either know that an obstacle which is drawn back lets go of the state.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from .reduced import SIGNS, Linearisation, loads_of
 _RELIEF = 0.49
 _GAP = 1e-3  # of the model's gain, which the interior point method may leave
 _MOST_STEPS = 40  # of that method; about ten are needed
+_CORRECTORS = 4  # in one step; they save a third of the factorisations
 _INSIDE = 0.99  # of the way to the boundary
 
 
@@ -68,6 +70,13 @@ class Proposal(NamedTuple):
     gain: float  # the most that the model promises; infinite if a contact that must not let go hides some
 
 
+class _Direction(NamedTuple):
+    step: Floats
+    force: Floats
+    slack: Floats
+    length: float
+
+
 class Model:
     """½sᵀBs + gᵀs + Σ (As + b)₊² / 2c, where B is the convex Hessian without walls, and c = 0 forbids.
 
@@ -101,20 +110,19 @@ class Model:
         force, step, unmet = pushed + 2 * gain / b.size / slack, np.zeros(free.size), 1.0
         curved: Floats = np.zeros(free.size)
         rows: Floats = np.zeros(b.size)
+
+        def direction(target: Floats) -> _Direction:
+            wanted = weights * (rows + b - compliance * force + target / force)
+            d_step = hessian.solve(-self._slope - curved - self._transposed(force - pushed + wanted))
+            d_force = weights * self._rows(d_step) + wanted
+            d_slack = (target - slack * d_force) / force - slack
+            length = 1 / max(1.0, -(d_force / force).min() / _INSIDE, -(d_slack / slack).min() / _INSIDE)
+            return _Direction(d_step, d_force, d_slack, length)
+
         for _ in range(_MOST_STEPS):
             weights = 1 / (compliance + slack / force)
             hessian.weigh(*self._gathered(weights))
-            excess = rows + b - compliance * force
-            target, mean = np.zeros(b.size), force @ slack / b.size
-            for predicting in (True, False):
-                wanted = weights * (excess + target / force)
-                d_step = hessian.solve(-self._slope - curved - self._transposed(force - pushed + wanted))
-                d_force = weights * self._rows(d_step) + wanted
-                d_slack = (target - slack * d_force) / force - slack
-                length = 1 / max(1.0, -(d_force / force).min() / _INSIDE, -(d_slack / slack).min() / _INSIDE)
-                if predicting:
-                    left = (force + length * d_force) @ (slack + length * d_slack) / b.size
-                    target = mean * (left / mean) ** 3 - length**2 * d_force * d_slack
+            d_step, d_force, d_slack, length = _centred(direction, force, slack)
             active = d_slack / slack < d_force / force - 0.5
             step, force, slack = step + length * d_step, force + length * d_force, slack + length * d_slack
             curved, rows, unmet = self._curved(step), self._rows(step), unmet * (1 - length)
@@ -152,6 +160,26 @@ class Model:
         at, moved = self._at, self._chart.obstacles(step)
         tracking = (at.slopes * at.solve(at.weighted(at.state_change(moved)))).sum(axis=1)
         return self._chart.gradient(at.control.nu * (at.control.R.sparse @ moved.T).T + tracking)
+
+
+def _centred(direction: Callable[[Floats], _Direction], force: Floats, slack: Floats) -> _Direction:
+    """Mehrotra's corrector, and then Gondzio's. `direction` aims at the given products of force and slack."""
+
+    def products(d: _Direction, length: float) -> Floats:
+        return (force + length * d.force) * (slack + length * d.slack)
+
+    best, mean = direction(np.zeros(force.size)), force @ slack / force.size
+    aim = mean * (products(best, best.length).mean() / mean) ** 3
+    best = direction(target := aim - best.length**2 * best.force * best.slack)
+    for _ in range(_CORRECTORS):
+        if best.length > 0.9:
+            break
+        reached = products(best, min(best.length + 0.3, 1.0))
+        target = target + np.maximum(np.clip(reached, aim / 10, aim * 10) - reached, -10 * aim)
+        if (other := direction(target)).length <= best.length:
+            break
+        best = other
+    return best
 
 
 def bent(x: Floats, at: Linearisation, sinking: Floats, light: float) -> Floats:
