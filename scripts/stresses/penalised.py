@@ -1,6 +1,7 @@
 """The problems of `design`, less `max_bending`, by `gauss-seidel`."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,11 @@ def draw(seed: int) -> Trial:
     delta = float(f"{10 ** np.random.default_rng([seed, 2]).uniform(-7, -2):.2g}")
     # Under another name, since `design` compares what is asked with a solve by `exact`.
     labels = {"method": "gauss-seidel", "delta": delta, "asked": f"penalised {trial.labels['asked']}"}
-    problem, first = (one and replace(one, max_bending=None) for one in (trial.problem, trial.first))
-    arguments = trial.arguments | {"max_bending": None}
+    changes: dict[str, Any] = {"max_bending": None}
+    if trial.labels.get("limits") == "bending":  # it was the only limit
+        changes |= {side: {"min": -1, "max": 1} for side in ("lower", "upper") if side in trial.arguments}
+    problem, first = (one and replace(one, **changes) for one in (trial.problem, trial.first))
+    arguments = trial.arguments | changes
     return Trial(trial.labels | labels, arguments, problem, fo.GaussSeidel(delta=delta), first)
 
 
