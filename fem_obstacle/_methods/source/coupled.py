@@ -10,7 +10,7 @@ from ..._linalg.compiled import as_arrays
 from .sweep import add_product, residual, sweep
 
 _DENSE = 60  # unknowns of the last level
-_TWICE = (1, 2, 3)  # the depths that are visited twice, since stiff springs slow a V-cycle with every level
+_TWICE = (2, 4)  # the depths that are visited twice, since stiff springs slow a V-cycle with every level
 
 
 class Coupled:

@@ -48,6 +48,12 @@ class SourceLoop(Loop[SourceControl]):
                 point = _checked(system, path.snapped(), stage.tol * scale)
                 cost, linear_tol = system.cost(point), max(_CAREFUL * linear_tol, _STATE_TOL)
                 residual, cheat = max(residual, abs(cost - relaxed) / scale), max(cheat, cost - relaxed)
+                own = stage.start is None or stage.origin == "coarser"
+                if own and residual <= stage.tol:  # a local optimum may cost more than no control at all
+                    rival = system.true(system.zero()._replace(state=point.state), stage.tol)
+                    if system.cost(rival) < cost - stage.tol * scale:
+                        again = stage._replace(start=system.near(rival), origin="user")
+                        return (yield from self.steps(system, again))
             yield Step(point, cost, residual, length, touching(point.state, system.lower, system.upper))
             short = short + 1 if length < _SHORT else 0
             if short or promise > _FAR * slack:
