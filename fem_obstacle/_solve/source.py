@@ -1,5 +1,6 @@
 """The load as the control."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from .fields import contact_fields
 from .kind import Kind
 
 _STATEMENT = "parameters", "equation", "boundary", "obstacles", "control"
+_AGREE = 0.05
 _ROUGH = 1e-6  # for the states that judge a start
 _TOUCHING = 1e-6  # of the state's size: without a force, the barrier may leave such a clearance
 
@@ -39,8 +41,10 @@ class OptimalLoad(Kind[SourceControl]):
         )
         control = system.feasible(of_the_control(own).values(control))
         given = system.true(start._replace(control=control, adjoint=own.values(adjoint)), _ROUGH)
-        # Functions and arrays pass for the same, so it must also do better than no control.
-        return system.near(given) if system.cost(given) < system.cost(system.true(start, _ROUGH)) else start
+        # Functions and arrays pass for the same, and a mesh may have been too coarse. So the cost must agree.
+        cost, uncontrolled = system.cost(given), system.cost(system.true(start, _ROUGH))
+        fits = cost < uncontrolled and math.isclose(cost, solution.cost or 0.0, rel_tol=_AGREE)
+        return system.near(given) if fits else start
 
     def fields(self, outcome: Outcome) -> dict[str, Any]:
         own, system, (state, control) = self.discretisation, self.system, outcome.point[:2]

@@ -1,5 +1,8 @@
 """The load as the control."""
 
+import importlib
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -191,3 +194,12 @@ def test_an_unfinished_run_says_so_and_has_a_true_state():
 def test_what_makes_no_sense_is_refused(more, message):
     with pytest.raises(fo.InputError, match=message):
         solved(1, 9, **SLOT | more)
+
+
+@pytest.mark.parametrize("seed", [15, 24, 60, 125, 137, 141])
+def test_random_problems_that_are_hard(seed, monkeypatch):
+    """Bang-bang controls, obstacles that nearly coincide, and an optimum that costs more than no control."""
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
+    stress = importlib.import_module("stresses.source")
+    trial = stress.draw(seed)
+    assert stress.faults(trial, fo.solve(trial.problem)) == []

@@ -22,6 +22,7 @@ _HARDER = 3  # the factor on γ
 _RAISED = 0.5  # of the slack that a greater γ leaves: the next step aims no lower
 _CURVED = 0.1  # the share of its positive curvature that a step must keep
 _LEAST_DAMPING = 0.01  # it moves by factors of ten
+_BLOCKED = 2e-3  # so short a step may come from an inexact direction
 _STRIDE = 3  # a step goes up to so many times as far as to the first bound,
 _BEND = 0.8  # and a value that has lost this share goes on along a hyperbola
 
@@ -128,6 +129,8 @@ class Barrier:
         dy, du, dp, dx, promise = self._direction(tol)
         primal, dual = dx / x, self._mu / (x * z) - 1 - dx / x  # relative changes
         length, dual_length = _length(primal), _length(dual)
+        if length < _BLOCKED:
+            self._newton.distrust()
         self._x, self._z = x * _bent(length * primal), z * _bent(dual_length * dual)
         self.point = Loaded(y + length * dy, u + length * du, p + length * dp, self._gamma, self._mu)
         s, force, _ = self._split(self._x)

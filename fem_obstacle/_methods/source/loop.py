@@ -52,11 +52,14 @@ class SourceLoop(Loop[SourceControl]):
                 if own and residual <= stage.tol:  # a local optimum may cost more than no control at all
                     rival = system.true(system.zero()._replace(state=point.state), stage.tol)
                     if system.cost(rival) < cost - stage.tol * scale:
-                        again = stage._replace(start=system.near(rival), origin="user")
+                        again = stage._replace(start=system.near(rival), origin="cold")
                         return (yield from self.steps(system, again))
             yield Step(point, cost, residual, length, touching(point.state, system.lower, system.upper))
             short = short + 1 if length < _SHORT else 0
-            if short or promise > _FAR * slack:
+            far = promise > _FAR * slack
+            if far and short > 1 and stage.origin == "user":  # the start is of no use after all
+                return (yield from self.steps(system, stage._replace(start=None, origin="cold")))
+            if short or far:
                 continue
             if length >= _LONG and cheat > max(_CHEAT * slack, stage.tol * scale / 2):
                 path.harden()

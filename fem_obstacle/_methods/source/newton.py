@@ -21,9 +21,9 @@ from .system import SourceControl
 if TYPE_CHECKING:
     from .coupled import Coupled
 
-_NARROW = 32  # nodes in a cut through the mesh, up to which factorising is faster
-_CYCLES = 30  # for one solve; where multigrid works, it needs under half of them
-_PATIENT = 300  # the same, where the factors would not fit
+# Nodes in a cut through the mesh: up to the first factorising is faster, and up to the second it fits. It
+# costs about as many cycles as the cut has nodes.
+_NARROW, _WIDEST = 32, 400
 _UNWATCHED = 1e-6  # of the mean weight: what an error of the state counts for where it has none
 
 Triple = tuple[Floats, Floats, Floats]
@@ -34,18 +34,23 @@ class NewtonSystem:
 
     def __init__(self, system: SourceControl) -> None:
         self._system, self._ends = system, [system.size, 2 * system.size]
-        self._direct = system.size / system.nodes_across <= _NARROW
+        self._cut = system.size / system.nodes_across
+        self._direct = self._cut <= _NARROW
         self._factors: tuple[float, MaskedLU] | None = None
 
     def solve(self, gamma: float, diagonals: Triple, r: Triple, tol: float) -> Triple:
         if not self._direct:
-            fits = self._system.is_factorisable
-            x, done = self._iterated(gamma, diagonals, r, tol, _CYCLES if fits else _PATIENT)
-            self._direct = fits and not done
+            x, done = self._iterated(gamma, diagonals, r, tol, int(min(self._cut, _WIDEST)))
+            if not done:
+                self.distrust()
         if self._direct:
             x = self._factorised(gamma, diagonals, r)
         y, q, u = np.split(x, self._ends)
         return y, q, u
+
+    def distrust(self) -> None:
+        """Give up the cycles, if the factors fit. Lumping suits a limited control with a tiny ν badly."""
+        self._direct = self._cut <= _WIDEST
 
     def _product(self, gamma: float, diagonals: Triple, x: Floats) -> Triple:
         system, (a, c, e), n = self._system, diagonals, self._system.size
@@ -98,7 +103,7 @@ class NewtonSystem:
         return x / scales, done
 
     def _factorised(self, gamma: float, diagonals: Triple, r: Triple) -> Floats:
-        """All three get the nodes of the control. In this order and these units few pivots are too small."""
+        """All three get the nodes of the control. In this order a convex problem needs no pivoting."""
         system, (a, c, e), n = self._system, diagonals, self._system.size
         weight = system.mean_weight
         units = np.repeat(np.sqrt([1, weight / system.nu, weight * system.nu]), e.size)
@@ -108,7 +113,7 @@ class NewtonSystem:
             Q.resize(M.shape)
             blocks = [[Q + 2 * gamma * K, -gamma * M, -K], [-gamma * M, system.nu * M, M], [-K, M, None]]
             scaled = sp.diags_array(units) @ sp.block_array(blocks, format="csr") @ sp.diags_array(units)
-            self._factors = gamma, MaskedLU(sp.csr_array(scaled), definite=False, fields=3)
+            self._factors = gamma, MaskedLU(sp.csr_array(scaled), definite=False, fields=3, pivot=0.0)
         factors, fixed = self._factors[1], np.arange(e.size) >= n
         held = np.concatenate([fixed, ~system.varies, fixed])
         factors.set_shift(units**2 * np.concatenate([system.padded(a), e, system.padded(-c)]))
