@@ -3,6 +3,7 @@
 from .bounded import Operator, Restart, SolveFailed, bounded_steps, solve_bounded
 from .direct import Factorised
 from .faces import FaceSolver
+from .fronts import Fronts
 from .hierarchy import DIRECT_LIMIT, Hierarchy
 from .krylov import conjugate_gradients
 from .lu import MaskedLU, Singular
@@ -12,6 +13,7 @@ __all__ = [
     "DIRECT_LIMIT",
     "FaceSolver",
     "Factorised",
+    "Fronts",
     "Hierarchy",
     "MaskedLU",
     "Mixed",

@@ -58,7 +58,7 @@ class MaskedLU:
             )  # in LAPACK's band storage
             self._entries = rows, columns, matrix.data[kept], places
         else:
-            self._order = _minimum_degree(matrix.tocoo(), fields)
+            self._order = _minimum_degree(graph_of_nodes(matrix, fields), fields)
             self._matrix = self._matrix[self._order][:, self._order].tocsc()
 
     def set_shift(self, shift: Floats) -> None:
@@ -150,12 +150,17 @@ class MaskedLU:
         return solver
 
 
-def _minimum_degree(entries: Sparse, fields: int) -> Indices:
-    """An order of little fill, found once for all faces, that keeps the fields of each node together."""
-    nodes = entries.shape[0] // fields
-    graph = sp.csc_array(
+def graph_of_nodes(matrix: Sparse, fields: int) -> Sparse:
+    """The number of entries that couple two nodes."""
+    entries, nodes = matrix.tocoo(), matrix.shape[0] // fields
+    return sp.csc_array(
         (np.ones(entries.nnz), (entries.row % nodes, entries.col % nodes)), shape=(nodes, nodes)
     )
+
+
+def _minimum_degree(graph: Sparse, fields: int) -> Indices:
+    """An order of little fill, found once for all faces, that keeps the fields of each node together."""
+    nodes = graph.shape[0]
     dominant = sp.csc_array(graph + sp.diags_array(graph.sum(axis=0) + 1))
     # SciPy gives the order only with factors. Those that drop everything cost next to nothing.
     place = spilu(

@@ -7,7 +7,7 @@ from solver_cases import DATA, bounded_minimiser, crooked, dense
 
 import fem_obstacle as fo
 from fem_obstacle._discrete import discretise
-from fem_obstacle._linalg import Factorised, Hierarchy, hierarchy, lu, solve_bounded
+from fem_obstacle._linalg import Factorised, Fronts, Hierarchy, Singular, hierarchy, lu, solve_bounded
 
 
 def random_bounds(rng, size, scale=1.0):
@@ -71,3 +71,21 @@ def test_the_block_system_equals_the_condensed_one(name, n, degree, band, monkey
     operator, r = control.metric(), rng.normal(size=control.size)
     assert operator.solve(r) == pytest.approx(np.linalg.solve(condensed, r), rel=1e-8)
     agrees(operator, condensed, rng)
+
+
+@pytest.mark.parametrize(("dim", "n", "degree", "pieces"), [(2, 14, 1, 1), (3, 2, 2, 2), (3, 5, 1, 1)])
+def test_fronts_solve_a_saddle_point_system_on_one_face_after_another(dim, n, degree, pieces):
+    system = discretise(fo.ControlProblem(crooked(dim, n), degree=degree, target=1, nu=1)).system
+    K, M = (sp.block_diag([matrix] * pieces) for matrix in (system.K, system.M))
+    matrix, size = sp.block_array([[M, K], [K, None]], format="csr"), K.shape[0]
+    fronts, rng = Fronts(matrix, 2), np.random.default_rng(0)
+    held = np.zeros(2 * size, dtype=bool)
+    for flips in 0, size // 2, 1, 0, 2:
+        held[size + rng.choice(size, flips)] ^= True
+        r = rng.normal(size=2 * size) * ~held
+        x = fronts.solve(r, held)
+        assert not x[held].any()
+        assert (matrix @ x)[~held] == pytest.approx(r[~held], abs=1e-9)
+    with pytest.raises(Singular):
+        fronts.solve(r, np.arange(2 * size) < size)
+    assert fronts.solve(r, held) == pytest.approx(x)

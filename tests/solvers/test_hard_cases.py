@@ -234,3 +234,21 @@ def test_the_sweeps_of_a_huge_problem_keep_no_solver_and_find_the_same(lumped, m
     usual = fo.solve(problem)
     monkeypatch.setattr("fem_obstacle._methods.exact.splitting._HUGE", 0)
     assert fo.solve(problem).state == pytest.approx(usual.state, abs=1e-9)
+
+
+def test_newton_steps_take_over_from_a_ladder_that_magnifies_errors(monkeypatch):
+    """ν is tiny, and the weight is zero on a part. The mesh counts as too wide to factorise early."""
+    monkeypatch.setattr("fem_obstacle._methods.system._WIDEST_CUT", 0)
+    monkeypatch.setattr("fem_obstacle._methods.system._NARROW_CUT", 30)
+    monkeypatch.setattr("fem_obstacle._methods.exact.sweeps._LEAST_SWEEPS", 0)
+    problem = fo.ControlProblem(
+        skfem.MeshTet(np.array([[1, 1, 0], [0, 1, 0], [0, 0, 1]]) @ unit_box(3, 6).p, unit_box(3, 6).t),
+        source=-0.3,
+        target="sin(pi*x)*sin(pi*y)*sin(pi*z)*sin(4.4 - 4.1*x + 3.9*y - 4.6*z)",
+        weight="280*(0.84*x + 1.95*z < 1.85)",
+        nu=1.5e-8,
+        sides="lower",
+        lumped=True,
+    )
+    solution = fo.solve(problem, fo.Exact(max_iterations=250))
+    assert solution.cost == pytest.approx(1.88630655, rel=1e-8)  # the proven lower bound

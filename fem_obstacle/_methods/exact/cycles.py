@@ -25,20 +25,21 @@ _DWELL = 4
 
 
 def cycle(
-    control: Control, start: Point, tol: float, patient: bool
+    control: Control, start: Point, tol: float, patient: bool, most: float = math.inf
 ) -> Generator[Step, None, tuple[Point, float]]:
     """From a feasible point to a stationary one, which is returned with its residual.
 
-    Unless `patient`, a cycle that gains nothing is the last, and the cheapest point is returned.
+    It gives up with the cheapest point if it is not near after the `most` sweeps, or, unless `patient`,
+    after a cycle that gains nothing.
     """
     best, cheapest, dwell, residual = start, control.cost(*start), _DWELL, math.inf
-    splitting, shown = _held(control, start), 1.0
+    splitting, shown, sweeps = _held(control, start), 1.0, 0
     while True:
         assert splitting.parted is not None
         worst = 0.0
         for rho in np.repeat(_ladder(control, splitting.force), dwell):
             splitting.sweep(0.0, rho)
-            worst = max(worst, splitting.residual)
+            worst, sweeps = max(worst, splitting.residual), sweeps + 1
             # Only a whole cycle shows all errors.
             yield splitting.as_step(max(worst, shown))
         feasible = snug(control, splitting.point)
@@ -50,12 +51,12 @@ def cycle(
         if residual <= tol and (before <= tol or not idle.any()):
             return feasible, residual
         cost = control.cost(*feasible)
-        if residual > tol and residual >= before and cost >= cheapest:
-            if not patient:
-                return best, math.inf
-            dwell += _DWELL
+        stalled = residual > tol and residual >= before and cost >= cheapest
         if cost < cheapest:
             best, cheapest = feasible, cost
+        if (stalled and not patient) or (sweeps >= most and residual > 2 * tol):
+            return best, math.inf
+        dwell += _DWELL * stalled
         splitting.parted ^= idle
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._basics.arrays import Floats, Mask, Sparse
-from ..._linalg import FaceSolver, Factorised, MaskedLU, solve_bounded
+from ..._linalg import FaceSolver, Factorised, Fronts, MaskedLU, solve_bounded
 from ..driver.loop import relative
 from ..inequality import contact_force
 from ..system import Control, Point
@@ -42,7 +42,8 @@ class _Hessian(FaceSolver):
         sizes = [*[nu * mass] * mixed, rough, rough, of_state, K.diagonal() ** 2 / of_state]
         self._scale = 1 / np.sqrt(sizes)
         matrix = _scaled_blocks([(of_Q, control.Q), (of_M, M), (of_K, K), (of_L, L)], self._scale.ravel())
-        self._factors = MaskedLU(matrix, definite=False, fields=len(sizes))
+        fields = len(sizes)
+        self._factors = MaskedLU(matrix, False, fields) if control.is_narrow else Fronts(matrix, fields)
 
     def gradient(self, state: Floats, a: Floats, e: Floats, b: Floats | float) -> Floats:
         control = self._control

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Generator
 from contextlib import suppress
+from operator import itemgetter
 
 import numpy as np
 
@@ -22,6 +23,9 @@ _FACTORISED_TOL, _MULTIGRID_TOL = 1e-6, 5e-4
 # The coarsest level chooses the local optimum. The next ones need only be as good as interpolation is.
 _COARSEST_TOL, _LEVEL_TOL = 1e-4, 1e-3
 _COARSEST = 460  # unknowns: enough to show the shape of the contact set, and narrow in 3D too
+# In 3D the Newton steps take as long as one sweep for every few unknowns, so they are the last resort.
+_PER_SWEEP, _LEAST_SWEEPS = 8, 400
+_MOST_NEWTON = 12_000  # unknowns, at which their factors take some 2 GB
 _ENOUGH = 1e-7  # the accuracy of a state that is only compared, and of the adjoint
 
 
@@ -44,18 +48,17 @@ class ExactLoop(Loop[Control]):
         if stage.last:
             # The sweeps are no descent method, so they may end above a start. Then go on from that start.
             rivals = self.rivals(system, stage.start if stage.origin == "user" else None)
-            rival = min(
-                (with_true_state(system, one, _ENOUGH) for one in rivals), key=lambda one: system.cost(*one)
-            )
-            ceiling = system.cost(*rival)
-            slack = stage.tol * system.cost_scale(ceiling)
-            if system.cost(*point) > ceiling + slack:
+            feasible = (with_true_state(system, one, _ENOUGH) for one in rivals)
+            ceiling, rival = min(((system.cost(*one), one) for one in feasible), key=itemgetter(0))
+            slack, cost = stage.tol * system.cost_scale(ceiling), system.cost(*point)
+            if cost > ceiling + slack:
                 point, residual = yield from self.settle(
                     system, rival, stage._replace(origin="user"), ramp=False
                 )
-            if system.cost(*point) > ceiling + slack:
+                cost = system.cost(*point)
+            if cost > ceiling + slack:
                 return "the sweeps settled above the cost of the start"
-            point = min(point, rival, key=lambda one: system.cost(*one))
+            point = point if cost <= ceiling else rival
         yield as_step(system, point, residual)
         return ""
 
@@ -101,7 +104,8 @@ class ExactLoop(Loop[Control]):
 def finish(control: Control, point: Point, tol: float) -> Generator[Step, None, tuple[Point, float]]:
     """Descend from a feasible point to a stationary one."""
     if not control.is_narrow:
-        point, residual = yield from cycle(control, point, tol, patient=not control.is_factorisable)
+        most = max(_LEAST_SWEEPS, control.size / _PER_SWEEP) if control.size <= _MOST_NEWTON else math.inf
+        point, residual = yield from cycle(control, point, tol, not control.is_factorisable, most)
         if residual <= tol:
             return point, residual
     # Under a large contrast the Newton matrix may be singular to round-off. The cycles do without it.

@@ -12,7 +12,8 @@ from .splitting import FilteredSplitting
 
 _SWEPT = 5e-4  # the residual that sweeps reach soon. The error of the cost is of the order of its square
 _COARSEST = 500
-_PATIENCE = 300  # sweeps, before Newton steps take over where they are affordable
+# Sweeps, before Newton steps take over where they are affordable. On a wide mesh those cost a thousand.
+_PATIENCE, _WIDE_PATIENCE = 300, 900
 
 
 class H2Loop(ExactLoop):
@@ -63,7 +64,7 @@ def _sweeps(
         residual = schedule.sweep(splitting)
         if residual <= tol and not stage.last:
             return splitting.smooth, residual
-        stalled = schedule.sweeps >= _PATIENCE and affordable
+        stalled = affordable and schedule.sweeps >= (_PATIENCE if control.is_narrow else _WIDE_PATIENCE)
         if residual <= tol or stalled:
             reckoned = splitting.cost
             for t, firmness in schedule.closing():
