@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from .galerkin import Transfer
 
 DIRECT_LIMIT = 2500  # unknowns up to which factorisation wins, and Numba stays unloaded
-# Once Numba is loaded, multigrid wins from fewer unknowns on the coarse levels of 3D, whose rows are long.
-_SMALL_SOLID, _LONG_ROW = 500, 18
+# Once Numba is loaded, multigrid wins from fewer unknowns on coarse levels whose rows are long.
+_SMALL, _LONG_ROW = 500, 10
 # The second pass of Ruge–Stüben adds coarse nodes. Jumps of the diffusion need them; in 2D they are cheap.
 # With the long rows of 3D they would make the levels five times as dear.
 _SHORT_ROW = 12  # entries
@@ -51,8 +51,8 @@ class Hierarchy:
     @property
     def direct(self) -> bool:
         size = self.matrix.shape[0]
-        solid = self._compiled and size > _SMALL_SOLID and self.matrix.nnz > _LONG_ROW * size
-        return size <= DIRECT_LIMIT and not solid
+        crowded = self._compiled and size > _SMALL and self.matrix.nnz > _LONG_ROW * size
+        return size <= DIRECT_LIMIT and not crowded
 
     def operator(self, matrix: Sparse) -> Shiftable:
         """A solver for `matrix`, which must be rough where the hierarchy's own matrix is."""

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._basics.arrays import Floats, Mask
-from ..._linalg import Operator, solve_bounded
+from ..._linalg import DIRECT_LIMIT, Operator, solve_bounded
 from ..system import Control, Point
 from . import ties
 
@@ -28,7 +28,7 @@ class Scales(NamedTuple):
     @classmethod
     def of(cls, control: Control, start: Point) -> "Scales":
         nodal, diffusion = _at_nodes(control)
-        if control.hierarchy.direct and control.is_narrow:
+        if control.size <= DIRECT_LIMIT and control.is_narrow:
             least, most = range_of_rho(control, np.ones(control.size, dtype=bool))
             if most > _EVEN * least:
                 hessian = sp.csr_array(control.L + 0.5 / control.nu * control.Q)

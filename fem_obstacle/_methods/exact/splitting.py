@@ -22,7 +22,10 @@ RELAXATION = 1.5  # ADMM converges up to 2; this takes a third fewer sweeps than
 # Inner errors, as a share of the last sweep's step. With a fixed count of cycles the sweeps would drift.
 _INNER = 0.3
 NEAR = 1e-2  # a warm start counts as this near, and no inner solve is looser than it would be there
-_STATE_REDUCTION = 0.1  # of the error in the step for y; the next sweep takes up the rest
+_REDUCTION = 0.1  # of the error in a linear step; the next sweep takes up the rest
+# A solve knows only the error before its last cycle. On a plain Laplacian that cycle cuts it by this much.
+_PLAIN_GAIN = 4
+_FINE = 20_000  # unknowns from which the sweeps count on that; on fewer a stray node shows in the cost
 _ADJOINT_REDUCTION = 1e-4  # for the first multiplier of a warm start
 # μ⁺ and μ⁻ rectify the noise in v, which makes it weigh 1/h times more from so many nodes across.
 _NOISY = 30
@@ -71,6 +74,9 @@ class Splitting:
             _kept(partial(control.operator, regulariser=1), control) for _ in range(control.count)
         ]
         self._threaded = _THREADED <= control.size < _HUGE
+        plain = math.isclose(control.stiffest, control.softest) and not self.scales.tie and control.dim > 1
+        self._reduction = 1.0 if plain else _REDUCTION  # 1 is one cycle
+        self._gain = _PLAIN_GAIN if plain and control.size >= _FINE else 1
         self._fineness = min(1.0, _NOISY / control.nodes_across)
 
     def reweigh(self, control: Control, scales: Scales) -> None:
@@ -115,7 +121,7 @@ class Splitting:
         # What the inner solves may leave, in the norm of J.
         error = _INNER * min(self.residual, NEAR) * math.sqrt(2 * control.cost_scale(self.cost))
         shift, push = self._find_force(weight, rho, self._fineness * error / math.sqrt(rho))
-        self._open_clearances(weight, error / math.sqrt(nu))
+        self._open_clearances(weight, self._gain * error / math.sqrt(nu))
         return self._move_state(rho, shift, push)
 
     def _measure(self, moved: float, mismatch: float) -> None:
@@ -197,7 +203,7 @@ class Splitting:
         if tie is not None:
             right -= rho * (tie.times @ (lead + self._zero))
         self._Ry = self._Qy = self._zero  # frees them
-        change = solver.solve(right, tol=_STATE_REDUCTION)
+        change = solver.solve(right, tol=self._reduction)
         self.y = self.y + change
         self._Ry, self._Qy = control.regularise(self.y), control.Q @ self.y
         if tie is None:

@@ -7,16 +7,19 @@ this leaves an `H1` problem with the weight τ, of which a sweep makes one step.
 is νw, with the w = −Δφ of the mixed form, so no sweep inverts M.
 """
 
+from functools import partial
+
 import numpy as np
 
-from ...._basics.arrays import Floats
+from ...._basics.arrays import Floats, combination
+from ...._basics.threads import both
+from ...._linalg import Operator
 from ...driver.loop import Step, relative
 from ...system import Control, Point
 from ..scales import Scales
 from ..schedule import FINAL
 from ..splitting import NEAR, RELAXATION, Splitting, adjoint
 
-_FILTER_REDUCTION = 0.1  # of the error; the next sweep takes up the rest
 _ADJOINT_REDUCTION = 1e-3  # for the first multiplier of a warm start
 
 
@@ -30,7 +33,7 @@ class FilteredSplitting(Splitting):
         self._sides = np.flatnonzero([control.has_lower, control.has_upper])
         self._smooth = np.array(start[1:])
         self._w = np.array([control.laplacian(x) for x in self._smooth])
-        self._helmholtz = control.laplacian.hierarchy.operator(control.L + t * control.M)
+        self._helmholtz = self._filters(t)
         self.cost = self._cost()
         if warm:
             self.p, self.residual = adjoint(control, start, _ADJOINT_REDUCTION), NEAR
@@ -41,7 +44,13 @@ class FilteredSplitting(Splitting):
             self.reweigh(
                 control.under_h1(t * control.nu), self.scales._replace(rho=self.scales.rho * t / self._t)
             )
-            self._helmholtz, self._t = control.laplacian.hierarchy.operator(control.L + t * control.M), t
+            self._helmholtz, self._t = self._filters(t), t
+
+    def _filters(self, t: float) -> list[Operator]:
+        """A solver with L + tM for each side. Two threads cannot share one."""
+        control = self._problem
+        make = partial(control.laplacian.hierarchy.operator, combination([(1, control.L), (t, control.M)]))
+        return [make(), make()] if self._threaded else [make()] * 2
 
     @property
     def smooth(self) -> Point:
@@ -75,10 +84,14 @@ class FilteredSplitting(Splitting):
     def _filter(self, contact: Floats) -> None:
         """(L + tM) φ = M(t·contact + w), and w ← w + t(contact − φ), which makes Mw = Lφ."""
         smooth, right = self._smooth.copy(), self._t * contact + self._w
-        for side in self._sides:
-            smooth[side] = self._helmholtz.solve(
-                self._problem.M @ right[side], smooth[side], _FILTER_REDUCTION
-            )
+
+        def solve(side: int) -> None:
+            if side in self._sides:
+                smooth[side] = self._helmholtz[side].solve(
+                    self._problem.M @ right[side], smooth[side], self._reduction
+                )
+
+        both(partial(solve, 0), partial(solve, 1), self._threaded)
         self._smooth, self._w = smooth, right - self._t * smooth
 
     def _tied(self, obstacles: Floats) -> float:
