@@ -35,7 +35,7 @@ def h2() -> Iterator[Row]:
     met, right = growth <= 4.6 and whole.memory < 4e9, abs(whole.value / COST - 1) <= 3e-5
     yield Row("exact, H2, n = 1023", whole, finding, met, right)
 
-    yield against_poisson("exact, H2, Gmsh mesh with a hole", partial(holed_square, **H2), fo.Exact())
+    yield against_poisson("exact, H2, Gmsh mesh with a hole", partial(holed_square, **H2), fo.Exact(), 25)
     yield against_poisson("exact, H2, square, P2", partial(square, 158, degree=2, **H2), fo.Exact())
     yield against_poisson("exact, H2, cube", _cube, fo.Exact())
     for work, make, method, most in (

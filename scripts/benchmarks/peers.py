@@ -59,7 +59,7 @@ def petsc() -> Iterator[Row]:
     ratio = peer.seconds / measured.seconds
     finding = f"{ratio:.1f} × as fast as PETSc ({peer.seconds:.2f} s)"
     finding += f"; error {measured.value:.4g} against its {peer.value:.4g}"
-    yield Row("ball, n = 1023", measured, finding, ratio >= 3.5, abs(measured.value / peer.value - 1) < 1e-3)
+    yield Row("ball, n = 1023", measured, finding, ratio >= 5, abs(measured.value / peer.value - 1) < 1e-3)
 
 
 @group(minutes=0.8)
@@ -67,4 +67,4 @@ def ipopt() -> Iterator[Row]:
     """Small control problems, against IPOPT."""
     yield against_ipopt("exact, square, n = 63", partial(square, 63), 2, 50, 1e-5)
     for nu in (1, 0.1, 0.01, 0.001):  # in 1D the two may end in neighbouring local optima
-        yield against_ipopt(f"exact, 1D, n = 200, ν = {nu}", partial(interval, nu), 40, 1, 1e-4)
+        yield against_ipopt(f"exact, 1D, n = 200, ν = {nu}", partial(interval, nu), 40, 3, 1e-4)

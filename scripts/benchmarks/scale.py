@@ -1,6 +1,7 @@
 """Optimal obstacles with `H1`, in units of one Poisson solve, from thousands to ten million unknowns."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
@@ -32,9 +33,9 @@ def scaling() -> Iterator[Row]:
         if n == 1023:
             growth = measured.seconds / on_square(511)[0].seconds
             finding += f"; {growth:.1f} × n = 511; mesh, assembly and writing {measured.other_seconds:.1f} s"
-            met = measured.seconds <= 3.5 * unit and growth <= 4.6 and measured.memory <= 2.5e9
+            met = measured.seconds <= 2.5 * unit and growth <= 4.6 and measured.memory <= 2.5e9
         yield Row(f"exact, square, n = {n}", measured, finding, met, abs(error) <= 2e-5)
-    yield against_poisson("exact, square, n = 1000", partial(square, 1000), fo.Exact(), 3.5)
+    yield against_poisson("exact, square, n = 1000", partial(square, 1000), fo.Exact(), 2.5)
 
 
 @group(minutes=3, on_request=True)
@@ -56,7 +57,24 @@ def elements() -> Iterator[Row]:
     row = against_poisson("exact, square, P2", partial(square, 353, degree=2), fo.Exact())
     yield row._replace(right=abs(row.ours.value / LIMIT - 1) <= 2e-5)
     yield against_poisson("exact, cube, P1", partial(cube, 63), fo.Exact())
-    yield against_poisson("exact, Gmsh mesh with a hole", holed_square, fo.Exact(), 25)
+    yield against_poisson("exact, Gmsh mesh with a hole", holed_square, fo.Exact(), 6)
+
+
+def _stiff_patches(n: int, degree: int, contrast: float) -> fo.ControlProblem:
+    diffusion = f"where(sin(5*x + 1)*sin(4*y + 2*z) > 0.2, {contrast}, 1)"
+    return replace(cube(n), degree=degree, diffusion=diffusion)
+
+
+@group(minutes=1.5)
+def contrast() -> Iterator[Row]:
+    """A diffusion that jumps by a factor of 3000 in 3D, against an even one."""
+    for n, degree in (22, 1), (10, 2):
+        even, uneven = (
+            alone(ours, partial(_stiff_patches, n, degree, value), fo.Exact(), 2) for value in (1, 3000)
+        )
+        ratio = uneven.seconds / even.seconds
+        finding = f"{ratio:.1f} × the time without contrast ({even.seconds:.2f} s); cost {uneven.value:.7f}"
+        yield Row(f"exact, cube, P{degree}, a contrast of 3000", uneven, finding, ratio <= 5)
 
 
 @group(minutes=0.3)
