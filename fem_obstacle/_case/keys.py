@@ -76,9 +76,9 @@ def check_keys(document: Mapping[str, Any], keys: Iterable[str]) -> None:
 def _field_within(argument: Argument, value: Any, faults: Faults) -> str:
     """The key of the one field that a value with a single entry holds. A whole table may be varied too."""
     found = [argument.key]
-    if argument.key == "time":  # of which one key alone is no whole
+    if in_time := argument.key == "time":  # of which one key alone is no whole
         argument = argument._replace(form=TIME_TABLE)
-    if isinstance(value, dict) and (argument.key not in OPEN_TABLES or any(value.values())):
+    if isinstance(value, dict) and (in_time or argument.key not in OPEN_TABLES or any(value.values())):
         with faults.collect():
             argument.each_field(value, lambda field, key: found.append(key))
     return found[-1]

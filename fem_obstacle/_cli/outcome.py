@@ -65,8 +65,16 @@ def _explain(error: BaseException) -> tuple[Status, str]:
 
 
 class _Handler(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._told: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        (terminal.inform if record.levelno < logging.WARNING else terminal.warn)(record.getMessage())
+        if record.levelno >= logging.WARNING:
+            terminal.warn(record.getMessage())
+        elif record.getMessage() not in self._told:
+            self._told.add(record.getMessage())
+            terminal.inform(record.getMessage())
 
 
 @contextmanager

@@ -50,8 +50,10 @@ def sweep(
     def report(point: Point, row: dict[str, Any]) -> None:
         bar.advance(task)
         if row["status"] == CONVERGED:  # the others are logged as warnings
-            name = "energy" if row["cost"] is None else "cost"
-            terminal.inform(f"{bar.tasks[0].completed:.0f}/{len(points)}  {point}: {name} {row[name]:.9g}")
+            figures = (f"{name} {row[name]:.9g}" for name in ("cost", "energy") if row[name] is not None)
+            terminal.inform(
+                f"{bar.tasks[0].completed:.0f}/{len(points)}  {point}: {next(figures, CONVERGED)}"
+            )
 
     try:
         with bar:

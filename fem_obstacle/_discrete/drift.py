@@ -1,5 +1,6 @@
 """Diffusion with a drift: exponentially fitted for P1 (Xu and Zikatanov, transposed), and Galerkin for P2."""
 
+import logging
 import warnings
 from dataclasses import replace
 
@@ -18,6 +19,9 @@ _SOLVABLE = 10  # P2 is held to this one by diffusion along the flow, or its mat
 # cell. Diffusion along that edge takes the rest away, so that a strong drift gives an M-matrix on any mesh.
 _OBTUSE = 2
 _WRONG_SIGN = 0.1  # of the diagonal: the positive couplings in a row that is far from Delaunay
+_SMEARED = "the drift prevails in some cells, so upwinding smears the state. A finer mesh tells how much."
+
+_log = logging.getLogger("fem_obstacle")
 
 
 class Drift:
@@ -62,6 +66,8 @@ class Drift:
     def warn(self, fixed: Mask) -> None:
         space, peclet = self._space, self._peclet * ~fixed
         if space.degree == 1:
+            if peclet.any() and space.domain.dim > 1:
+                _log.info(_SMEARED)
             matrix = sum(self._plain, sp.csr_array((space.size, space.size)))
             peclet = peclet * (matrix.maximum(0).sum(axis=1) > (1 + _WRONG_SIGN) * matrix.diagonal())
         if not peclet.any():

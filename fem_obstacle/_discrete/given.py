@@ -16,6 +16,7 @@ from .._problem import ObstacleProblem, Problem
 from .assembled import Assembled
 from .boundary import natural_terms
 from .coefficients import has_drift
+from .conditioning import warn_of_a_trap
 from .contact import Carrier
 from .holds import check_resting, loose_pieces
 from .nonlinear import Coefficients
@@ -34,6 +35,9 @@ def discretise_given(problem: ObstacleProblem, whole: Assembled) -> Discretisati
     if problem._is_nonlinear:
         level = Level(whole.space, reduced.unknowns, problem.lumped, whole.space)
         system = Nonlinear(**vars(system), terms=varying_terms(problem, whole, level), known=reduced.known)
+    elif has_drift(problem):
+        space, free = whole.space, reduced.unknowns.free
+        warn_of_a_trap(system, lambda unknown: space.domain.place(space.nodes[:, free[unknown]]))
     return reduced.with_system(system, whole.values)
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -127,10 +128,17 @@ class Coefficients:
 
     @np.errstate(all="ignore")
     def fault(self, state: Floats, touching: Mask) -> str | None:
-        """Why this state, which solves the equation with its diffusion made sound, is no solution."""
+        """Why this state, which solves the equation with its coefficients made sound, is no solution."""
+        whole, unknowns = self._on_all_nodes(state), self.level.unknowns
+        for name, (_, cells) in product(("reaction", "source"), self.level.batches):
+            if "u" in self.problem._uses(name) and whole.values.min() < 0:
+                at = self._state(cells, whole)
+                wrong = np.isnan(self.problem._fields[name].values.at(at.sites))
+                wrong = (wrong & (at.sites.known["u"] < -_PLAIN * whole.size)).any(axis=-1)
+                if wrong.any():
+                    return self._undefined(f"{name} is", cells, wrong)
         if (spread := self.spread(state)) is None:
             return None
-        whole, unknowns = self._on_all_nodes(state), self.level.unknowns
         loose, resting = unknowns.on_all_nodes(~touching), unknowns.on_all_nodes(touching)
         if has_drift(self.problem):
             self._warn_of_drift(whole, Floor(_NOISE * spread.usual))
@@ -144,11 +152,12 @@ class Coefficients:
             wrong = loose[cells.nodes].all(axis=0) & ~(kappa >= -_NOISE * spread.usual).any(axis=-1)
             wrong |= ~resting[cells.nodes].any(axis=0) & (kappa.mean(axis=-1) < -_PLAIN * spread.usual)
             if wrong.any():
-                place = self.problem._space.domain.place(cells.corners[..., wrong.argmax()].mean(axis=1))
-                return (
-                    f"equation.diffusion is negative or undefined at {place}, for the state that was reached"
-                )
+                return self._undefined("diffusion is negative or", cells, wrong)
         return None
+
+    def _undefined(self, what: str, cells: Cells, wrong: Mask) -> str:
+        place = self.problem._space.domain.place(cells.corners[..., wrong.argmax()].mean(axis=1))
+        return f"equation.{what} undefined at {place}, for the state that was reached"
 
     def _warn_of_drift(self, whole: _Whole, floor: Floor) -> None:
         drift = Drift(self.level.space)
@@ -249,8 +258,12 @@ class Coefficients:
 
 
 def _sampled(field: Field, sites: Sites) -> Floats:
-    """On the way to a solution, a field of the state may be undefined."""
-    return field.values.at(sites) if field.uses or field.constant is not None else field.at(sites)
+    """On the way to a solution a field may be undefined. If so below zero, it keeps its value at zero."""
+    values = field.values.at(sites) if field.uses or field.constant is not None else field.at(sites)
+    if "u" in field.uses and (undefined := np.isnan(values)).any():
+        at_zero = replace(sites, known={**sites.known, "u": np.maximum(sites.known["u"], 0)})
+        return np.where(undefined, field.values.at(at_zero), values)
+    return values
 
 
 def _nudged(sites: Sites, name: str, whole: _Whole) -> tuple[Sites, Floats]:

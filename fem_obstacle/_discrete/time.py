@@ -3,9 +3,11 @@
 With the capacity's mass C, a step solves (K + rate · C) u = F + C · past between the obstacles.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import scipy.sparse as sp
 
 from .._basics.arrays import Floats, Sparse
@@ -22,8 +24,11 @@ from .elements import assemble_elements
 from .given import given_system, linear_part, varying_terms, walls
 from .holds import loose_pieces
 from .numbering import numbered
+from .obstacles import SIGNS
 from .reassembly import Level
 from .unknowns import Discretisation, Elimination, data_at_nodes
+
+_JOLT = 2  # a change by this factor within a step, of the capacity or an obstacle's speed, is a jolt
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,18 +58,27 @@ class Stepper:
         self._mass = self._capacity(first)
         self._rate: float | None = None
 
-    def step(self, now: ObstacleProblem, rate: float, past: Floats) -> Discretisation[Any]:
-        """`now` knows the time, and `past` is given on all nodes."""
-        linear = linear_part(now)
+    def step(
+        self, now: ObstacleProblem, length: float, state: Floats, before: Floats | None
+    ) -> Discretisation[Any]:
+        """`now` knows the time. The last states are on all nodes; with only one, it is backward Euler."""
+        linear, stored = linear_part(now), self._mass.diagonal()
+        rate, move = (1 / length, 0 * state) if before is None else (1.5 / length, state - before)
+        old = {} if before is None else dict(self._reduced.data)
         self._update(linear)
         if fresh := rate != self._rate or self._new_matrix or self._new_capacity:
             self._eliminate(linear, rate)
-        whole, reduced, memory = self._whole, self._reduced, self._mass @ past
-        reduced.whole = replace(reduced.whole, values=whole.values, loads=(Terms(whole.loads[0].F + memory),))
+        whole, reduced = self._whole, self._reduced
         reduced.data = reduced.data | (data_at_nodes(linear, whole) if self._new_load else {})
         if fresh or self._new_walls:
             reduced.thin = {}
             self._walls = walls(now, reduced)
+        if self._new_walls:
+            move = _without_jolts(move, state, old, reduced.data)
+        if self._new_capacity:
+            move = move * (self._mass.diagonal() <= _JOLT * stored)
+        memory = self._mass @ (rate * state + move / (2 * length))
+        reduced.whole = replace(reduced.whole, values=whole.values, loads=(Terms(whole.loads[0].F + memory),))
         parts: dict[str, Any] = vars(given_system(now, reduced, self._walls, self._loose)) | {"lifts": ()}
         if not self._nonlinear:
             if fresh:
@@ -103,3 +117,15 @@ class Stepper:
             check_range({capacity.name: capacity.constant})
             return sp.diags_array(capacity.constant * self._whole.W, format="csr")
         return self._level.mass(capacity, "With a negative one the time would run backwards.")
+
+
+def _without_jolts(
+    move: Floats, state: Floats, old: Mapping[str, Floats], new: Mapping[str, Floats]
+) -> Floats:
+    """BDF2 carries on half of the last move. One that an obstacle forced must stop when the obstacle does."""
+    for side, sign in SIGNS.items():
+        if side in old:
+            pushed = np.flatnonzero(_JOLT * np.maximum(sign * (state - old[side]), 0) < sign * move)
+            onward = _JOLT * np.maximum(sign * (new[side][pushed] - old[side][pushed]), 0)
+            move[pushed] = sign * np.minimum(sign * move[pushed], onward)
+    return move

@@ -40,5 +40,5 @@ class GivenObstacles(Kind[Given]):
             source = (
                 self.problem._at_state(fields["state"])._fields["source"].values.at_nodes(own.space, "mean")
             )
-            fields["source"] = source + np.zeros(own.space.size)
+            fields["source"] = np.nan_to_num(source) + np.zeros(own.space.size)
         return fields

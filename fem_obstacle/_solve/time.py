@@ -61,7 +61,7 @@ class Evolution:
         self._problem, self._method, self._scratch = problem, method, Scratch(scratch)
         self._time: Time = problem._fields["time"]
         self._scratch.check_room(problem._space, self._time._frames + 1)
-        self._began, self._seconds = clock.perf_counter(), 0.0
+        self._began, self._seconds, self._unknowns = clock.perf_counter(), 0.0, 0
         self._case = describe(problem, method)
         self._history: list[TimeStep] = []
         self._frames: list[Frame] = []
@@ -98,6 +98,7 @@ class Evolution:
             if why is None
             else f"it stopped at t = {last.time:.9g}, {done}: {why}",
             iterations=step,
+            unknowns=self._unknowns,
             residual=max((row.residual for row in self._history), default=0.0),
             seconds={"assemble": self._seconds, "solve": seconds - self._seconds},
             history=tuple(self._history[:step]),
@@ -109,14 +110,14 @@ class Evolution:
         length = (self._time.end - self._time.start) / steps
         for step in range(1, steps + 1):
             now = problem._at_time(self._time._after(step, steps), state)
-            rate, past = (1.0, state) if step == 1 else (1.5, 2 * state - 0.5 * before)
             with muted() if quiet or step > 1 else nullcontext():
                 if stepper is None:
                     began, stepper = clock.perf_counter(), Stepper(problem, now)
                     self._seconds += clock.perf_counter() - began
-                kind = GivenObstacles(now, stepper.step(now, rate / length, past / length))
+                kind = GivenObstacles(now, stepper.step(now, length, state, None if step == 1 else before))
             own, system, loop = kind.discretisation, kind.system, kind.loop(method)
             if step == 1:
+                self._unknowns = system.size
                 tol = method.tol or max(tol, loop.default_tol(system))
                 self._case["solver"]["tol"] = self._case["solver"]["tol"] or tol
             run = Run(Job[Any](loop, system, tol, method.max_iterations))
@@ -133,7 +134,7 @@ class Evolution:
             before, state = state, own.on_all_nodes(run.outcome()[0].point.state) + own.lift
             yield _Made(kind, run, state)
 
-    def _record(self, fields: dict[str, Any], time: float, residual: float, unknowns: int = 0) -> Solution:
+    def _record(self, fields: dict[str, Any], time: float, residual: float) -> Solution:
         return Solution(
             _space=self._problem._space,
             **fields,
@@ -143,14 +144,14 @@ class Evolution:
             stop_reason="",
             iterations=0,
             residual=residual,
-            unknowns=unknowns,
+            unknowns=self._unknowns,
             case=self._case,
         )
 
     def _keep(self, step: int, made: _Made) -> TimeStepWithState:
         (outcome, residual), time = made.run.outcome(), self._time._after(step, self._time.steps)
         fields = made.kind.fields(outcome) | {k: v for k, v in outcome.figures.items() if k != "energy"}
-        result = self._record(fields, time, residual, made.kind.system.size)
+        result = self._record(fields, time, residual)
         if step == 1:  # with the same fields as the others, or ParaView would not show those
             absent = {side: np.full(made.state.size, -sign * np.inf) for side, sign in SIGNS.items()}
             lacking: dict[str, Any] = {
@@ -203,5 +204,7 @@ class Evolution:
                 f"time.steps: the error in time is about {error:.2g}, which is large for a state that ranges"
                 f" over {np.ptp(state):.2g}. Try {enough:,.0f} steps."
             )
+            if "previous" in self._problem._uses("source", "lower", "upper"):
+                note += " If previous makes the problem itself depend on the step, this says nothing."
         warnings.warn(note, InputWarning, stacklevel=2)
         return replace(self.solution(), time_error=error if error < math.inf else None, notes=(note,))

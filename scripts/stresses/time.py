@@ -34,10 +34,23 @@ def faults(trial: Trial, solution: fo.Solution) -> list[str]:
     mass = skfem.BilinearForm(lambda u, v, _: u * v).assemble(solution.basis)
     wrong = [] if len(frames) == time.steps + 1 else ["frames are missing"]
     for step, frame in enumerate(frames[1:], 1):
-        weights = [-1, 1] if step == 1 else [0.5, -2, 1.5]
-        states = [each.state for each in frames[step + 1 - len(weights) : step + 1]]
-        rate = time.capacity * time.steps / time.end * np.dot(weights, states)
+        change = frame.state - frames[step - 1].state
+        if step > 1:
+            change = 1.5 * change - 0.5 * _carried(*frames[step - 2 : step + 1])
+        rate = time.capacity * time.steps / time.end * change
         inertia = mass @ rate if problem.degree == 2 else mass @ np.ones(rate.size) * rate
         steady = replace(problem, time=None, parameters={"t": frame.time})
         wrong += [f"step {step}: {fault}" for fault in residual_faults(steady, frame.state, inertia)]
     return wrong
+
+
+def _carried(before: fo.Solution, last: fo.Solution, now: fo.Solution) -> np.ndarray:
+    """The last move. Close behind an obstacle it counts for at most twice that obstacle's next one."""
+    move = last.state - before.state
+    if last.lower is not None:
+        behind = (move > 0) & (last.state - last.lower < move / 2)
+        move = np.where(behind, np.clip(2 * (now.lower - last.lower), 0, move), move)
+    if last.upper is not None:
+        behind = (move < 0) & (last.state - last.upper > move / 2)
+        move = np.where(behind, np.clip(2 * (now.upper - last.upper), move, 0), move)
+    return move

@@ -257,3 +257,19 @@ def test_random_problems_that_were_hard(kind, seed, monkeypatch):
     trial = stress.draw(seed)
     with warnings.catch_warnings(action="ignore"):
         assert stress.faults(trial, fo.solve(trial.problem)) == []
+
+
+def test_a_flow_that_cuts_the_state_off_from_its_hold_is_warned_of():
+    free_inflow = {"dirichlet": ["right"], "boundary_value": 1, "lower": 0}
+    assert solve(line(99), velocity=[15], **free_inflow).state == pytest.approx(1, abs=1e-6)
+    assert solve(line(99), velocity=[30], source=-1, **free_inflow).at(0) == 0  # here the obstacle holds it
+    with pytest.warns(fo.InputWarning, match=r"at \(0\) the flow leads away"):
+        solve(line(99), velocity=[25], **free_inflow)
+
+
+def test_a_root_of_the_state_needs_no_guard():
+    """u'' = 12√u has the dead core of (x − ½)⁴."""
+    solution = solve(line(199), source="-12*sqrt(u)", boundary_value="(x > 0.5)/16", lower=0)
+    assert solution.state == pytest.approx(np.maximum(solution.mesh.p[0] - 0.5, 0) ** 4, abs=2e-6)
+    with pytest.raises(fo.NotConverged, match="source is undefined"):
+        solve(line(19), source="-1 - sqrt(u)")

@@ -188,3 +188,32 @@ def test_the_command_writes_the_series_with_true_times_and_a_row_for_each_step(t
     assert np.sort(x[t == 1]) == pytest.approx(last, abs=0.05)
     solve(time={"end": 1, "steps": 40, "save": 1}, source=1).save(folder)
     assert len(list((folder / "series").iterdir())) == 2
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize(("side", "height"), [("lower", 1), ("upper", -1)])
+def test_an_obstacle_that_jumps_does_not_throw_the_state(side, height, degree):
+    jump = {side: f"{height}*(t > 0.5)", "dirichlet": [], "degree": degree}
+    assert solve(time={"end": 1, "steps": 8}, **jump).state == pytest.approx(height, abs=1e-12)
+
+
+def test_a_capacity_that_sets_in_keeps_the_state():
+    time = {"end": 1, "steps": 10, "capacity": "1000*(t > 0.55)"}
+    assert solve(time=time, source="8*(t > 0.45)").at(0.5) == pytest.approx(1, abs=1e-12)
+
+
+def test_an_obstacle_that_moves_smoothly_keeps_the_second_order():
+    """The state is 1 − cos t, on the obstacle until t = 1; then the load, which is sin t, lifts it off."""
+
+    def error(steps):
+        data = {"source": "sin(t) - max(1 - t, 0)^3", "lower": "1 - cos(t) - max(t - 1, 0)^3"}
+        state = solve(time={"end": 2, "steps": steps, "save": 1}, dirichlet=[], **data).at(0.5)
+        return abs(state - 1 + np.cos(2))
+
+    assert np.log2(error(40) / error(80)) == pytest.approx(2, abs=0.15)
+
+
+def test_the_steps_can_be_swept(tmp_path):
+    done = command(tmp_path, "sweep", "case.toml", "--vary", "time.steps=8,16", "--workers", "1")
+    assert done.returncode == 0, done.stderr
+    assert fo.load(tmp_path / "case-sweep" / "time.steps=16").iterations == 16
