@@ -203,3 +203,11 @@ def test_random_problems_that_are_hard(seed, monkeypatch):
     stress = importlib.import_module("stresses.source")
     trial = stress.draw(seed)
     assert stress.faults(trial, fo.solve(trial.problem)) == []
+
+
+@pytest.mark.parametrize(
+    "more", [{}, {"lower": 0}, {"lower": 0, "source": -1}, {"lower": -1, "control": {"min": -1}}]
+)
+def test_an_optimum_that_costs_nothing(more):
+    solution = solved(2, 5, target=0, nu=1, **more)
+    assert solution.cost == 0 and not solution.control.any()

@@ -18,6 +18,7 @@ _FAR = 10  # times the slack: such a promise shows an iterate far from the path
 _FALL = 0.1  # the least share of the slack that the next step aims at
 _LOWEST = 1e-3  # of the tolerance: a lower slack would only spoil the matrix
 _CHEAT = 0.3  # of the slack. A later rise of γ would move the contact set through too low a barrier
+_ROUND_OFF = 1e-16  # of the cost that the data could cause: the scale for an optimum that costs nothing
 _JAMMED = 100  # short steps in a row
 
 
@@ -38,11 +39,12 @@ class SourceLoop(Loop[SourceControl]):
         start = stage.start or system.zero()
         path = Barrier(system, system.true(start, _STATE_TOL) if stage.origin == "coarser" else start)
         linear_tol, short = _LINEAR_TOL, 0
+        nothing = _ROUND_OFF * system.height(start) ** 2 * float(system.watched.sum())
         while short < _JAMMED:
             length, promise, slack, cheat = path.step(linear_tol * (_CAREFUL if short else 1))
             point = path.point._replace(control=system.feasible(path.point.control))
             relaxed = cost = system.cost(point)
-            scale = system.cost_scale(cost)
+            scale = max(system.cost_scale(cost), nothing)
             residual = max(promise, slack, cheat) / scale
             if residual <= stage.tol and stage.last:
                 point = _checked(system, path.snapped(), stage.tol * scale)
@@ -91,6 +93,8 @@ class SourceLoop(Loop[SourceControl]):
 
 def _checked(system: SourceControl, point: Loaded, negligible: float) -> Loaded:
     """With its true state. A control that costs next to nothing may be the barrier's work alone."""
-    least = point._replace(control=system.zero().control)
+    least = system.zero()._replace(adjoint=point.adjoint)
     cheap = system.effort(point.control) - system.effort(least.control) <= negligible
-    return min((system.true(one, _STATE_TOL) for one in [least] * cheap + [point]), key=system.cost)
+    return min(
+        (system.true(one, _STATE_TOL) for one in ([least, point] if cheap else [point])), key=system.cost
+    )
