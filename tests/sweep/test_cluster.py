@@ -106,6 +106,7 @@ def cut_off():
     SHARED["deaths"] = SHARED.get("deaths", 0) + 1
     cluster.sync(cluster.scheduler.remove_worker, worker.address, stimulus_id="test", close=False)
     cluster.scale(1 + SHARED["deaths"])
+    SHARED["over"].wait(120)  # or this thread would take the next task, as no dead one does
     raise Vanished
 
 
@@ -122,7 +123,7 @@ def bystander():
 @pytest.mark.parametrize(("allowed", "threads", "deaths"), [(3, 1, 2), (0, 1, 2), (3, 2, 4)])
 def test_a_task_that_kills_the_only_worker_takes_no_other_along(allowed, threads, deaths):
     with cluster_of(1, threads) as cluster, open_workers(scheduler=cluster) as pool:
-        SHARED.update(cluster=cluster, go=threading.Event())
+        SHARED.update(cluster=cluster, go=threading.Event(), over=threading.Event())
         cluster.scheduler.allowed_failures = allowed
         deadly = pool.submit(cut_off)
         wait_until(lambda: any(worker.state.executing for worker in cluster.workers.values()))
@@ -131,7 +132,10 @@ def test_a_task_that_kills_the_only_worker_takes_no_other_along(allowed, threads
             lambda: sum(task.state == "processing" for task in list(cluster.scheduler.tasks.values())) == 2
         )
         SHARED["go"].set()
-        assert healthy.result(120) == 1 and "worker died" in str(deadly.exception(120))
+        try:
+            assert healthy.result(120) == 1 and "worker died" in str(deadly.exception(120))
+        finally:
+            SHARED["over"].set()
         assert SHARED["deaths"] == deaths
 
 
