@@ -24,7 +24,7 @@ _COARSEST = {1: 130, 2: 300, 3: 130}  # unknowns, by dimension, on which several
 _NARROW, _WIDEST = 200, 500
 _SMALL = 1500  # unknowns, likewise for the first of these
 _EMPTY = 1e-3  # a start that reckons with less than this share of its true cost tells nothing of the sizes
-_PATIENCE = 160  # sweeps
+_PATIENCE = 240  # sweeps
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ _REST = 4  # sweeps between two looks at their progress
 _UNEVEN = 10  # the ratio of the squared steps of the unknowns and the multipliers at which the tie changes
 _SOFTEST, _STIFFEST = 0.3, 1e5  # of the tie: over that of a free obstacle, and over the first
 _LOOKS, _FALL = 6, 0.7  # in so many looks the residual should fall so far
-_FAR = 4  # tolerances; if it stalls above that, the pattern may admit no solution
+_ASTRAY = 100  # if it stalls with a tie so many times the first, the pattern may admit no solution
 _AGREE = 0.05  # of the tolerance: the least gain, and the most by which the true states may change the cost
 TRUE = 1e-7  # the accuracy of states that are only compared
 
@@ -26,7 +26,7 @@ def sweep_down(design: Design, start: Balanced, tol: float, patience: float) -> 
     """
     splitting, (softest, t) = Splitting(design, start), _ties(design)
     best, least, settled, floor, unsettled = start, math.inf, math.inf, softest, 0
-    stiffest = _STIFFEST * t
+    first, stiffest = t, _STIFFEST * t
     residuals: list[float] = []  # on this pattern
     while True:
         squares = np.zeros(2)
@@ -48,18 +48,21 @@ def sweep_down(design: Design, start: Balanced, tol: float, patience: float) -> 
         apart = (abs(cost - step.cost) - noise) / design.cost_scale(cost)
         if cost < least:
             best, least = Balanced(*true, *copy.deepcopy(step.point[3:])), cost
-        if short and apart <= _AGREE * tol:
+        lagging, stalled = apart > _AGREE * tol, due and residual > _FALL * residuals[-_LOOKS]
+        if short and not lagging:
             if settled - cost < _AGREE * tol * cost + noise or not splitting.turn():
                 return best, residual
             settled, floor, unsettled, residuals = cost, softest, 0, []
         elif unsettled >= patience:
             return best, math.inf
-        else:
-            stalled = due and residual > _FALL * residuals[-_LOOKS]
-            if short or stalled or apart > residual:  # the multipliers lag behind
-                floor = t = min(before * (4 if apart > residual else 2), stiffest)
-            if stalled and residual > _FAR * tol:
-                splitting.turn()
+        elif stalled and t > _ASTRAY * first:  # the pattern of true states admits a solution
+            splitting = Splitting(design, best._replace(closed=design.touching(Point(*best[:3])) - 0.5))
+            t, floor, residuals = _ASTRAY * first / 4, softest, []
+            first *= 2 if lagging else 1
+        elif lagging and (short or stalled or apart > residual):  # it is the multipliers that lag
+            floor = t = min(before * (4 if apart > residual else 2), stiffest)
+        elif stalled:
+            floor, t = softest, max(t / 2, softest)
 
 
 def _ties(design: Design) -> tuple[float, float]:
