@@ -11,11 +11,13 @@ from .measuring import Measured, Row, alone, group, ours, poisson
 
 DISH = "min(2*sin(pi*x)*sin(pi*y), 1)"
 WAVE = {"source": "20*cos(3*pi*x)", "target": "0.3*sin(2*pi*x)*sin(pi*y)"}
+DOWN = {"source": -30, "target": f"-0.2*{DISH}"}
 STOP = {"light": (-2, -0.05), "medium": (-10, -0.15), "heavy": (-40, -0.25)}
 PROBLEMS: dict[str, dict[str, Any]] = {
-    "a die": {"source": -30, "target": f"-0.2*{DISH}", "sides": "lower", "lower": {"min": -0.18, "max": 0}},
+    "a die": DOWN | {"sides": "lower", "lower": {"min": -0.18, "max": 0}},
     "two heights": WAVE | {"lower": {"max": 0.1}, "upper": {"min": -0.1}},
-    "three loads": {
+    "three loads": {"loads": {"down": DOWN, "up": {"source": 30, "target": f"0.1*{DISH}"}, "ripple": WAVE}},
+    "a stop for three loads": {
         "sides": "lower",
         "loads": {name: {"source": f, "target": f"{depth}*{DISH}"} for name, (f, depth) in STOP.items()},
     },
@@ -36,7 +38,7 @@ def by_ipopt(name: str, n: int) -> Measured:
 def limits() -> Iterator[Row]:
     """Active limits, and three loads, with 260,000 unknowns."""
     unit = alone(poisson, partial(stated, "a die", 511))
-    for name, most in zip(PROBLEMS, (30, 30, 3 * 15), strict=True):
+    for name, most in zip(PROBLEMS, (30, 30, 3 * 15, 3 * 15), strict=True):
         measured = alone(ours, partial(stated, name, 511), fo.Exact(), 1)
         finding = f"{measured.seconds / unit:.1f} Poisson solves of {unit:.2f} s; cost {measured.value:.7f}"
         yield Row(
@@ -49,8 +51,8 @@ def limits() -> Iterator[Row]:
 
 @group(minutes=3)
 def limits_ipopt() -> Iterator[Row]:
-    """The same problems with 4,000 unknowns, against IPOPT."""
-    for name in PROBLEMS:
+    """Active limits with 4,000 unknowns, against IPOPT."""
+    for name in ("a die", "two heights"):
         measured, peer = alone(ours, partial(stated, name, 63), fo.Exact(), 3), alone(by_ipopt, name, 63)
         ratio, excess = peer.seconds / measured.seconds, measured.value / peer.value - 1
         finding = (
