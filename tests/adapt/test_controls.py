@@ -43,13 +43,14 @@ def test_a_narrow_patch_of_control_is_found():
     assert solution.cost == pytest.approx(0.5 - height**2 / 8 / (height**2 / 3 + nu / width), rel=0.01)
 
 
-def test_the_last_load_is_refined_for_too():
+@pytest.mark.parametrize("method", [fo.Exact(), fo.GaussSeidel(delta=1e-5)], ids=["exact", "gauss-seidel"])
+def test_the_last_load_is_refined_for_too(method):
     """It alone has a feature, where no obstacle is."""
     loads = {"plain": {"source": -1}, "sharp": {"source": "0.1 + exp(-((x - 0.8)/0.002)^2)/0.002/sqrt(pi)"}}
     problem = fo.ControlProblem(
         LINE, target=0, nu=0.01, sides="lower", lower={"where": "x < 0.2"}, loads=loads
     )
-    solution = fo.solve(problem, fo.GaussSeidel(delta=1e-5), adapt=fo.Adapt(tol=0.02))
+    solution = fo.solve(problem, method, adapt=fo.Adapt(tol=0.02))
     peak = 1.05 * 0.8 * 0.2 - 0.002 / np.sqrt(np.pi) / 2
     assert solution.state_sharp.max() == pytest.approx(peak, rel=2e-3)
     assert np.isinf(solution.lower).any() and solution.state_plain.min() < -0.05
