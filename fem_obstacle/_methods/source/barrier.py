@@ -69,6 +69,7 @@ class Barrier:
         self._mu = (
             start.mu or height * (system.mean_weight * height + self._gamma * system.pressure(start)) / 8
         )
+        self._first_mu = self._mu
         lower = np.minimum(system.lower, system.upper - _GAP * height)
         walls = self._walls = Bounds(lower, system.upper, system.W)
         least, most = np.where(system.varies, [system.least, system.most], np.inf)
@@ -108,6 +109,10 @@ class Barrier:
     def aim(self, slack: float) -> None:
         """Lower μ to where the path has this slack."""
         self._mu = min(self._mu, slack / self._measure)
+
+    def widen(self, slack: float) -> None:
+        """Raise μ towards where the path has this slack, to lead the iterate away from its bounds."""
+        self._mu = max(self._mu, min(slack / self._measure, _HARDER * self._mu, self._first_mu))
 
     def harden(self) -> None:
         """Raise γ. The duals take up the change of the gradient."""

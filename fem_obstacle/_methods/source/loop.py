@@ -61,6 +61,8 @@ class SourceLoop(Loop[SourceControl]):
             far = promise > _FAR * slack
             if far and short > 1 and stage.origin == "user":  # the start is of no use after all
                 return (yield from self.steps(system, stage._replace(start=None, origin="cold")))
+            if short and far:
+                path.widen(promise / _FAR)
             if short or far:
                 continue
             if length >= _LONG and cheat > max(_CHEAT * slack, stage.tol * scale / 2):
