@@ -28,7 +28,7 @@ class Cycle:
         """`known` are the first coarse matrices with nothing held, where they have been made already."""
         self.matrix, self._transfers = matrix, transfers
         self._coarse, self._borrowed = list(known), len(known)
-        self._held, self._holds = np.zeros(matrix[0].size - 1, dtype=bool), False
+        self._held = np.zeros(matrix[0].size - 1, dtype=bool)
         self._none_held = np.zeros(transfers[0].size if transfers else 0, dtype=bool)
 
     def linear(self, r: Floats, held: Mask) -> Direction:
@@ -65,7 +65,7 @@ class Cycle:
         """Bring the coarse matrices up to date: only the rows that a change of the held unknowns reaches."""
         changed = held != self._held
         if any_changed := changed.any():
-            self._held, self._holds = held.copy(), bool(held.any())
+            self._held = held.copy()
             for depth in range(self._borrowed):
                 indptr, indices, data = self._coarse[depth]
                 self._coarse[depth] = indptr, indices, data.copy()
@@ -87,8 +87,7 @@ class Cycle:
         kernels.restrict(transfer.R, held, residual, r)
         x = self._coarse_cycle(depth + 1, r)
         last = depth + 1 == len(self._transfers) and r.size > 1
-        twice = self._holds and depth + 1 in _TWICE
-        for _ in range(1, _COARSEST_CYCLES if last else 1 + twice):
+        for _ in range(1, _COARSEST_CYCLES if last else 2 if depth + 1 in _TWICE else 1):
             rest = np.empty(r.size)
             kernels.multiply(self._smoothed(depth + 1), x, r, rest)
             x += self._coarse_cycle(depth + 1, rest)
