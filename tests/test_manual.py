@@ -2,7 +2,6 @@
 
 import doctest
 import inspect
-import json
 import re
 import runpy
 import shlex
@@ -29,6 +28,7 @@ EXAMPLES = {
     "bearing": ("energy", -0.18057, 3e-5),
     "dam": (([4, 8, 12], [20, 12, 4]), [2.53716015, 24.9879316, 44.7462088], 1e-8),
     "signorini": ("force_lower", 1, 1e-2),
+    "american_put": ([100], 6.0904, 4e-4),
     # These guard against change:
     "lshape": ("cost", 0.0575906, 1e-5),
     "plate": ("cost", 0.0209768, 1e-4),
@@ -36,9 +36,13 @@ EXAMPLES = {
     "measured": ("cost", 0.0224244, 1e-5),
     "wave": ("cost", 3.7811e-5, 1e-4),
     "adaptive": ("energy", -2.25162, 2e-5),
+    "pump": ("cost", 0.00361145, 1e-4),
+    "load": ("cost", 0.00407854, 1e-4),
+    "melting": ("area_lower", 0.6091, 1e-3),
+    "closed_bearing": ("force_lower", 2.3582, 1e-4),
+    "soap_film": ("force_lower", 3.2582, 1e-4),
+    "ice_sheet": ([0, 0], 2541.5, 1e-4),
 }
-for _path in (ROOT / "tests" / "examples").glob("*.json"):
-    EXAMPLES |= json.loads(_path.read_text("utf-8"))
 IN_THE_TUTORIAL = ("canopy", "canopy_check")
 # These need a screen or a cluster, or take long. Each has tests of its own.
 NOT_RUN = ("--show", "--scheduler", "fem-obstacle paper", "scripts/run paper")
