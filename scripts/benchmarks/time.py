@@ -1,6 +1,7 @@
 """Problems in time: the price of a step, the memory, and two American puts against QuantLib."""
 
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -86,7 +87,8 @@ def heston(steps: int, points: int) -> tuple[float, float]:
 def _priced(problem: fo.ObstacleProblem, point: list[float]) -> tuple[float, float]:
     """The whole solve, with its assembly and its estimate of the error."""
     began = time.perf_counter()
-    price = np.ravel(fo.solve(problem).at(point))[0]
+    with warnings.catch_warnings(action="ignore"):  # of the Péclet number, far from the point
+        price = np.ravel(fo.solve(problem).at(point))[0]
     return time.perf_counter() - began, price
 
 

@@ -15,15 +15,15 @@ import numpy as np
 import petsc4py
 import scipy.sparse as sp
 
-# The fastest that give the same state, among tolerances, Krylov methods, preconditioners and smoothers.
-TUNED = {
+# Those of the ball problem, with GMRES and a closer tolerance for the wind. No others have been tried.
+OPTIONS = {
     "wind": "-snes_rtol 1e-5 -ksp_type gmres -ksp_rtol 1e-2 -pc_type hypre -pc_hypre_boomeramg_no_CF",
     "film": """-snes_rtol 1e-3 -ksp_type cg -ksp_rtol 1e-3 -pc_type hypre -pc_hypre_boomeramg_no_CF
         -pc_hypre_boomeramg_relax_type_down SOR/Jacobi
         -pc_hypre_boomeramg_relax_type_up backward-SOR/Jacobi""",
 }
 COMMON = "-snes_type vinewtonrsls -snes_linesearch_type basic -snes_stol 0 -snes_max_it 500"
-petsc4py.init([sys.argv[0], *COMMON.split(), *TUNED[sys.argv[1]].split(), *sys.argv[3:]])
+petsc4py.init([sys.argv[0], *COMMON.split(), *OPTIONS[sys.argv[1]].split(), *sys.argv[3:]])
 from petsc4py import PETSc  # noqa: E402
 
 
