@@ -41,7 +41,8 @@ class Drift:
             ratio = b / np.maximum(kappa, np.abs(b).max(axis=0) * 1e-100 + np.finfo(float).tiny)
         downstream = np.einsum("dm,dkm->km", ratio, cells.corners - cells.corners[:, :1])
         peclet = np.ptp(downstream, axis=0) / self._space.degree
-        self._peclet[nodes[:, peclet > _SMOOTH]] = peclet[peclet > _SMOOTH]
+        if self._watched:
+            self._peclet[nodes[:, peclet > _SMOOTH]] = peclet[peclet > _SMOOTH]
         if not cells.is_linear:
             along = cells.along(velocity)
             # Diffusion along the flow, of which this share of |b|² would give the Péclet number 1.

@@ -62,7 +62,7 @@ class Stepper:
         self, now: ObstacleProblem, length: float, state: Floats, before: Floats | None
     ) -> Discretisation[Any]:
         """`now` knows the time. The last states are on all nodes; with only one, it is backward Euler."""
-        linear, stored = linear_part(now), self._mass.diagonal()
+        linear, last_mass = linear_part(now), self._mass
         rate, move = (1 / length, 0 * state) if before is None else (1.5 / length, state - before)
         old = {} if before is None else dict(self._reduced.data)
         self._update(linear)
@@ -76,7 +76,7 @@ class Stepper:
         if self._new_walls:
             move = _without_jolts(move, state, old, reduced.data)
         if self._new_capacity:
-            move = move * (self._mass.diagonal() <= _JOLT * stored)
+            move = move * (self._mass.diagonal() <= _JOLT * last_mass.diagonal())
         memory = self._mass @ (rate * state + move / (2 * length))
         reduced.whole = replace(reduced.whole, values=whole.values, loads=(Terms(whole.loads[0].F + memory),))
         parts: dict[str, Any] = vars(given_system(now, reduced, self._walls, self._loose)) | {"lifts": ()}

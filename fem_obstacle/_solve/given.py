@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from .._answer.contact_sets import negligible
+from .._basics.arrays import Floats
 from .._basics.errors import InputError
 from .._discrete import SIGNS
 from .._methods import InequalityLoop, Loop, Outcome, PenalisedLoop
 from .._methods.nonlinear import NewtonLoop, Nonlinear
 from .._methods.system import Given, Point
+from .._problem import Problem
 from .._problem.settings import Exact, Method
 from .._solution import Solution
 from .fields import contact_fields
@@ -37,8 +39,11 @@ class GivenObstacles(Kind[Given]):
         sides = [side for side in SIGNS if side in own.data]
         fields = own.data | contact_fields(own, outcome.point, outcome.force, sides, least)
         if self.problem._uses("source"):
-            source = (
-                self.problem._at_state(fields["state"])._fields["source"].values.at_nodes(own.space, "mean")
-            )
-            fields["source"] = np.nan_to_num(source) + np.zeros(own.space.size)
+            fields["source"] = np.nan_to_num(source_at(self.problem, fields["state"]))
         return fields
+
+
+def source_at(problem: Problem, state: Floats) -> Floats:
+    """On all nodes, for a source that may depend on the state."""
+    source = problem._at_state(state)._fields["source"].values.at_nodes(problem._space, "mean")
+    return source + np.zeros(state.size)

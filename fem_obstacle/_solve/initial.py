@@ -10,6 +10,7 @@ from .._basics.errors import InputWarning
 from .._discrete import SIGNS, check_range
 from .._mesh import twins
 from .._problem import ObstacleProblem, boundary
+from .given import source_at
 
 _HAIR = 1e-9  # of the state: an initial one that is no farther outside is clipped in silence
 
@@ -41,14 +42,8 @@ def initial_fields(problem: ObstacleProblem) -> dict[str, Any]:
         contact[state == fields[side]] += -SIGNS[side]
     if len(fields) == 2:
         contact[fields["lower"] == fields["upper"]] = 2
-    source = (
-        problem._at_time(start, state)
-        ._at_state(state)
-        ._fields["source"]
-        .values.at_nodes(problem._space, "mean")
-    )
-    zero = np.zeros(state.size)
-    return fields | {"state": state, "contact": contact, "contact_force": zero, "source": source + zero}
+    source, force = source_at(problem._at_time(start, state), state), np.zeros(state.size)
+    return fields | {"state": state, "contact": contact, "contact_force": force, "source": source}
 
 
 def _check_continuation(problem: ObstacleProblem, start: float) -> None:

@@ -21,7 +21,7 @@ from .._discrete import SIGNS
 from .._discrete.differences import refuse_beyond_stencils
 from .._discrete.time import Stepper
 from .._linalg import Singular, SolveFailed
-from .._methods import Job
+from .._methods import Job, Outcome
 from .._methods.driver.run import Run
 from .._methods.system import Point
 from .._problem import ObstacleProblem, Time
@@ -48,7 +48,9 @@ class _Stopped(Exception):
 
 class _Made(NamedTuple):
     kind: GivenObstacles
-    run: Run[Any]
+    outcome: Outcome
+    residual: float
+    iterations: int
     state: Floats  # on all nodes
 
 
@@ -131,8 +133,9 @@ class Evolution:
                 raise _Stopped(failure) from None
             if not run.converged:
                 raise _Stopped(run.stop_reason)
-            before, state = state, own.on_all_nodes(run.outcome()[0].point.state) + own.lift
-            yield _Made(kind, run, state)
+            outcome, residual = run.outcome()
+            before, state = state, own.on_all_nodes(outcome.point.state) + own.lift
+            yield _Made(kind, outcome, residual, len(run.history), state)
 
     def _record(self, fields: dict[str, Any], time: float, residual: float) -> Solution:
         return Solution(
@@ -149,7 +152,7 @@ class Evolution:
         )
 
     def _keep(self, step: int, made: _Made) -> TimeStepWithState:
-        (outcome, residual), time = made.run.outcome(), self._time._after(step, self._time.steps)
+        outcome, residual, time = made.outcome, made.residual, self._time._after(step, self._time.steps)
         fields = made.kind.fields(outcome) | {k: v for k, v in outcome.figures.items() if k != "energy"}
         result = self._record(fields, time, residual)
         if step == 1:  # with the same fields as the others, or ParaView would not show those
@@ -160,7 +163,7 @@ class Evolution:
             self._frames.append(self._scratch.write(replace(self._last[0], **lacking), 0))
         pushes = (fields.get(f"{what}_{side}", 0.0) for what in ("force", "area") for side in SIGNS)
         row = TimeStepWithState._make(
-            (step, time, *pushes, int(np.count_nonzero(fields["contact"])), len(made.run.history), residual)
+            (step, time, *pushes, int(np.count_nonzero(fields["contact"])), made.iterations, residual)
         )
         self._history.append(TimeStep(*row))
         self._last = result, step
