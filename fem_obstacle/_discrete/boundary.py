@@ -43,7 +43,7 @@ def with_twins(problem: Problem, twins: Indices | None, fixed: Mask, values: Flo
     count, total = (np.bincount(twins, part, twins.size)[twins] for part in (fixed, values))
     means = total / np.maximum(count, 1)
     if (apart := fixed * np.abs(means - values)).max() > _SAME * np.abs(values).max():
-        place = problem._space.domain.place(problem._space.nodes[:, apart.argmax()])
+        place = problem._space.place(apart.argmax())
         warnings.warn(
             f"equation.periodic: joins the fixed node at {place} to one with another boundary value, so both"
             " take the mean. Make the boundary values periodic.",

@@ -80,7 +80,7 @@ class Drift:
         )
         warnings.warn(
             f"equation.velocity: the Péclet number of the cells reaches {peclet.max():.3g}, at"
-            f" {space.domain.place(space.nodes[:, peclet.argmax()])}, and {cause}. The state may be"
+            f" {space.place(peclet.argmax())}, and {cause}. The state may be"
             f" smeared, or oscillate and touch an obstacle falsely. {remedy}, or refine until that number"
             f" is below {_SMOOTH}.",
             InputWarning,

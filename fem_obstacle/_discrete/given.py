@@ -37,7 +37,7 @@ def discretise_given(problem: ObstacleProblem, whole: Assembled) -> Discretisati
         system = Nonlinear(**vars(system), terms=varying_terms(problem, whole, level), known=reduced.known)
     elif has_drift(problem):
         space, free = whole.space, reduced.unknowns.free
-        warn_of_a_trap(system, lambda unknown: space.domain.place(space.nodes[:, free[unknown]]))
+        warn_of_a_trap(system, lambda unknown: space.place(free[unknown]))
     return reduced.with_system(system, whole.values)
 
 

@@ -82,6 +82,4 @@ def _gripped(given: Given, own: Mask) -> bool:
 
 
 def _at(whole: Assembled, node: int | np.integer) -> str:
-    return (
-        f"equation.dirichlet: the piece of the mesh at {whole.space.domain.place(whole.space.nodes[:, node])}"
-    )
+    return f"equation.dirichlet: the piece of the mesh at {whole.space.place(node)}"

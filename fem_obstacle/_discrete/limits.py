@@ -78,7 +78,7 @@ def check_bending(design: Design, reduced: Elimination) -> None:
             raise InputError(
                 f"control.max_bending: leaves no room. To meet control.lower and control.upper,"
                 f" the {side} obstacle must bend by {bending:.4g}, most sharply at"
-                f" {space.domain.place(space.nodes[:, node])}. Allow that much, or widen those limits."
+                f" {space.place(node)}. Allow that much, or widen those limits."
             )
 
 
@@ -88,7 +88,7 @@ def _check_room(heights: Mapping[str, Floats], reduced: Elimination, slack: floa
             space, worst = reduced.whole.space, overlap.argmax()
             raise InputError(
                 f"control.{low}, control.{high}: leave no room at"
-                f" {space.domain.place(space.nodes[:, reduced.unknowns.free[worst]])}, where the first is"
+                f" {space.place(reduced.unknowns.free[worst])}, where the first is"
                 f" {heights[low][worst]:.6g} and the second {heights[high][worst]:.6g}. Lower the first, or"
                 " raise the second."
             )
@@ -102,7 +102,7 @@ def _check_boundary(field: Field, values: Floats, way: int, reduced: Elimination
         node = nodes[overlap.argmax()]
         raise InputError(
             f"{field.name} excludes the boundary values, which the obstacle takes: at"
-            f" {space.domain.place(space.nodes[:, node])} it is {values[node]:.6g},"
+            f" {space.place(node)} it is {values[node]:.6g},"
             f" {'above' if way > 0 else 'below'} the boundary value {whole.values[node]:.6g}. Change it"
             f" there, or keep the obstacle off the boundary with {field.name.rpartition('.')[0]}.where."
         )

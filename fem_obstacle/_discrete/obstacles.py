@@ -113,7 +113,7 @@ def _check_order(lower: Obstacle, upper: Obstacle, whole: Assembled, slack: floa
         across = " on the periodic side opposite" * bool(ceiling[node] != upper.values[node])
         raise InputError(
             f"{', '.join(sorted(names))}: {'they' if names == {'obstacles'} else 'the obstacles'} cross at"
-            f" {space.domain.place(space.nodes[:, node])}, where lower is {lower.values[node]:.6g} and upper"
+            f" {space.place(node)}, where lower is {lower.values[node]:.6g} and upper"
             f" is {ceiling[node]:.6g}{across}. Make lower ≤ upper everywhere."
         )
 
@@ -128,7 +128,7 @@ def _check_boundary(obstacle: Obstacle, sign: int, whole: Assembled, slack: floa
     height, value = obstacle.values[node], whole.values[node]
     fault = (
         f"{obstacle.field_at(node).name} excludes the boundary values: at"
-        f" {space.domain.place(space.nodes[:, node])} it is {height:.6g}, {'above' if sign > 0 else 'below'}"
+        f" {space.place(node)} it is {height:.6g}, {'above' if sign > 0 else 'below'}"
         f" the boundary value {value:.6g}."
     )
     if excess.max() > _SLIGHT * (sign * (obstacle.values - value)).max():

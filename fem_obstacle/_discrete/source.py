@@ -76,7 +76,7 @@ def _limits(problem: SourceControlProblem, whole: Assembled, controls: Unknowns)
     if (crossed := np.flatnonzero(acts & (least > most + slack))).size:
         node = crossed[0]
         raise InputError(
-            f"control.source: the limits cross at {space.domain.place(space.nodes[:, node])}, where min is"
+            f"control.source: the limits cross at {space.place(node)}, where min is"
             f" {least[node]:.6g} and max is {most[node]:.6g}. Make min ≤ max wherever the control acts."
         )
     least = controls.values(np.where(acts, at_nodes("min", "max", -np.inf), 0.0), "max")

@@ -31,7 +31,7 @@ def initial_fields(problem: ObstacleProblem) -> dict[str, Any]:
             fields[side] = now._fields[side].at_nodes("max" if sign > 0 else "min")
             state = sign * np.maximum(sign * state, sign * fields[side])
     if (moved := np.abs(state - given)).max() > _HAIR * np.abs(state).max():
-        place = problem._space.domain.place(problem._space.nodes[:, moved.argmax()])
+        place = problem._space.place(moved.argmax())
         warnings.warn(
             f"time.initial: lies outside the obstacles, by {moved.max():.3g} at {place}, and is clipped.",
             InputWarning,

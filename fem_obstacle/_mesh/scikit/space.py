@@ -32,6 +32,10 @@ class Space:
     def size(self) -> int:
         return int(self.nodes.shape[1])
 
+    def place(self, node: int | np.integer) -> str:
+        """Where a node lies, for a message."""
+        return self.domain.place(self.nodes[:, node])
+
     @property
     def element(self) -> skfem.Element:
         return ELEMENTS[self.domain.dim, self.degree]()
