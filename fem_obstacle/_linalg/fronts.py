@@ -16,6 +16,7 @@ from .._basics.arrays import Floats, Indices, Mask, Sparse
 from .lu import Singular, graph_of_nodes
 
 _LEAF = 130  # unknowns: on a smaller front Python takes longer than LAPACK
+_THIN = 0.15  # a front that eliminates a smaller share of its nodes joins its parent, to spare copying
 _END = 0.38  # the share of the nodes at either end, between which a cut is sought
 
 
@@ -34,8 +35,8 @@ class _Factors(NamedTuple):
 class _Front:
     unknowns: Indices  # first those that it eliminates, then the later ones that they reach
     count: int  # of the first
-    entries: Sparse  # of the matrix, in the rows or the columns of the first
     children: list[int]
+    entries: tuple[Indices, Indices, Floats] = field(init=False)  # in the rows or the columns of the first
     factors: _Factors = field(init=False)
 
 
@@ -47,8 +48,18 @@ class Fronts:
         self._fronts: list[_Front] = []  # each after its children
         self._firsts = graph.shape[0] * np.arange(fields)  # where each field begins
         self._place = np.zeros(matrix.shape[0], dtype=np.intp)  # of each unknown, in the front at hand
+        self._home = self._place.copy()  # the front that eliminates each unknown
+        self._dissect(sp.csr_array(graph + graph.T).sign(), np.arange(graph.shape[0]))
+        self.set_matrix(matrix)
+
+    def set_matrix(self, matrix: Sparse) -> None:
+        """From now on stand for this one, which must couple only nodes that the first did."""
+        entries = matrix.tocoo()
+        home = np.minimum(self._home[entries.row], self._home[entries.col])
+        ends = np.cumsum(np.bincount(home, minlength=len(self._fronts)))
+        for front, part in zip(self._fronts, np.split(home.argsort(kind="stable"), ends[:-1]), strict=True):
+            front.entries = entries.row[part], entries.col[part], entries.data[part]
         self._held: Mask | None = None  # in the factors
-        self._dissect(matrix, sp.csr_array(graph + graph.T).sign(), np.arange(graph.shape[0]))
 
     def solve(self, r: Floats, held: Mask) -> Floats:
         self._factorise(held)
@@ -60,18 +71,21 @@ class Fronts:
             x[own] -= solved @ x[rim]
         return x
 
-    def _dissect(self, matrix: Sparse, graph: Sparse, nodes: Indices) -> int:
-        own, children, rows = nodes, [], graph[nodes]
+    def _dissect(self, graph: Sparse, nodes: Indices) -> tuple[Indices, list[int]]:
+        """Returns the nodes that are left to the parent, and the fronts that hand it their updates."""
+        own, rows = nodes, graph[nodes]
+        children: list[int] = []
         if nodes.size * self._firsts.size > _LEAF:
             *halves, own = (nodes[part] for part in _bisect(rows[:, nodes]))
-            children = [self._dissect(matrix, graph, half) for half in halves if half.size]
+            for left, below in (self._dissect(graph, half) for half in halves if half.size):
+                own, children = np.concatenate([left, own]), children + below
         reached = np.concatenate([own, np.setdiff1d(rows.indices, nodes)])
+        if own.size < _THIN * reached.size:
+            return own, children
         unknowns, count = (reached[:, None] + self._firsts).ravel(), own.size * self._firsts.size
-        block = matrix[unknowns][:, unknowns].tocoo()
-        kept = np.minimum(block.row, block.col) < count
-        entries = sp.coo_array((block.data[kept], (block.row[kept], block.col[kept])), shape=block.shape)
-        self._fronts.append(_Front(unknowns, count, entries, children))
-        return len(self._fronts) - 1
+        self._home[unknowns[:count]] = len(self._fronts)
+        self._fronts.append(_Front(unknowns, count, children))
+        return own[:0], [len(self._fronts) - 1]
 
     def _factorise(self, held: Mask) -> None:
         changed = np.ones_like(held) if self._held is None else held != self._held
@@ -79,22 +93,22 @@ class Fronts:
         for number, front in enumerate(self._fronts):
             stale[number] = changed[front.unknowns].any() or stale[front.children].any()
             if stale[number]:
-                self._eliminate(front, ~held[front.unknowns])
+                self._eliminate(front, held)
         self._held = held.copy()
 
-    def _eliminate(self, front: _Front, free: Mask) -> None:
-        unknowns, count, entries = front.unknowns[free], np.count_nonzero(free[: front.count]), front.entries
-        dense = np.zeros((unknowns.size, unknowns.size))
-        local, kept = np.cumsum(free) - 1, free[entries.row] & free[entries.col]
-        dense[local[entries.row[kept]], local[entries.col[kept]]] = entries.data[kept]
+    def _eliminate(self, front: _Front, held: Mask) -> None:
+        free, (rows, columns, values) = ~held[front.unknowns], front.entries
+        unknowns, count = front.unknowns[free], np.count_nonzero(free[: front.count])
+        dense, kept = np.zeros((unknowns.size, unknowns.size)), ~(held[rows] | held[columns])
         self._place[unknowns] = np.arange(unknowns.size)
+        dense[self._place[rows[kept]], self._place[columns[kept]]] = values[kept]
         for child in front.children:
             factors = self._fronts[child].factors
             places = self._place[factors.rim]
             np.add.at(
                 dense.ravel(), (unknowns.size * places[:, None] + places).ravel(), factors.update.ravel()
             )
-        lu, pivots, info = lapack.dgetrf(dense[:count, :count]) if count else (np.empty((0, 0)), local, 0)
+        lu, pivots, info = lapack.dgetrf(dense[:count, :count]) if count else (np.empty((0, 0)), rows, 0)
         if info != 0:
             raise Singular("a matrix is singular")
         solved, below = _solve((lu, pivots), dense[:count, count:]), dense[count:, :count].copy()
