@@ -188,6 +188,14 @@ def test_gauss_seidel_at_a_tiny_delta():
     assert solution.exact_cost == pytest.approx(fo.solve(problem).cost, rel=1e-3)
 
 
+def test_the_model_of_gauss_seidel_is_not_misled_by_light_contacts():
+    """A model in which they pull the state along needs 26 passes to the same cost."""
+    data = {"source": "20*sin(3.3 - 7*x)", "target": "sin(7*x)", "weight": "x < 0.5", "sides": "lower"}
+    problem = fo.ControlProblem(fo.box_mesh([[0, 1]], 60), nu=1e-8, lumped=True, **data)
+    solution = fo.solve(problem, fo.GaussSeidel(delta=1e-7))
+    assert solution.iterations <= 22 and solution.cost == pytest.approx(0.00706888017, rel=1e-7)
+
+
 def test_gauss_seidel_goes_on_where_round_off_hides_the_gain():
     problem = fo.ControlProblem(
         unit_box(1, 199),

@@ -18,8 +18,8 @@ from .reduced import Linearisation, penalised
 _MEMORY = 8  # the projected step is measured against the worst of so many costs
 # After so many passes that did not halve the residual, steps on a factorised model replace those in H.
 _SLOW_PASSES = 12
-# A mesh in 3D that is too wide for that, up to so many unknowns, waits as long as the model will take.
-_MOST_MODELLED, _WIDE_SLOW_PASSES = 10_000, 200
+# A mesh in 3D that is too wide for that, up to so many unknowns, waits longer, as its model is dear.
+_MOST_MODELLED, _WIDE_SLOW_PASSES = 10_000, 24
 # A contact is light while its penalty is softer than at most this share of the membrane at its node.
 _LIGHT = 1e-2
 _EXACT = 1e-13  # the tolerance of the state and the adjoint, once a pass has found no step
@@ -63,7 +63,9 @@ class GaussSeidelLoop(Loop[Control]):
             if slow_passes >= _SLOW_PASSES and not stage.last and system.dim == 3:
                 return "a coarse level in 3D costs as much to factorise as the next"
             if stiff:
-                step, gain = Model(at, admissible.chart(now.x), sweep.light).minimise(stage.tol**2 * now.cost)
+                at = at.detached(sweep.light)
+                model = Model(sweep.convex, at, admissible.chart(now.x), sweep.light)
+                step, gain = model.minimise(stage.tol**2 * now.cost)
             elif t != 1:
                 step = admissible.projected_step(now.x, at.gradient, t)
             now, length = sweep.search(now, step, at, now.cost if stiff else max(costs), stiff, tries=40)
@@ -112,7 +114,7 @@ class _Sweep:
         self._control, self._omega = control, omega
         self._equations = penalised(control, delta)
         self.inner_tol = min(1e-2 * tol, 1e-7)
-        self.admissible = Admissible(control)
+        self.admissible, self.convex = Admissible(control), ConvexHessian()
         self.light = _LIGHT
 
     def evaluate(self, x: Floats, near: Point) -> _Trial:
@@ -172,14 +174,14 @@ class _Sweep:
         if stiff:
             chart = self.admissible.chart(now.x)
             held = ((chart.lo == 0) | (chart.hi == 0)).ravel()
-            convex = ConvexHessian(at, chart)
-            convex.weigh(at.walls * (at.depths > 0), np.zeros(held.size))
+            self.convex.move(at, chart)
+            self.convex.weigh(at.walls * (at.depths > 0), np.zeros(held.size))
         else:
             held = self.admissible.held(now.x)
 
         def precondition(r: Floats) -> Floats:
             if stiff:
-                return chart.obstacles(convex.solve(chart.gradient(r.reshape(2, -1)), held)).ravel()
+                return chart.obstacles(self.convex.solve(chart.gradient(r.reshape(2, -1)), held)).ravel()
             return self.admissible.precondition(r.reshape(2, -1), held).ravel()
 
         def hessian(direction: Floats) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._basics.arrays import Floats, Mask
-from ..._linalg import MaskedLU
+from ..._linalg import Fronts, MaskedLU
 from .admissible import Chart
 from .reduced import SIGNS, Linearisation, loads_of
 
@@ -32,7 +32,10 @@ class ConvexHessian:
     It is dense, but each solve with it is one sparse saddle-point system, in δx, δy and δp.
     """
 
-    def __init__(self, at: Linearisation, chart: Chart) -> None:
+    _factors: Fronts | MaskedLU
+
+    def move(self, at: Linearisation, chart: Chart) -> None:
+        """To another point on the same mesh. `weigh` must follow."""
         control, diagonal, loads = at.control, sp.diags_array, loads_of(at.control)
         R, self._fields = control.nu * control.R.sparse, control.count + 2 * len(loads)
         parts = [sp.hstack([diagonal(axis) for axis in side]) for side in chart.axes.swapaxes(0, 1)]
@@ -46,7 +49,7 @@ class ConvexHessian:
         # With S on the diagonal, and not Q and 0, no pivot has to spoil the order of the factorisation.
         own, states, adjoints = np.split(np.arange(self._plain.shape[0]), [-2 * S.shape[0], -S.shape[0]])
         self._rows = np.concatenate([own, adjoints, states])
-        self._S, self._R = S.diagonal(), np.tile(R.diagonal(), len(loads))
+        self._S, self._R, self._narrow = S.diagonal(), np.tile(R.diagonal(), len(loads)), control.is_narrow
 
     def weigh(self, walls: Floats, shift: Floats) -> None:
         """From now on stand for the Hessian with these walls, plus diag(shift)."""
@@ -57,7 +60,12 @@ class ConvexHessian:
         self._scale = 1 / np.sqrt(np.concatenate([own, of_state, self._S**2 / of_state]))
         whole = sp.csr_array(whole + diagonal(np.pad(shift, (0, 2 * size))))
         whole.data *= np.repeat(self._scale, np.diff(whole.indptr)) * self._scale[whole.indices]
-        self._factors = MaskedLU(whole[self._rows], definite=False, fields=self._fields, pivot=0.0)
+        if self._narrow:
+            self._factors = MaskedLU(whole[self._rows], definite=False, fields=self._fields, pivot=0.0)
+        elif isinstance(fronts := getattr(self, "_factors", None), Fronts):
+            fronts.set_matrix(whole[self._rows])  # the dissection and the memory serve again
+        else:
+            self._factors = Fronts(whole[self._rows], self._fields)
 
     def solve(self, r: Floats, held: Mask | None = None) -> Floats:
         more, held = (0, self._scale.size - r.size), np.zeros(r.size, dtype=bool) if held is None else held
@@ -84,11 +92,12 @@ class Model:
     may lose their force but not pull, and the bounds of the chart.
     """
 
-    def __init__(self, at: Linearisation, chart: Chart, light: float) -> None:
-        self._at, self._chart, self._hessian = at, chart, ConvexHessian(at, chart)
+    def __init__(self, hessian: ConvexHessian, at: Linearisation, chart: Chart, light: float) -> None:
+        self._at, self._chart, self._hessian = at, chart, hessian
+        hessian.move(at, chart)
         depths, walls, lo, hi = (array.ravel() for array in (at.depths, at.walls, chart.lo, chart.hi))
         wall = np.flatnonzero((walls > 0) & np.isfinite(depths))
-        firm = np.flatnonzero((at.depths > _light_depth(at, light)) & (at.depths < 0.5))
+        firm = np.flatnonzero((at.depths > at.light_depth(light)) & (at.depths < 0.5))
         low, high = np.flatnonzero(np.isfinite(lo)), np.flatnonzero(np.isfinite(hi))
         self._places = np.concatenate([wall, firm, depths.size + low, depths.size + high])
         self._signs = np.repeat([1.0, -1.0, -1.0, 1.0], [wall.size, firm.size, low.size, high.size])
@@ -110,6 +119,7 @@ class Model:
         force, step, unmet = pushed + 2 * gain / b.size / slack, np.zeros(free.size), 1.0
         curved: Floats = np.zeros(free.size)
         rows: Floats = np.zeros(b.size)
+        bound = self._places - self._at.depths.size
 
         def direction(target: Floats) -> _Direction:
             wanted = weights * (rows + b - compliance * force + target / force)
@@ -129,17 +139,18 @@ class Model:
             depth, before = np.maximum(rows + b, 0.0), np.maximum(b, 0.0)
             charge = (0.5 * walls * (depth - before) * (depth + before) - pushed * rows).sum()
             gain = -float(step @ (self._slope + 0.5 * curved) + charge)
-            if unmet < _GAP and force @ slack < _GAP * max(gain, negligible):
+            hidden = active & (bound < 0) & (walls == 0)
+            # Until its slack is below its depth, a shallow contact may only seem to be letting go.
+            in_doubt = gain < negligible and (slack > -b / 2)[hidden].any()
+            if unmet < _GAP and force @ slack < _GAP * max(gain, negligible) and not in_doubt:
                 break
         else:
             gain = math.inf
-        bound = self._places - self._at.depths.size
-        hidden = (active & (bound < 0) & (walls == 0)).any()
         # End on the active bounds, unless a wall at that node would make the last bit of the way dear.
         stiffest = self._at.walls.max(axis=(0, 1))[self._places % self._at.control.size]
         reached = active & (bound >= 0) & (stiffest * slack < force)
         step[bound[reached]] = -(self._signs * b)[reached]
-        return Proposal(self._chart.obstacles(step), math.inf if hidden else abs(gain) + force @ slack)
+        return Proposal(self._chart.obstacles(step), math.inf if hidden.any() else abs(gain) + force @ slack)
 
     def _rows(self, step: Floats) -> Floats:
         depths = self._at.depth_change(self._chart.obstacles(step))
@@ -188,14 +199,9 @@ def bent(x: Floats, at: Linearisation, sinking: Floats, light: float) -> Floats:
     A force is the square of its depth, so on a straight path a light contact would overshoot by far.
     """
     depths, straight = np.maximum(at.depths, 0.0), np.maximum(at.depths + sinking, 0.0)
-    wanted = np.sqrt(np.maximum(depths * (depths + 2 * sinking), _light_depth(at, light) ** 2))
+    wanted = np.sqrt(np.maximum(depths * (depths + 2 * sinking), at.light_depth(light) ** 2))
     excess = np.maximum(straight - wanted, 0.0) * (depths < 0.5)
     # The loads share one obstacle, and the deepest have the most say.
     back = SIGNS[:, 0] * (straight * excess).sum(1) / np.maximum(straight.sum(1), np.finfo(float).tiny)
     meeting = (x[0] >= x[1]) & np.isfinite(at.depths).all(axis=(0, 1))
     return np.asarray(x - back - meeting * back[::-1])
-
-
-def _light_depth(at: Linearisation, light: float) -> Floats:
-    """Deeper contacts are firm: their penalty is stiffer than the share `light` of the membrane there."""
-    return np.asarray(light * at.control.K.diagonal() / at.control.W * at.delta / 2)

@@ -1,11 +1,14 @@
 """The penalised cost as a function of the obstacles alone: its adjoint, gradient and Hessian."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..._basics.arrays import Floats
+from ..._linalg import FaceSolver, Factorised
 from ..design.system import Design
 from ..driver.loop import Outcome
 from ..inequality import exact_state, penetration
@@ -40,11 +43,26 @@ class Linearisation:
         self.depths = SIGNS * (np.array(self._walls)[:, None] - self._states)
         pairs = zip(equations, self._states, strict=True)
         self.slopes = np.stack([equation.linearise(state, *self._walls) for equation, state in pairs], axis=1)
+        self._S: list[FaceSolver] = [equation.S for equation in equations]
         self.adjoint = self.solve(self.weighted(self._states) - [load.b for load in loads_of(control)], tol)
 
     def solve(self, right: Floats, tol: float = 1e-10) -> Floats:
         """With the S of each load."""
-        return np.array([own.S.solve(row, tol=tol) for own, row in zip(self._equations, right, strict=True)])
+        return np.array([S.solve(row, tol=tol) for S, row in zip(self._S, right, strict=True)])
+
+    def light_depth(self, light: float) -> Floats:
+        """Deeper contacts are firm: their penalty is stiffer than the share `light` of the membrane there."""
+        return np.asarray(light * self.control.K.diagonal() / self.control.W * self.delta / 2)
+
+    def detached(self, light: float) -> "Linearisation":
+        """The same gradient, but light contacts at walls do not move the state, and S is factorised.
+
+        Where ν is tiny, their obstacles draw back so far that even a slope of round-off would pull hard.
+        """
+        other, kept = copy(self), (self.walls == 0) | (self.depths > self.light_depth(light))
+        other.gradient, other.slopes = self.gradient, self.slopes * kept
+        other._S = [Factorised(self.control.K + sp.diags_array(own)) for own in other.slopes.sum(axis=0)]
+        return other
 
     @cached_property
     def gradient(self) -> Floats:
