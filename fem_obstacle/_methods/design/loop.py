@@ -24,7 +24,8 @@ _COARSEST = {1: 130, 2: 300, 3: 130}  # unknowns, by dimension, on which several
 _NARROW, _WIDEST = 200, 500
 _SMALL = 1500  # unknowns, likewise for the first of these
 _EMPTY = 1e-3  # a start that reckons with less than this share of its true cost tells nothing of the sizes
-_PATIENCE = 240  # sweeps
+_TRIAL, _PATIENCE = 120, 240  # sweeps on one pattern: before the ties become exact, and before giving up
+_MOST_EXACT = {2: 200_000, 3: 40_000}  # unknowns times loads, at which the factors of exact ties take 1 GB
 
 
 @dataclass(frozen=True)
@@ -113,19 +114,25 @@ def _settle(design: Design, start: Iterate | None, tol: float, last: bool) -> Se
     if design.cost(*near) < _EMPTY * design.cost(*best):
         near = best
     if not (coarsest or design.dim == 1):
-        finish = last and _is_narrow(design)
-        patience = math.inf if last and _cut(design) > _WIDEST else _PATIENCE
-        loose = max(tol, _SWEPT) if finish else tol
+        finish, rough = last and _is_narrow(design), design.K is not design.L
+        if (len(design.loads), design.count) == (
+            1,
+            2,
+        ):  # a coarse pattern may deny pushes that are needed here
+            pinched = design.with_true_states(design.pinched_start, TRUE)
+            if design.cost(*pinched) < min(design.cost(*best), design.cost(*near)):
+                start = near = best = pinched
         if not isinstance(start, Balanced):
             start = design.balanced(near, design.touching(near) | design.touching(best))
-        found, residual = yield from sweep_down(design, start, loose, patience)
-        if last and residual <= loose and design.cost(*found[:3]) > (1 + loose**2) * design.cost(*best):
-            # With the pattern of its true states, the start itself is among the points that compete.
-            start = start._replace(closed=design.touching(best) - 0.5)
-            found, residual = yield from sweep_down(design, start, loose, patience)
-        near = best = design.cheapest(Point(*found[:3]), best)
+        loose = max(tol, _SWEPT) if finish else tol
+        patience = math.inf if last and _cut(design) > _WIDEST else _PATIENCE
+        exact = rough and last and not finish and design.size * len(design.loads) <= _MOST_EXACT[design.dim]
+        found, residual = yield from sweep_down(design, start, best, loose, _TRIAL if exact else patience)
+        if exact and residual > tol:
+            found, residual = yield from sweep_down(design, found, Point(*found[:3]), tol, patience, exact)
+        near = best = Point(*found[:3])
         if not last or (residual <= tol and not finish):
-            return Balanced(*best, *found[3:]), residual
+            return found, residual
 
     programme = Programme(design)
     reached = yield from search(programme, near) if start is None else follow(programme, near, NEARBY)
@@ -133,7 +140,7 @@ def _settle(design: Design, start: Iterate | None, tol: float, last: bool) -> Se
     with suppress(Singular, SolveFailed):
         return (yield from descend(programme, best, tol))
     start = design.balanced(best, design.touching(best))
-    return (yield from sweep_down(design, start, tol, math.inf if last else _PATIENCE))
+    return (yield from sweep_down(design, start, best, tol, math.inf if last else _PATIENCE))
 
 
 def _ended(steps: Search) -> tuple[Balanced, float]:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import SuperLU, splu
 
 from ..._basics.arrays import Floats, Mask, Sparse
@@ -64,7 +65,9 @@ class Programme:
 
         laplace = w.T @ each(sides.size, design.L)[: w.shape[0]] @ obstacle
         masses = [w[i * size :][:size].T @ design.M @ w[i * size :][:size] for i in range(self.mixed)]
-        nodes, _, operations = Order.of(abs(design.K) + abs(design.M) + abs(design.L))
+        nodes, _, operations = Order.of(graph := abs(design.K) + abs(design.M) + abs(design.L))
+        if design.dim == 1:  # a band stays one whatever the pivots
+            nodes = reverse_cuthill_mckee(graph, symmetric_mode=True)
         self.work = operations * (ends[-1] / size - count * sides.size) ** 3  # of a factorisation
         self._order = (nodes[:, None] + np.arange(0, ends[-1], size)).ravel()
         self._back = np.argsort(self._order)
@@ -98,9 +101,11 @@ class Programme:
         """H, with a `stiffness` of each slack, `prices` of gap · push, and weights of each ½‖Δφ‖²."""
         self._factors = None
         self._matrix.data = self._entries @ np.concatenate([stiffness, prices, [1.0], -1 / bendings])
+        # Diagonal pivots tell the convexity, but square the condition of K. In 1D that can leave no digit.
+        pivot = float(self.design.dim == 1 and not prices.any())
         try:
             options = {"SymmetricMode": True, "Equil": False}
-            self._factors = splu(self._matrix, "NATURAL", 0.0, relax=1, panel_size=1, options=options)
+            self._factors = splu(self._matrix, "NATURAL", pivot, relax=1, panel_size=1, options=options)
         except RuntimeError as error:
             raise Singular("a matrix is singular") from error
 

@@ -7,131 +7,134 @@ states and obstacles by linear solves, held back by a tie tL, then each multipli
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..._basics.arrays import Floats, Mask, combination
-from ..._basics.threads import both
-from ..._linalg import Operator, solve_bounded
+from ..._linalg import Operator, bounded_steps
 from ..exact import ties
 from .system import SIGNS, Balanced, Design
 
-_RELAXATION = 1.5  # the sweeps converge up to 2
-_REDUCTION = 0.1  # of the error in an inner solve; the next sweep takes up the rest
-_THREADED = 20_000  # unknowns from which a second thread pays
 _EVEN = 16  # a contrast of the diffusion up to which one multiple of K ties the adjoint
-_FILTER_REDUCTION = 1e-3  # the bending magnifies what is left
+_FILTER_TOL, _SLOPE_TOL = 1e-3, 0.1  # the bending magnifies what the first leaves
 _BENDING_TOL, _BENDING_STEPS = 1e-4, 30
 
 
 class Splitting:
-    def __init__(self, design: Design, start: Balanced) -> None:
+    """A sweep leads from `z` to `ahead`. The `moments` are its step times the matrix that measures steps.
+
+    Each solve is one cycle: more would save no sweep. The adjoint should be tied by K L⁻¹ K, which is dense.
+    Sparse matrices stand for it unless it is to be `exact`; they fail on thin necks or with a direction.
+    """
+
+    def __init__(self, design: Design, start: Balanced, exact: bool) -> None:
         self._design, count, limits = design, len(design.loads), design.limits
         self._sides = [side for side in range(2) if limits.exists[side].any()]
         self._limited = [s for s in self._sides if np.isfinite([limits.least[s], limits.most[s]]).any()]
-        self._y, self._x = start.state, np.array(start[1:3])
-        self._p, self._pulls = start.adjoint.copy(), start.pulls.copy()
-        self._closed: Mask = (start.closed > 0) & limits.exists
-        # What each pull acts on, as it would be within its bounds: the gaps, and last the obstacles.
-        self._bounded = np.concatenate([SIGNS * (self._y[:, None] - self._x), self._x[None]])
-        self._forces, self._bendings = np.zeros_like(self._y), np.zeros(2)
         pulled = [*itertools.product(range(count), self._sides), *((count, side) for side in self._limited)]
         self._laplace = {which: design.laplacian.solver() for which in pulled}  # each keeps its contact set
         self._tie, self._solvers = 0.0, list[Operator]()
         self._filters: dict[int, tuple[float, float, Operator]] = {}
-        self._ahead = self._y, self._x
+        self.restart(start)
 
-        diffusion = design.K.diagonal() / design.L.diagonal()
-        if diffusion.max() <= _EVEN * diffusion.min():
-            self._rho, self._times = 1 / math.sqrt(diffusion.min() * diffusion.max()), design.K
-            self._over = [design.stiffness() for _ in range(count)]
+        K, diffusion = design.K, design.K.diagonal() / design.L.diagonal()
+        even = diffusion.max() <= _EVEN * diffusion.min() and not exact
+        self._rho = 1 / math.sqrt(diffusion.min() * diffusion.max()) if even else 1.0
+        if exact:
+            self._ties = [ties.like(K, design.L, design.is_narrow) for _ in range(count)]
+        elif even:
+            self._ties = [ties.Tie(K, design.stiffness()) for _ in range(count)]
         else:
-            each = [ties.by_edges(design.K, np.ones(design.size), diffusion) for _ in range(count)]
-            self._rho, self._times, self._over = 1.0, each[0].times, [tie.over for tie in each]
+            self._ties = [ties.by_edges(K, np.ones(design.size), diffusion) for _ in range(count)]
+
+    def restart(self, start: Balanced) -> None:
+        self.z = self.ahead = np.vstack([*start[:4], *start.pulls])
+        self._closed: Mask = (start.closed > 0) & self._design.limits.exists
+        self._bounded = _pulled(*self._parts(self.z)[:2])  # as they would be within their bounds
+        self._forces, self._bendings = np.zeros_like(start.state), np.zeros(2)
+        self.moments = np.zeros_like(self.z)
 
     @property
     def point(self) -> Balanced:
-        """Its multipliers change with the next sweep."""
-        y, (lower, upper) = self._ahead
-        return Balanced(y, lower, upper, self._p, self._pulls, np.where(self._closed, 1.0, -1.0))
+        y, (lower, upper), p, pulls = self._parts(self.ahead)
+        return Balanced(y, lower, upper, p, pulls, np.where(self._closed, 1.0, -1.0))
+
+    def debt(self) -> float:
+        """What the Lagrangian adds to J: the price, to first order, of meeting the constraints."""
+        design, (y, x, p, pulls) = self._design, self._parts(self.ahead)
+        lacks = self._bounded - _pulled(y, x)
+        debts = [pulls[which] @ (design.L @ lacks[which]) for which in self._laplace]
+        debts += [p[k] @ (self._forces[k] + o.F - design.K @ y[k]) for k, o in enumerate(design.loads)]
+        return float(sum(debts))
 
     def turn(self) -> bool:
         """Where a gap and its push are both zero, let go of the one that pulls. Returns whether any did."""
-        design = self._design
+        design, (_, _, p, pulls) = self._design, self._parts(self.ahead)
         idle = (self._bounded[:-1] <= 0) & (SIGNS * self._forces[:, None] <= 0) & design.limits.exists
-        of_gaps = np.apply_along_axis(design.L.dot, -1, self._pulls[:-1])
-        turning = idle & (np.where(self._closed, of_gaps, SIGNS * self._p[:, None]) < 0)
+        of_gaps = np.apply_along_axis(design.L.dot, -1, pulls[:-1])
+        turning = idle & (np.where(self._closed, of_gaps, SIGNS * p[:, None]) < 0)
         self._closed = self._closed ^ turning
         return bool(turning.any())
 
-    def sweep(self, t: float) -> tuple[float, float]:
+    def sweep(self, t: float) -> Floats:
         """Returns the squares of the steps of the unknowns and of the multipliers, in the units of J."""
-        design, limits, count = self._design, self._design.limits, len(self._y)
-        (dy, primal), dx = self._state_steps(t), np.zeros_like(self._x)
-        for side in self._sides:
-            tie, pulls = count * t * (1 + (side in self._limited)), self._pulls[:, side]
-            centre = tie * self._x[side] - SIGNS[side] * pulls[:-1].sum(axis=0) + pulls[-1]
-            dx[side] = self._smoothed(side, centre, tie) - self._x[side]
-            primal += tie * dx[side] @ (design.L @ dx[side])
-        self._ahead, y, x = (self._y + dy, self._x + dx), self._y + 2 * dy, self._x + 2 * dx
-        self._y, self._x = self._y + _RELAXATION * dy, self._x + _RELAXATION * dx
-        moves = [partial(self._move_adjoint, k, y[k], t * self._rho) for k in range(count)]
-        for k, side in itertools.product(range(count), self._sides):
-            lo, hi = np.where(limits.exists[side], 0, -np.inf), np.where(self._closed[k, side], 0, np.inf)
-            moves.append(partial(self._move_pull, (k, side), SIGNS[side] * (y[k] - x[side]), lo, hi, t / 2))
-        for side in self._limited:
-            moves.append(
-                partial(
-                    self._move_pull, (count, side), x[side], limits.least[side], limits.most[side], count * t
-                )
-            )
-        return primal, self._total(moves)
-
-    def _total(self, parts: Sequence[Callable[[], float]]) -> float:
-        """They are independent, so a large mesh shares them between two threads."""
-        threaded = self._design.size >= _THREADED and len(parts) > 1
-        first, second = both(lambda: [p() for p in parts[::2]], lambda: [p() for p in parts[1::2]], threaded)
-        return sum(first + second)
-
-    def _state_steps(self, t: float) -> tuple[Floats, float]:
-        design, K, L = self._design, self._design.K, self._design.L
+        design, count, self.ahead = self._design, len(self._design.loads), self.z.copy()
         if t != self._tie:
             self._solvers.clear()  # free the old ones first
-            tie = combination([(t * self._rho, self._times), (design.count * t, L)])
-            levels = design.hierarchy if self._times is K else design.laplacian.hierarchy
+            times = self._ties[0].times
+            tie = combination([(t * self._rho, times), (design.count * t, design.L)])
+            levels = design.hierarchy if times is design.K else design.laplacian.hierarchy
             self._solvers += [levels.operator(combination([(1, o.Q), (1, tie)])) for o in design.loads]
             self._tie = t
-        steps = np.zeros_like(self._y)
+        moves = [partial(self._move_state, k) for k in range(count)]
+        primal = design.each(moves + [partial(self._move_obstacle, side) for side in self._sides])
+        y, x = np.split(2 * self.ahead[: count + 2] - self.z[: count + 2], [count])
+        moves = [partial(self._move_adjoint, k, y[k]) for k in range(count)]
+        moves += [partial(self._move_pull, k, side, y, x[side]) for k, side in self._laplace]
+        return np.array([sum(primal), sum(design.each(moves))])
 
-        def step(k: int) -> float:
-            load, (of_lower, of_upper) = design.loads[k], self._pulls[k]
-            right = load.b - load.Q @ self._y[k] + K @ self._p[k] + L @ (of_lower - of_upper)
-            steps[k] = self._solvers[k].solve(right, tol=_REDUCTION)
-            return float(steps[k] @ right)
+    def _parts(self, z: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Views of the states, the obstacles, the adjoints and the pulls."""
+        n = len(self._design.loads)
+        return z[:n], z[n : n + 2], z[n + 2 : 2 * n + 2], z[2 * n + 2 :].reshape(n + 1, 2, -1)
 
-        return steps, self._total([partial(step, k) for k in range(len(steps))])
+    def _move(self, part: int, which: int | tuple[int, int], step: Floats, moments: Floats) -> float:
+        self._parts(self.ahead)[part][which] += step
+        self._parts(self.moments)[part][which] = moments
+        return float(step @ moments)
 
-    def _smoothed(self, side: int, centre: Floats, tie: float) -> Floats:
+    def _move_state(self, k: int) -> float:
+        design, load, (y, _, p, pulls) = self._design, self._design.loads[k], self._parts(self.z)
+        right = load.b - load.Q @ y[k] + design.K @ p[k] + design.L @ (pulls[k, 0] - pulls[k, 1])
+        return self._move(0, k, self._solvers[k].solve(right, tol=1.0), right)
+
+    def _move_obstacle(self, side: int) -> float:
+        y, x, _, pulls = self._parts(self.z)
+        tie = len(y) * self._tie * (1 + (side in self._limited))
+        centre = tie * x[side] - SIGNS[side] * pulls[:-1, side].sum(axis=0) + pulls[-1, side]
+        step = self._smoothed(side, x[side], centre, tie) - x[side]
+        return self._move(1, side, step, tie * (self._design.L @ step))
+
+    def _smoothed(self, side: int, x: Floats, centre: Floats, tie: float) -> Floats:
         """Solves (νR + σLM⁻¹L + tie·L) φ = L·centre, out of which one L divides.
 
         σ is the multiplier of the limit on the bending. 1/‖Δφ‖ is nearly linear in it, so Newton finds it.
         """
-        design, limit, x = self._design, self._design.limits.bending, self._x[side]
+        design, limit = self._design, self._design.limits.bending
         first, second = tie + design.nu * (1 - design.R.mixed), design.nu * design.R.mixed
         for _ in range(_BENDING_STEPS):
             sigma = self._bendings[side]
             solve = partial(self._filter, side, first, second + sigma)
-            x = solve(design.M @ centre, x, _FILTER_REDUCTION) if second + sigma else centre / first
+            x = solve(design.M @ centre, x, _FILTER_TOL) if second + sigma else centre / first
             if math.isinf(limit):
                 break
             w = design.laplacian(x)
             bending = math.sqrt(w @ (Mw := design.M @ w))
             if (excess := bending / limit - 1) <= _BENDING_TOL and (excess >= -_BENDING_TOL or not sigma):
                 break
-            slope = (design.L @ w) @ solve(Mw, None, _REDUCTION) / bending**2 if bending else 1.0
+            slope = (design.L @ w) @ solve(Mw, None, _SLOPE_TOL) / bending**2 if bending else 1.0
             self._bendings[side] = max(self._bendings[side] + excess / slope, 0.0)
         return np.asarray(x)
 
@@ -142,22 +145,32 @@ class Splitting:
             self._filters[side] = mass, slope, self._design.laplacian.hierarchy.operator(matrix)
         return self._filters[side][2].solve(*arguments)
 
-    def _move_adjoint(self, k: int, y: Floats, rho: float) -> float:
+    def _move_adjoint(self, k: int, y: Floats) -> float:
         """It has the sign of the push that the pattern allows."""
-        design, solver = self._design, self._over[k]
-        lo, hi = np.where(self._closed[k], 0.0, -SIGNS * np.inf) - self._p[k]
-        force = rho * (design.K @ y - design.loads[k].F)
-        step = solve_bounded(solver, -force, lo, hi, np.zeros(design.size), reduction=_REDUCTION)
-        force += (push := solver @ step)
+        design, over, rho = self._design, self._ties[k].over, self._tie * self._rho
+        lo, hi = np.where(self._closed[k], 0.0, -SIGNS * np.inf) - self._parts(self.z)[2][k]
+        lack = design.loads[k].F - design.K @ y
+        step, descent, *_ = next(bounded_steps(over, rho * lack, lo, hi, np.zeros(design.size)))
+        force = descent / -rho
         self._forces[k] = force * np.where(force > 0, step <= lo, step >= hi)
-        self._p[k] += _RELAXATION * step
-        return float(step @ push) / rho
+        return self._move(2, k, step, lack + force)
 
-    def _move_pull(self, which: tuple[int, int], value: Floats, lo: Floats, hi: Floats, tie: float) -> float:
-        L, pull, bounded = self._design.L, self._pulls[which], self._bounded[which]
-        bounded[:] = solve_bounded(
-            self._laplace[which], L @ (value - pull / tie), lo, hi, bounded, reduction=_REDUCTION
-        )
-        step = bounded - value
-        pull += _RELAXATION * tie * step
-        return tie * float(step @ (L @ step))
+    def _move_pull(self, k: int, side: int, y: Floats, x: Floats) -> float:
+        """Of the gap under load k, or after the last load of the limits."""
+        L, limits, which = self._design.L, self._design.limits, (k, side)
+        if k == len(y):
+            value, lo, hi, tie = x, limits.least[side], limits.most[side], k * self._tie
+        else:
+            lo, hi = np.where(limits.exists[side], 0, -np.inf), np.where(self._closed[which], 0, np.inf)
+            value, tie = SIGNS[side] * (y[k] - x), self._tie / 2
+        right = L @ (value - self._parts(self.z)[3][which] / tie)
+        self._bounded[which] = next(
+            bounded_steps(self._laplace[which], right, lo, hi, self._bounded[which])
+        ).x
+        step = self._bounded[which] - value
+        return self._move(3, which, tie * step, L @ step)
+
+
+def _pulled(y: Floats, x: Floats) -> Floats:
+    """What the pulls act on: the gaps, and last the obstacles."""
+    return np.concatenate([SIGNS * (y[:, None] - x), x[None]])

@@ -1,68 +1,106 @@
 """The descent from pattern to pattern on a large mesh, by sweeps of the splitting."""
 
-import copy
 import math
 
 import numpy as np
 
+from ..._basics.arrays import Floats
 from ..driver.loop import relative
 from ..system import Point
 from .splitting import Splitting
 from .system import Balanced, Design, Search
 
-_REST = 4  # sweeps between two looks at their progress
+_REST, _LOOKS = 4, 4  # sweeps between two looks at their progress, and looks between two at the true states
 _UNEVEN = 10  # the ratio of the squared steps of the unknowns and the multipliers at which the tie changes
 _SOFTEST, _STIFFEST = 0.3, 1e5  # of the tie: over that of a free obstacle, and over the first
-_LOOKS, _FALL = 6, 0.7  # in so many looks the residual should fall so far
-_ASTRAY = 100  # if it stalls with a tie so many times the first, the pattern may admit no solution
-_AGREE = 0.05  # of the tolerance: the least gain, and the most by which the true states may change the cost
+_AFRESH = 10  # likewise the stiffest, on a pattern that is taken from the true states
+_FALL = 0.7  # of the residual from one look at the true states to the next, unless it stalls
+_AGREE = 0.05  # of the tolerance: the least gain, and the most that may part the true cost and the Lagrangian
 TRUE = 1e-7  # the accuracy of states that are only compared
+_RELAXATION = 1.5  # plain sweeps converge up to 2
+_MEMORY, _RIDGE = 7, 1e-3  # sweeps that are mixed; and what keeps the errors of their solves from growing
 
 
-def sweep_down(design: Design, start: Balanced, tol: float, patience: float) -> Search:
+def sweep_down(
+    design: Design, start: Balanced, best: Point, tol: float, patience: float, exact: bool = False
+) -> Search:
     """Settle on one pattern after another, until that gains little, or `patience` sweeps do not settle.
 
-    Returns the cheapest point, with its true states. Its residual is infinite if they did not.
+    Returns the cheapest point with true states, `best` among them. Its residual is infinite if they did not.
+    The Lagrangian nears the least cost on a pattern much sooner than J does, so it tells what is left.
     """
-    splitting, (softest, t) = Splitting(design, start), _ties(design)
-    best, least, settled, floor, unsettled = start, math.inf, math.inf, softest, 0
-    first, stiffest = t, _STIFFEST * t
+    splitting, mixing, (softest, first) = Splitting(design, start, exact), _Mixing(), _ties(design)
+    t, floor, least, settled, unsettled, doubtful = first, softest, design.cost(*best), math.inf, 0, True
     residuals: list[float] = []  # on this pattern
+    squares = np.zeros(2)
+
+    def on_true_pattern() -> Balanced:
+        """It admits a solution. The multipliers of one that does not have grown without end."""
+        return Balanced(*best, start.adjoint, start.pulls, design.touching(best) - 0.5)
+
     while True:
-        squares = np.zeros(2)
         for _ in range(_REST):
             squares += (last := splitting.sweep(t))
+            splitting.z = mixing(splitting.z, splitting.ahead, splitting.moments)
             step = design.as_step(splitting.point, 0.0)
-            residual = relative(sum(last), 2 * design.cost_scale(step.cost))
+            residual = relative(last.sum(), 2 * design.cost_scale(step.cost))
             yield step._replace(residual=residual)
         residuals.append(residual)
-        unsettled, before = unsettled + _REST, t
-        if squares.max() > _UNEVEN * squares.min():
-            t = float(np.clip(t * (2 if squares.argmax() else 0.5), floor, stiffest))
+        unsettled, before, due = unsettled + _REST, t, len(residuals) % _LOOKS == 0
+        if len(residuals) % 2 == 0:  # steps swing between the unknowns and the multipliers, so take many
+            if squares.max() > _UNEVEN * squares.min():
+                t = float(np.clip(t * (2 if squares.argmax() else 0.5), floor, _STIFFEST * first))
+            squares[:] = 0
         short = residual <= tol and t >= before  # a tie that is too stiff shortens every step
-        due = len(residuals) % _LOOKS == 0
-        if not (short or due):
-            continue
-        true = design.with_true_states(Point(*step.point[:3]), TRUE)
-        cost, noise = design.cost(*true), 1e-13 * design.c0
-        apart = (abs(cost - step.cost) - noise) / design.cost_scale(cost)
-        if cost < least:
-            best, least = Balanced(*true, *copy.deepcopy(step.point[3:])), cost
-        lagging, stalled = apart > _AGREE * tol, due and residual > _FALL * residuals[-_LOOKS]
-        if short and not lagging:
-            if settled - cost < _AGREE * tol * cost + noise or not splitting.turn():
-                return best, residual
-            settled, floor, unsettled, residuals = cost, softest, 0, []
-        elif unsettled >= patience:
-            return best, math.inf
-        elif stalled and t > _ASTRAY * first:  # the pattern of true states admits a solution
-            splitting = Splitting(design, best._replace(closed=design.touching(Point(*best[:3])) - 0.5))
-            t, floor, residuals = _ASTRAY * first / 4, softest, []
-            first *= 2 if lagging else 1
-        elif lagging and (short or stalled or apart > residual):  # it is the multipliers that lag
-            floor = t = min(before * (4 if apart > residual else 2), stiffest)
-        elif stalled:
-            floor, t = softest, max(t / 2, softest)
+        if short or due:
+            true = design.with_true_states(Point(*step.point[:3]), TRUE)
+            cost, lagrangian = design.cost(*true), step.cost + splitting.debt()
+            if cost < least:
+                best, least = true, cost
+            enough = _AGREE * tol * cost + 1e-13 * design.c0
+            stalled = due and residual > _FALL * residuals[-_LOOKS]
+            if doubtful and (short or stalled) and lagrangian - least > max(enough, residual**2 * cost):
+                splitting.restart(on_true_pattern())
+                t, floor, residuals, doubtful = min(t, _AFRESH * first), softest, [], False
+            elif short and abs(cost - lagrangian) <= enough:
+                start = step.point
+                if settled - cost < enough or not splitting.turn():
+                    return Balanced(*best, *start[3:]), residual
+                settled, floor, unsettled, residuals, doubtful = cost, softest, 0, [], True
+            elif unsettled >= patience:
+                return on_true_pattern(), math.inf
+            elif due and (short or stalled) and cost - lagrangian > enough:  # it is the multipliers that lag
+                floor = t = min(3 * before, _STIFFEST * first)
+            elif stalled:
+                floor, t = softest, max(t / 2, softest)
+        if t != before or not residuals:
+            mixing.count = 0
+
+
+class _Mixing:
+    """Anderson's acceleration: go on from the mean of the last sweeps that has the shortest step."""
+
+    def __init__(self) -> None:
+        self.count, self._products = 0, np.zeros((_MEMORY, _MEMORY))
+        self._kept = np.empty((2, _MEMORY, 0))
+
+    def __call__(self, z: Floats, ahead: Floats, moments: Floats) -> Floats:
+        if not self._kept.size:
+            self._kept = np.empty((2, _MEMORY, z.size))
+        new, known = self.count % _MEMORY, min(self.count + 1, _MEMORY)
+        (steps, ends), products = self._kept[:, :known], self._products[:known, :known]
+        np.subtract(ahead.ravel(), z.ravel(), out=steps[new])
+        np.multiply(steps[new], _RELAXATION, out=ends[new])
+        ends[new] += z.ravel()
+        products[new] = products[:, new] = steps @ moments.ravel()
+        self.count += 1
+        if not products.diagonal().min() > 0:
+            self.count = 0
+            return ahead
+        scale = np.sqrt(products[new, new] / products.diagonal())
+        values, vectors = np.linalg.eigh(scale[:, None] * (products / products[new, new]) * scale)
+        weights = scale * (vectors @ (scale @ vectors / (np.abs(values) + _RIDGE)))
+        return np.asarray(weights / weights.sum() @ ends).reshape(z.shape)
 
 
 def _ties(design: Design) -> tuple[float, float]:

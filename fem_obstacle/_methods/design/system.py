@@ -5,15 +5,16 @@ since the regulariser is charged there; `walls` takes them away where they do no
 """
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..._basics.arrays import Floats, Indices, Mask, Sparse, combination
+from ..._basics.threads import both
 from ..._linalg import solve_bounded
 from ..driver.loop import Step
 from ..inequality import exact_state, touching
@@ -25,6 +26,7 @@ SIGNS = np.array([[1.0], [-1.0]])  # of the push of the lower and of the upper o
 _NEAR, _HAIR = 1e-3, 1e-7
 _ENOUGH = 1e-7  # the accuracy of an adjoint
 _FLAT = 1e-8  # of the bending of limits taken as they are, which may have steps
+_THREADED = 10_000  # unknowns from which a second thread pays
 
 
 class Limits(NamedTuple):
@@ -122,10 +124,10 @@ class Design(Control):
     def flattest(self) -> Floats:
         """The obstacles that bend least within their heights, the upper on or above the lower."""
         (exists, least, most, _), flat = self.limits, np.zeros((2, self.size))
-        both = exists.all(axis=0)
+        paired = exists.all(axis=0)
         for side in range(2):
-            lo = np.maximum(least[side], np.where(both & (side == 1), flat[0], -np.inf))
-            hi = np.minimum(most[side], np.where(both, most[1], np.inf))
+            lo = np.maximum(least[side], np.where(paired & (side == 1), flat[0], -np.inf))
+            hi = np.minimum(most[side], np.where(paired, most[1], np.inf))
             if (lo > 0).any() or (hi < 0).any():
                 solver = H2(self.laplacian).metric(sp.csr_array(self.M.shape), 1.0)
                 flat[side] = solve_bounded(solver, flat[side], lo, hi, flat[side], reduction=_FLAT)
@@ -143,7 +145,18 @@ class Design(Control):
         lower, upper = obstacles
         walls = self.walls(lower, upper)
         pairs = zip(self.loads, point.state, strict=True)
-        return Point(np.array([exact_state(load, *walls, row, tol) for load, row in pairs]), lower, upper)
+        states = self.each([partial(exact_state, load, *walls, row, tol) for load, row in pairs])
+        return Point(np.array(states), lower, upper)
+
+    def each(self, calls: Sequence[Callable[[], Any]]) -> list[Any]:
+        """The results of independent calls, which a large mesh shares between two threads."""
+        left, threaded = enumerate(calls), self.size >= _THREADED and len(calls) > 1
+
+        def work() -> dict[int, Any]:
+            return {i: call() for i, call in left}
+
+        first, second = both(work, work, threaded)
+        return [result for _, result in sorted((first | second).items())]
 
     def balanced(self, point: Point, closed: Mask) -> Balanced:
         """With multipliers that hold it in balance, were no limit to bind and the loads to share alike."""

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._basics.arrays import Floats, Mask, Sparse
-from ..._linalg import FaceSolver, Factorised, Hierarchy, MaskedLU, Operator
+from ..._linalg import FaceSolver, Factorised, Fronts, Hierarchy, MaskedLU, Operator
 
 _STEP = 4.0  # from edge to edge ρ goes in powers of this, so that it is constant on most cells
 
@@ -18,9 +18,9 @@ class Tie(NamedTuple):
     over: Operator
 
 
-def like(K: Sparse, hessian: Sparse) -> Tie:
+def like(K: Sparse, hessian: Sparse, narrow: bool = True) -> Tie:
     """The Hessian itself, which damps all errors alike but needs a factorisation."""
-    return Tie(hessian, _Schur(K, hessian))
+    return Tie(hessian, _Schur(K, hessian, narrow))
 
 
 def by_edges(K: Sparse, curvature: Floats, diffusion: Floats) -> Tie:
@@ -61,13 +61,13 @@ def by_edges(K: Sparse, curvature: Floats, diffusion: Floats) -> Tie:
 class _Schur(FaceSolver):
     """K S⁻¹ K. It is dense, but each solve with it is one sparse saddle-point system."""
 
-    def __init__(self, K: Sparse, S: Sparse) -> None:
+    def __init__(self, K: Sparse, S: Sparse, narrow: bool) -> None:
         self._K, self._S = K, Factorised(S)
         root = np.sqrt(S.diagonal())
         self._scale = root / K.diagonal()
         scale = sp.diags_array(np.concatenate([1 / root, self._scale]))
-        blocks = sp.block_array([[-S, K], [K, None]])
-        self._factors = MaskedLU(sp.csr_array(scale @ blocks @ scale), definite=False, fields=2)
+        blocks = sp.csr_array(scale @ sp.block_array([[-S, K], [K, None]]) @ scale)
+        self._factors = MaskedLU(blocks, definite=False, fields=2) if narrow else Fronts(blocks, 2)
 
     def __matmul__(self, x: Floats) -> Floats:
         return self._K @ self._S.solve(self._K @ x)
