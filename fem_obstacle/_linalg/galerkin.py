@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from .._basics.arrays import Floats, Indices, Mask, Sparse
 from .._basics.threads import both
-from .compiled import Csr, as_arrays, as_matrix, kernel
+from .compiled import AHEAD, Csr, as_arrays, as_matrix, fetch, kernel
 
 Pattern = tuple[Indices, Indices]  # indptr and indices
 _THREADED = 4000  # rows for each of two threads, from which the second pays
@@ -96,6 +96,8 @@ def _product(
             if held[i]:
                 continue
             k, last = np.uint64(A[0][i]), np.uint64(A[0][i + one])
+            fetch(A[1], k + AHEAD)
+            fetch(A[2], k + AHEAD)
             while k < last:
                 j = A[1][k]
                 columns[count] = j

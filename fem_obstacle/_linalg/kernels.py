@@ -10,7 +10,7 @@ The loops count by hand in unsigned integers: rows are too short to gain from th
 import numpy as np
 
 from .._basics.arrays import Floats, Mask
-from .compiled import Csr, kernel
+from .compiled import AHEAD, Csr, fetch, kernel
 
 Box = tuple[Floats, Floats, Floats]
 _ONE = np.uint64(1)
@@ -22,6 +22,8 @@ def multiply(A: Csr, x: Floats, r: Floats | None, out: Floats) -> None:
     indptr, indices, data = A
     for i in range(np.uint64(out.size)):
         total, k, last = 0.0, np.uint64(indptr[i]), np.uint64(indptr[i + _ONE])
+        fetch(data, k + AHEAD)
+        fetch(indices, k + AHEAD)
         while k < last:
             total += data[k] * x[indices[k]]
             k += _ONE
@@ -37,6 +39,8 @@ def presmooth(A: Csr, r: Floats, box: Box | None, held: Mask, step: Floats, resi
     indptr, indices, data = A
     for i in range(np.uint64(r.size)):
         total, first = r[i], np.uint64(indptr[i])
+        fetch(data, first + AHEAD)
+        fetch(indices, first + AHEAD)
         k = first
         while indices[k] < i:
             total -= data[k] * step[indices[k]]
@@ -64,6 +68,8 @@ def postsmooth(
     i = np.uint64(r.size)
     while i:
         last = np.uint64(indptr[i]) - _ONE
+        fetch(data, last - AHEAD)
+        fetch(indices, last - AHEAD)
         i -= _ONE
         before, middle = r[i], np.uint64(indptr[i])
         while indices[middle] < i:
@@ -96,6 +102,8 @@ def restrict(R: Csr, held: Mask, fine: Floats, out: Floats) -> None:
     indptr, indices, data = R
     for i in range(np.uint64(out.size)):
         total, k, last = 0.0, np.uint64(indptr[i]), np.uint64(indptr[i + _ONE])
+        fetch(data, k + AHEAD)
+        fetch(indices, k + AHEAD)
         while k < last:
             if not held[indices[k]]:
                 total += data[k] * fine[indices[k]]
@@ -109,6 +117,8 @@ def add_prolonged(P: Csr, coarse: Floats, box: Box | None, held: Mask, step: Flo
     for i in range(np.uint64(step.size)):
         if not held[i]:
             value, k, last = step[i], np.uint64(indptr[i]), np.uint64(indptr[i + _ONE])
+            fetch(data, k + AHEAD)
+            fetch(indices, k + AHEAD)
             while k < last:
                 value += data[k] * coarse[indices[k]]
                 k += _ONE
