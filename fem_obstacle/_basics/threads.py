@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -36,3 +37,12 @@ def both(first: Callable[[], Item], second: Callable[[], Result], threaded: bool
     with ThreadPoolExecutor(1) as thread:
         other = thread.submit(second)
         return first(), other.result()
+
+
+@contextmanager
+def meanwhile(prepare: Callable[[], object], threaded: bool) -> Iterator[None]:
+    """Fill a cache beside the block. If that fails or is skipped, the first use of the cache does the work."""
+    with ThreadPoolExecutor(1) as thread:
+        if threaded and _allowed():
+            thread.submit(prepare)
+        yield

@@ -14,6 +14,7 @@ from .._linalg import Factorised, Hierarchy, Mixed, Operator, SolveFailed, conju
 from .._linalg.mixed import rounded_levels
 
 _KINKS_LEFT = 1e-4  # of the error of an interpolated field, in the norm of L
+_DAMPING = 0.8  # of a Jacobi step: in 2D the best for the rough functions
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,16 +55,30 @@ class Laplacian:
             x = solver.solve(self.M @ (x / np.abs(x).max()), tol=1e-4)
         return float(x @ (self.L @ x) / (x @ (self.M @ x)))
 
+    def rounded(self, x: Floats) -> Floats:
+        """x from the next coarser level, with its kinks spread over the cells by a Jacobi step."""
+        P, moments = self.levels.prolongation, self.L @ x
+        spread = self.M @ (P @ (moments @ P / self._coarse_weights))
+        return x + _DAMPING * (spread - moments) / self._diagonal
+
     def coarser(self) -> "Laplacian":
-        levels, P = self.levels, self.levels.prolongation
-        assert P is not None
+        levels = self.levels
         L = levels.coarser.matrix if self.L is levels.matrix else levels.restrict(self.L)
-        return Laplacian(L, levels.restrict(self.M), self.W @ abs(P), self.dim, levels.coarser)
+        return Laplacian(L, levels.restrict(self.M), self._coarse_weights, self.dim, levels.coarser)
 
     @cached_property
     def hierarchy(self) -> Hierarchy:
         """For matrices made of L and M alone."""
         return self.levels.like(self.L)
+
+    @cached_property
+    def _coarse_weights(self) -> Floats:
+        assert self.levels.prolongation is not None
+        return self.W @ abs(self.levels.prolongation)
+
+    @cached_property
+    def _diagonal(self) -> Floats:
+        return np.asarray(self.L.diagonal())
 
     @cached_property
     def _mass_diagonal(self) -> Floats:

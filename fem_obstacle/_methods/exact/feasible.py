@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._basics.arrays import Floats
 from ..driver.loop import Step
 from ..inequality import exact_state, touching
 from ..system import Control, Point
@@ -17,13 +18,21 @@ def with_true_state(control: Control, point: Point, tol: float = 1e-10) -> Point
     return Point(exact_state(control, *control.walls(lower, upper), state, tol), lower, upper)
 
 
-def snug(control: Control, point: Point) -> Point:
+def snug(control: Control, point: Point, force: Floats | None = None) -> Point:
     """The true state, with the obstacles moved after it wherever they touched the sweeps' state.
 
     An obstacle that touches without pushing would otherwise be left a hair away, and the contact set in
     shreds. Moving it towards the state does not change the state.
+
+    Once the `force` has settled, an obstacle also gives way wherever it does not push. That spares the
+    solve the many steps in which such nodes come and go.
     """
-    state, lower, upper = with_true_state(control, point, 1e-10)
+    _, lower, upper = point
+    if force is not None:
+        walls = np.where(force > 0, lower, -np.inf), np.where(force < 0, upper, np.inf)
+        state = exact_state(control, *control.walls(*walls), point.state, 1e-10)
+    else:
+        state, lower, upper = with_true_state(control, point)
     shift = state - point.state
     lower = np.where(lower >= point.state, state, np.minimum(lower + np.maximum(shift, 0), state))
     upper = np.where(upper <= point.state, state, np.maximum(upper + np.minimum(shift, 0), state))

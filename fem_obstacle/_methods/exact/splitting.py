@@ -40,6 +40,19 @@ def adjoint(control: Control, point: Point, tol: float) -> Floats:
     return control.stiffness().solve(right, tol=tol)
 
 
+def is_threaded(control: Control) -> bool:
+    return _THREADED <= control.size < _HUGE
+
+
+def _is_plain(control: Control) -> bool:
+    return math.isclose(control.stiffest, control.softest) and control.dim > 1
+
+
+def is_fine_and_plain(control: Control) -> bool:
+    """Whether the mesh is fine and the diffusion the same everywhere, so that the fields are smooth."""
+    return _is_plain(control) and control.size >= _FINE
+
+
 def _kept(make: Callable[[], Operator], control: Control) -> Callable[[], Operator]:
     """Gives the same solver at each call, or on a huge mesh a new one."""
     if control.size >= _HUGE:
@@ -73,8 +86,8 @@ class Splitting:
         self._regularisers = [
             _kept(partial(control.operator, regulariser=1), control) for _ in range(control.count)
         ]
-        self._threaded = _THREADED <= control.size < _HUGE
-        plain = math.isclose(control.stiffest, control.softest) and not self.scales.tie and control.dim > 1
+        self._threaded = is_threaded(control)
+        plain = _is_plain(control) and not self.scales.tie
         self._reduction = 1.0 if plain else _REDUCTION  # 1 is one cycle
         self._gain = _PLAIN_GAIN if plain and control.size >= _FINE else 1
         self._fineness = min(1.0, _NOISY / control.nodes_across)

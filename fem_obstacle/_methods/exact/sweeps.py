@@ -7,6 +7,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from ..._basics.threads import meanwhile
 from ..._linalg import DIRECT_LIMIT, Singular, SolveFailed
 from ..driver.loop import Loop, Outcome, Stage, Step, Steps
 from ..inequality import contact_force
@@ -16,7 +17,7 @@ from .feasible import as_step, distance_in_cost, snug, with_true_state
 from .newton import descend
 from .scales import Scales
 from .schedule import FINAL, schedule
-from .splitting import Splitting, adjoint
+from .splitting import Splitting, adjoint, is_fine_and_plain, is_threaded
 
 # The error of the cost is of the order of the residual's square. With a factorisation more digits are cheap.
 _FACTORISED_TOL, _MULTIGRID_TOL = 1e-6, 5e-4
@@ -44,7 +45,8 @@ class ExactLoop(Loop[Control]):
         start = stage.start or system.pinched_start
         if system.count == 2 and system.c0 == 0:  # J = 0 there, and no relative residual falls on the way
             start = system.pinched_start
-        point, residual = yield from self.settle(system, start, stage, ramp=True)
+        with meanwhile(lambda: system.pinched_start, stage.last and is_threaded(system)):
+            point, residual = yield from self.settle(system, start, stage, ramp=True)
         if stage.last:
             # The sweeps are no descent method, so they may end above a start. Then go on from that start.
             rivals = self.rivals(system, stage.start if stage.origin == "user" else None)
@@ -120,6 +122,8 @@ def finish(control: Control, point: Point, tol: float) -> Generator[Step, None, 
 def _sweeps(control: Control, start: Point, stage: Stage) -> Generator[Step, None, tuple[Point, float]]:
     """Returns a feasible point with its residual, which is infinite unless the sweeps have settled there."""
     tol, cold = stage.tol, stage.origin == "cold"
+    if stage.origin == "coarser" and is_fine_and_plain(control):
+        start = Point(*map(control.laplacian.rounded, start))
     splitting = Splitting(control, start, not cold, Scales.of(control, start))
     for weights in schedule(control, splitting, cold, tol):
         splitting.sweep(*weights)
@@ -127,7 +131,7 @@ def _sweeps(control: Control, start: Point, stage: Stage) -> Generator[Step, Non
         if residual <= tol:  # settled, but only if y is the true state of its obstacles
             residual = max(residual, splitting.violation(FINAL.g))
         if residual <= tol and stage.last:
-            feasible = snug(control, splitting.close())
+            feasible = snug(control, splitting.close(), splitting.force)
             if (residual := max(residual, distance_in_cost(control, feasible, splitting.cost))) <= tol:
                 return feasible, residual
         yield splitting.as_step(residual)

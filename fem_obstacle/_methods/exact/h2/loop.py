@@ -70,7 +70,7 @@ def _sweeps(
             for t, firmness in schedule.closing():
                 splitting.weigh(t)
                 splitting.advance(firmness, relaxed=False)
-            point = snug(control, splitting.point)
+            point = snug(control, splitting.point, None if stalled else splitting.force)
             residual = max(residual, abs(control.cost(*point) - reckoned) / control.cost_scale(reckoned))
             if residual <= tol or stalled:
                 return point, residual

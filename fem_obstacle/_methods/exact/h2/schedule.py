@@ -26,7 +26,9 @@ _HARDEST = 1e6  # it begins lower still where K is stiffer than L, up to this ra
 _RAMP_FACTOR, _RAMP_SWEEPS = 1.3, 4  # from one t of that ramp to the next, and the sweeps at each
 _CLOSING_FACTOR, _LEAST_CLOSING = 3, 20  # of t, from one closing sweep to the next and in all
 _WINDOW = 8  # the steps that make a mean; about one period of the trembling
-_TREMBLING, _STEADY = 0.25, 0.8  # the mean step over the last one, below and above which the weights change
+_ANCHORS = 3  # iterates, a window apart, for a longer mean that leaves out more of the trembling
+# The mean step over the last one, below which the longer mean is worth taking, and above which a weight falls.
+_TREMBLING, _STEADY = 0.5, 0.8
 _ALONE = 0.5  # where the obstacles go this share of the way without the state, it is t that holds them back
 _SOFTEST = 1e-9  # firmness, below which the step for v loses its digits
 _VIOLATION_WEIGHT = 10  # a violation is an error of the cost itself, where a step counts by its square
@@ -43,6 +45,7 @@ class Schedule:
         self._ratio = max(control.stiffest, state @ (control.K @ state) / smooth if smooth else 1.0)
         self.firmness = 1.0
         self._window: deque[Point] = deque(maxlen=_WINDOW + 1)
+        self._anchors: deque[tuple[int, Point]] = deque(maxlen=_ANCHORS)
         # The sweeps since the weights changed, and how many it takes before they may be lowered.
         self._held, self._patience = 0, _WINDOW
         self._lowered = False
@@ -69,6 +72,7 @@ class Schedule:
         if not self._held:
             splitting.weigh(self.t)
             self._window.clear()
+            self._anchors.clear()
             self._window.append(splitting.smooth)
         splitting.advance(self.firmness)
         self._held += 1
@@ -76,10 +80,15 @@ class Schedule:
         self._window.append(splitting.smooth)
         count = len(self._window) - 1
         mean, alone = (way / count for way in splitting.distances(self._window[0]))
+        if self._held % _WINDOW == _WINDOW // 2:  # the first steps after a change tell nothing of the drift
+            self._anchors.append((self._held, splitting.smooth))
+        if len(self._anchors) > 1 and mean < _TREMBLING * splitting.residual:
+            then, anchor = self._anchors[0]
+            mean = min(mean, splitting.distances(anchor)[0] / (self._held - then))
         drift, trembling = mean * math.sqrt(self.t / self._standard), splitting.residual / count
         violation = _VIOLATION_WEIGHT * splitting.violation(self.firmness * FINAL.g)
         if self._held > _WINDOW:
-            if max(trembling, violation) > drift or mean < _TREMBLING * splitting.residual:
+            if max(trembling, violation) > drift:  # not sooner, since a larger t slows the drift
                 self.stiffen(inexact=violation > max(drift, trembling))
             elif mean > _STEADY * splitting.residual and self._held > self._patience:
                 self._relax(obstacles=alone > _ALONE * mean)
