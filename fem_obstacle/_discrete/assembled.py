@@ -40,3 +40,4 @@ class Assembled:
     # Where there is a target:
     L: Sparse = None
     M: Sparse = None
+    evened: tuple[Sparse, ...] = ()  # see `Control`

@@ -13,7 +13,7 @@ from .._basics.arrays import Floats, Indices, Sparse
 from .._basics.threads import map_ahead
 from .._fields import Field, Sites
 from .._mesh import mesh_size, twins
-from .._problem import Load, Problem
+from .._problem import ControlProblem, Load, Problem
 from .assembled import Assembled, Terms
 from .batches import Batch, cell_ranges
 from .boundary import fixed_values, held_nodes, natural_terms, with_twins
@@ -71,6 +71,21 @@ class _Sum:
         return sp.csr_array((values, (rows, columns)), shape=(self._size, self._size))
 
 
+class _Evened:
+    """K with each cell divided by the least diffusion at its nodes, and K with each cell multiplied by it."""
+
+    def __init__(self, size: int) -> None:
+        self._sums = _Sum(size), _Sum(size)
+
+    def add(self, batch: Batch, cells: Any, diffusion: Floats) -> None:
+        least = diffusion[batch.space.cell_nodes].min(axis=0)[:, None, None]
+        for total, factor in zip(self._sums, (1 / least, least), strict=True):
+            total.add(batch, cells.fromlocal(factor * cells.tolocal()).tocsr())
+
+    def total(self) -> tuple[Sparse, ...]:
+        return tuple(one.total() for one in self._sums)
+
+
 class _Load:
     """The terms of one load, summed over the batches."""
 
@@ -116,6 +131,10 @@ def assemble_elements(problem: Problem) -> Assembled:
     tracked = problem._loads[0].target is not None
     M = _Sum(space.size) if tracked and not problem.lumped else None
     L = _Sum(space.size) if tracked and not is_laplacian(problem) else None
+    # `exact` needs these only where K may have positive couplings, which P1 on a grid has not.
+    irregular = space.degree == 2 or space.domain.grid is None
+    varies = isinstance(problem, ControlProblem) and not is_uniform(problem)
+    evened = _Evened(space.size) if varies and irregular else None
     integrals = np.zeros(space.size) if space.curved else None
     sprung = np.zeros(space.size, dtype=bool) if springs is None else springs.diagonal() > 0
 
@@ -129,7 +148,8 @@ def assemble_elements(problem: Problem) -> Assembled:
         batch, diffusion, velocity, reaction, sampled = data
         terms = batch.terms
         if drift is None or velocity is None:
-            K.add(batch, _diffusion.assemble(batch.stiffness, kappa=diffusion))
+            entries = _diffusion.elemental(batch.stiffness, kappa=diffusion)
+            K.add(batch, stiff := entries.tocsr())
         else:
             cells = Cells.of(batch.space, batch.stiffness, batch.stiffness_sites.cells)
             local = drift.matrices(cells, batch.nodes[cells.nodes], diffusion, velocity)
@@ -148,7 +168,9 @@ def assemble_elements(problem: Problem) -> Assembled:
         if M is not None:
             M.add(batch, terms.mass(1.0))
         if L is not None:
-            L.add(batch, _laplace.assemble(batch.gradients))
+            L.add(batch, plain := _laplace.assemble(batch.gradients))
+            if evened is not None:
+                evened.add(batch, entries, stiff.diagonal() / plain.diagonal())
 
     # Three stages run side by side. The middle one calls the user's functions, on the caller's thread.
     ranges = list(cell_ranges(space, problem.lumped))
@@ -179,4 +201,5 @@ def assemble_elements(problem: Problem) -> Assembled:
         integrals=integrals,
         L=L.total() if L else stiffness if tracked else None,
         M=mass,
+        evened=evened.total() if evened and not sprung.any() else (),
     )

@@ -25,6 +25,7 @@ def discretise_optimal(problem: ControlProblem, whole: Assembled) -> Discretisat
     L = equation["K"] if whole.L is whole.K else unknowns.matrix(whole.L)
     laplacian = Laplacian(L, unknowns.matrix(whole.M), equation["W"], equation["dim"], reduced.hierarchy)
     lift, R = _lift(reduced, laplacian), _REGULARISERS[problem.regularization](laplacian)
+    evened = tuple(map(unknowns.matrix, whole.evened))
 
     def under(load: Load, terms: Terms) -> Control:
         table = load.weight.name.rpartition(".")[0] if load.weight else "control"
@@ -40,6 +41,7 @@ def discretise_optimal(problem: ControlProblem, whole: Assembled) -> Discretisat
             softest=whole.diffusion.smallest,
             stiffest=whole.diffusion.largest,
             has_reaction=whole.sprung is not None,
+            evened=evened,
             **equation,
         )
 

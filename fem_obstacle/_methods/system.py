@@ -137,6 +137,8 @@ class Control(Equation):
     softest: float  # the extreme diffusions: softest · L ≤ K, and without a reaction K ≤ stiffest · L
     stiffest: float
     has_reaction: bool
+    # K with its cells divided by their diffusion, and multiplied by it; or neither. They make a `Tie`.
+    evened: tuple[Sparse, ...] = ()
 
     @property
     def laplacian(self) -> Laplacian:
@@ -178,7 +180,9 @@ class Control(Equation):
     @cached_property
     def _rescaled(self) -> "Control":
         scale = 1 / self.softest
-        return replace(self, K=scale * self.K, F=scale * self.F, softest=1.0, stiffest=scale * self.stiffest)
+        evened = self.evened and (self.evened[0], scale**2 * self.evened[1])
+        K, F, stiffest = scale * self.K, scale * self.F, scale * self.stiffest
+        return replace(self, K=K, F=F, softest=1.0, stiffest=stiffest, evened=evened)
 
     def under_h1(self, nu: float) -> "Control":
         """The same data, with the regulariser `H1` and another weight."""
@@ -193,7 +197,8 @@ class Control(Equation):
     def coarser(self) -> "Control":
         laplacian = self.laplacian.coarser()
         Q = laplacian.M if self.Q is self.M else self.hierarchy.restrict(self.Q)
-        return replace(self, Q=Q, b=self.b @ self._P, R=type(self.R)(laplacian), **self._galerkin(self.F))
+        R, evened = type(self.R)(laplacian), tuple(map(self.hierarchy.restrict, self.evened))
+        return replace(self, Q=Q, b=self.b @ self._P, R=R, evened=evened, **self._galerkin(self.F))
 
     def prolong(self, point: Point) -> Point:
         def laplacians() -> Iterator[Floats]:

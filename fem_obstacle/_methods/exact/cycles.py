@@ -42,7 +42,7 @@ def cycle(
             worst, sweeps = max(worst, splitting.residual), sweeps + 1
             # Only a whole cycle shows all errors.
             yield splitting.as_step(max(worst, shown))
-        feasible = snug(control, splitting.point)
+        feasible = snug(control, splitting.point, splitting.force)
         before, residual = residual, max(worst, distance_in_cost(control, feasible, splitting.cost))
         shown = residual if residual > tol else shown
         signed = np.array([splitting.force, -splitting.force])

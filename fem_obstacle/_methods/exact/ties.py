@@ -23,7 +23,7 @@ def like(K: Sparse, hessian: Sparse, narrow: bool = True) -> Tie:
     return Tie(hessian, _Schur(K, hessian, narrow))
 
 
-def by_edges(K: Sparse, curvature: Floats, diffusion: Floats) -> Tie:
+def by_edges(K: Sparse, curvature: Floats, diffusion: Floats) -> tuple[Sparse, Sparse]:
     """ρ = curvature / diffusion on each spring of K: one on each edge, and one from each node to the ground.
 
     A positive spring allows any ρ, and so does a whole cell. A negative spring (P2, obtuse cells) must count
@@ -51,11 +51,12 @@ def by_edges(K: Sparse, curvature: Floats, diffusion: Floats) -> Tie:
         diagonal = ground + np.bincount(ends.ravel(), np.tile(springs, 2), size)
         return sp.csr_array(half + half.T + sp.diags_array(diagonal))
 
-    times, over = (
-        network(springs * on_edges, ground * on_nodes),
-        network(springs / on_edges, ground / on_nodes),
-    )
-    return Tie(times, Hierarchy(over).operator(over))
+    return network(springs * on_edges, ground * on_nodes), network(springs / on_edges, ground / on_nodes)
+
+
+def looseness(pair: tuple[Sparse, Sparse]) -> float:
+    """Of the matrices of a tie, up to a constant. The looser they are, the shorter are the steps."""
+    return sum(float(np.log(matrix.diagonal()).mean()) for matrix in pair)
 
 
 class _Schur(FaceSolver):
