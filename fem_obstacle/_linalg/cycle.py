@@ -9,6 +9,7 @@ from .._basics.arrays import Floats, Mask
 from . import kernels
 from .compiled import Csr
 from .galerkin import Transfer
+from .halves import Band, by_rows, postsmooth, presmooth
 from .kernels import Box
 
 _COARSEST_CYCLES = 8  # of smoothing alone; the last level has one unknown, or a dominant diagonal
@@ -28,16 +29,17 @@ class Cycle:
         """`known` are the first coarse matrices with nothing held, where they have been made already."""
         self.matrix, self._transfers = matrix, transfers
         self._coarse, self._borrowed = list(known), len(known)
+        self._bands = [Band.of(A) for A in (matrix, *known)]
         self._held = np.zeros(matrix[0].size - 1, dtype=bool)
         self._none_held = np.zeros(transfers[0].size if transfers else 0, dtype=bool)
 
     def linear(self, r: Floats, held: Mask) -> Direction:
         """About the solution that is zero where `held`: linear and symmetric in r."""
         step, spare = np.empty(r.size), np.empty(r.size)
-        kernels.presmooth(self.matrix, r, None, held, step, spare)
+        presmooth(self.matrix, self._bands[0], r, None, held, step, spare)
         self.hold(held)
         self._correct(0, spare, None, held, step)
-        return Direction(step, spare, *kernels.postsmooth(self.matrix, r, None, held, step, spare))
+        return Direction(step, spare, *postsmooth(self.matrix, self._bands[0], r, None, held, step, spare))
 
     def bounded(self, r: Floats, box: Box, careful: bool) -> tuple[Direction, float]:
         """Projected Gauss–Seidel, a correction on the nodes that it leaves free, and projected Gauss–Seidel.
@@ -46,7 +48,7 @@ class Cycle:
         smoothing; the share of the correction that it takes is returned too.
         """
         step, spare, held = np.empty(r.size), np.empty(r.size), np.empty(r.size, dtype=bool)
-        kernels.presmooth(self.matrix, r, box, held, step, spare)
+        presmooth(self.matrix, self._bands[0], r, box, held, step, spare)
         self.hold(held)
         smoothed = step.copy() if careful else step
         self._correct(0, spare, box, held, step)
@@ -54,12 +56,12 @@ class Cycle:
         if careful:
             correction = step - smoothed
             slope = float(spare @ correction)
-            kernels.multiply(self.matrix, correction, None, spare)
+            by_rows(kernels.multiply, self.matrix, correction, None, spare)
             curvature = float(correction @ spare)
             if slope < curvature and curvature > 0:
                 share = max(slope, 0.0) / curvature
                 step = smoothed + share * correction
-        return Direction(step, spare, *kernels.postsmooth(self.matrix, r, box, held, step, spare)), share
+        return Direction(step, spare, *postsmooth(self.matrix, self._bands[0], r, box, held, step, spare)), share
 
     def hold(self, held: Mask) -> None:
         """Bring the coarse matrices up to date: only the rows that a change of the held unknowns reaches."""
@@ -74,6 +76,7 @@ class Cycle:
         for depth, transfer in enumerate(self._transfers):
             if depth == len(self._coarse):
                 self._coarse.append(transfer.coarse(fine, held))
+                self._bands.append(Band.of(self._coarse[-1]))
             elif any_changed:
                 changed = transfer.mend(fine, held, changed, depth == 0, self._coarse[depth])
             fine, held = self._coarse[depth], self._none_held[: transfer.size]
@@ -84,14 +87,14 @@ class Cycle:
             return
         transfer = self._transfers[depth]
         r = np.empty(transfer.size)
-        kernels.restrict(transfer.R, held, residual, r)
+        by_rows(kernels.restrict, transfer.R, held, residual, r)
         x = self._coarse_cycle(depth + 1, r)
         last = depth + 1 == len(self._transfers) and r.size > 1
         for _ in range(1, _COARSEST_CYCLES if last else 2 if depth + 1 in _TWICE else 1):
             rest = np.empty(r.size)
-            kernels.multiply(self._smoothed(depth + 1), x, r, rest)
+            by_rows(kernels.multiply, self._smoothed(depth + 1), x, r, rest)
             x += self._coarse_cycle(depth + 1, rest)
-        kernels.add_prolonged(transfer.P, x, box, held, step)
+        by_rows(kernels.add_prolonged, transfer.P, x, box, held, step)
 
     def _smoothed(self, depth: int) -> Csr:
         return self._coarse[depth - 1]
@@ -99,7 +102,7 @@ class Cycle:
     def _coarse_cycle(self, depth: int, r: Floats) -> Floats:
         A, held = self._smoothed(depth), self._none_held[: r.size]
         x, residual = np.empty(r.size), np.empty(r.size)
-        kernels.presmooth(A, r, None, held, x, residual)
+        presmooth(A, self._bands[depth], r, None, held, x, residual)
         self._correct(depth, residual, None, held, x)
-        kernels.postsmooth(A, r, None, held, x, None)
+        postsmooth(A, self._bands[depth], r, None, held, x, None)
         return x

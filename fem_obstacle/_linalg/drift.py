@@ -12,6 +12,7 @@ from .bounded import BoxStep
 from .compiled import Csr, kernel
 from .cycle import Cycle
 from .galerkin import Transfer
+from .halves import by_rows
 from .krylov import gmres
 from .multigrid import Multigrid
 from .pivoting import Unsymmetric, pivoting_steps
@@ -53,7 +54,7 @@ class DriftCycle(Cycle):
         (A, inverse), order = self._stable[depth], self._orders[depth]
         x, residual = np.zeros(r.size), np.empty(r.size)
         _sweep(A, inverse, order, r, held, x)
-        kernels.multiply(A, x, r, residual)
+        by_rows(kernels.multiply, A, x, r, residual)
         self._correct(depth, residual, None, held, x)
         _sweep(A, inverse, order, r, held, x)
         return x

@@ -3,6 +3,7 @@
 A matrix A is symmetric, its rows are sorted, and each has its diagonal entry. So a row falls into the
 unknowns before and after its own, and a sweep also yields a product with A, from the entries that it has just
 read. A `box` is (x, lo, hi), and keeps lo ≤ x + step ≤ hi; without one, the `held` unknowns stay zero.
+A kernel with `begin` and `end` works on those rows alone.
 
 The loops count by hand in unsigned integers: rows are too short to gain from the compiler's unrolling.
 """
@@ -17,10 +18,10 @@ _ONE = np.uint64(1)
 
 
 @kernel
-def multiply(A: Csr, x: Floats, r: Floats | None, out: Floats) -> None:
+def multiply(A: Csr, begin: int, end: int, x: Floats, r: Floats | None, out: Floats) -> None:
     """Ax, or r − Ax."""
     indptr, indices, data = A
-    for i in range(np.uint64(out.size)):
+    for i in range(np.uint64(begin), np.uint64(end)):
         total, k, last = 0.0, np.uint64(indptr[i]), np.uint64(indptr[i + _ONE])
         fetch(data, k + AHEAD)
         fetch(indices, k + AHEAD)
@@ -31,13 +32,13 @@ def multiply(A: Csr, x: Floats, r: Floats | None, out: Floats) -> None:
 
 
 @kernel
-def presmooth(A: Csr, r: Floats, box: Box | None, held: Mask, step: Floats, residual: Floats) -> None:
+def presmooth(A: Csr, begin: int, end: int, r: Floats, box: Box | None, held: Mask, step: Floats, residual: Floats) -> None:
     """A forward Gauss–Seidel sweep on A step = r from zero, and its residual in the rows that are not held.
 
     With a box, the unknowns that it leaves on a bound become the held ones.
     """
     indptr, indices, data = A
-    for i in range(np.uint64(r.size)):
+    for i in range(np.uint64(begin), np.uint64(end)):
         total, first = r[i], np.uint64(indptr[i])
         fetch(data, first + AHEAD)
         fetch(indices, first + AHEAD)
@@ -60,13 +61,13 @@ def presmooth(A: Csr, r: Floats, box: Box | None, held: Mask, step: Floats, resi
 
 @kernel
 def postsmooth(
-    A: Csr, r: Floats, box: Box | None, held: Mask, step: Floats, push: Floats | None
+    A: Csr, begin: int, end: int, r: Floats, box: Box | None, held: Mask, step: Floats, push: Floats | None
 ) -> tuple[float, float]:
     """A backward Gauss–Seidel sweep on A step = r. With `push` = A step it returns r·step and step·push."""
     indptr, indices, data = A
     slope = curvature = 0.0
-    i = np.uint64(r.size)
-    while i:
+    i = np.uint64(end)
+    while i > np.uint64(begin):
         last = np.uint64(indptr[i]) - _ONE
         fetch(data, last - AHEAD)
         fetch(indices, last - AHEAD)
@@ -98,9 +99,9 @@ def postsmooth(
 
 
 @kernel
-def restrict(R: Csr, held: Mask, fine: Floats, out: Floats) -> None:
+def restrict(R: Csr, begin: int, end: int, held: Mask, fine: Floats, out: Floats) -> None:
     indptr, indices, data = R
-    for i in range(np.uint64(out.size)):
+    for i in range(np.uint64(begin), np.uint64(end)):
         total, k, last = 0.0, np.uint64(indptr[i]), np.uint64(indptr[i + _ONE])
         fetch(data, k + AHEAD)
         fetch(indices, k + AHEAD)
@@ -112,9 +113,9 @@ def restrict(R: Csr, held: Mask, fine: Floats, out: Floats) -> None:
 
 
 @kernel
-def add_prolonged(P: Csr, coarse: Floats, box: Box | None, held: Mask, step: Floats) -> None:
+def add_prolonged(P: Csr, begin: int, end: int, coarse: Floats, box: Box | None, held: Mask, step: Floats) -> None:
     indptr, indices, data = P
-    for i in range(np.uint64(step.size)):
+    for i in range(np.uint64(begin), np.uint64(end)):
         if not held[i]:
             value, k, last = step[i], np.uint64(indptr[i]), np.uint64(indptr[i + _ONE])
             fetch(data, k + AHEAD)

@@ -14,6 +14,7 @@ from .cycle import Cycle, Direction
 from .direct import NARROW_BAND, Factorised, cut, price
 from .faces import Shiftable
 from .galerkin import Transfer
+from .halves import by_rows
 from .kernels import Box
 
 _PATIENCE = 60  # cycles before another way is tried; where multigrid works, it needs under half of them
@@ -61,7 +62,7 @@ class Multigrid(Shiftable):
 
     def _product(self, x: Floats, r: Floats | None) -> Floats:
         out = np.empty(x.size)
-        kernels.multiply(self._cycle.matrix, x, r, out)
+        by_rows(kernels.multiply, self._cycle.matrix, x, r, out)
         return out
 
     @cached_property

@@ -60,6 +60,7 @@ class Loop(ABC, Generic[System]):
     """A method with its parameters. It holds no state, so it serves every level and every start."""
 
     keeps_cheapest = False  # whether the best iterate is the cheapest, rather than the last
+    thinning = math.inf  # a level is passed over if it has more than this share of the next one's entries
     criterion = "residual"  # what `tol` bounds; for any other, `steps` returns an empty reason on convergence
 
     @abstractmethod

@@ -54,10 +54,12 @@ class Run(Generic[System]):
             while levels[-1].size > job.loop.coarsest(job.system) and levels[-1].has_coarser:
                 levels.append(levels[-1].coarser())
             start = job.loop.random_start(levels[-1], seed) if seed else None
+        worked = self._worth_working()
         for depth in range(len(levels) - 1, 0, -1):
             stage = Stage(start, origin, job.loop.level_tol(job.tol, origin == "cold"), last=False)
             # A coarse level that will not settle must leave iterations to the finest.
-            self._iterate(depth, stage, (job.max_iterations - len(self.history)) // 2, observer)
+            if depth in worked or origin == "cold":
+                self._iterate(depth, stage, (job.max_iterations - len(self.history)) // 2, observer)
             if self.history:
                 start, origin = self._prolong(self._best.step.point, self._best.depth, depth - 1), "coarser"
                 if self._best.depth > depth:  # this level made no step, and is about to go
@@ -77,6 +79,14 @@ class Run(Generic[System]):
         rivals: list[Iterate] = loop.rivals(system, self._start) if best and not self.converged else []
         outcomes = (loop.outcome(system, point) for point in (self._prolong(step.point, depth, 0), *rivals))
         return min(outcomes, key=lambda outcome: outcome.cost), step.residual
+
+    def _worth_working(self) -> list[int]:
+        """The depths of the levels on which a step costs clearly less than on the next of them."""
+        entries, depths = [level.K.nnz for level in self._levels], [0]
+        for depth in range(1, len(entries)):
+            if entries[depth] <= self._job.loop.thinning * entries[depths[-1]]:
+                depths.append(depth)
+        return depths
 
     def _iterate(
         self, depth: int, stage: Stage, budget: int, observer: Callable[[Iteration], None]

@@ -27,10 +27,13 @@ _COARSEST = 460  # unknowns: enough to show the shape of the contact set, and na
 # In 3D the Newton steps take as long as one sweep for every few unknowns, so they are the last resort.
 _PER_SWEEP, _LEAST_SWEEPS = 8, 400
 _MOST_NEWTON = 12_000  # unknowns, at which their factors take some 2 GB
+_KINKED = 1.3e-5  # of the misfit: kinks that cost more would call for a ramp
 _ENOUGH = 1e-7  # the accuracy of a state that is only compared, and of the adjoint
 
 
 class ExactLoop(Loop[Control]):
+    thinning = 0.8  # in 3D an algebraic level may have half the unknowns, and yet more entries
+
     def default_tol(self, system: Control) -> float:
         return _FACTORISED_TOL if system.hierarchy.direct else _MULTIGRID_TOL
 
@@ -123,7 +126,7 @@ def _sweeps(control: Control, start: Point, stage: Stage) -> Generator[Step, Non
     """Returns a feasible point with its residual, which is infinite unless the sweeps have settled there."""
     tol, cold = stage.tol, stage.origin == "cold"
     if stage.origin == "coarser" and is_fine_and_plain(control):
-        start = Point(*map(control.laplacian.rounded, start))
+        start = _rounded(control, start)
     splitting = Splitting(control, start, not cold, Scales.of(control, start))
     for weights in schedule(control, splitting, cold, tol):
         splitting.sweep(*weights)
@@ -136,3 +139,12 @@ def _sweeps(control: Control, start: Point, stage: Stage) -> Generator[Step, Non
                 return feasible, residual
         yield splitting.as_step(residual)
     return snug(control, splitting.close()), math.inf
+
+
+def _rounded(control: Control, start: Point) -> Point:
+    """Without the kinks of interpolation. Slight ones stay, since rounding blurs the true kinks too."""
+    state = control.laplacian.rounded(start.state)
+    kinks = control.roughness(state - start.state, np.zeros(control.size))
+    if kinks < _KINKED * control.cost_scale(control.tracking(state)):
+        return start
+    return Point(state, *map(control.laplacian.rounded, start[1:]))
