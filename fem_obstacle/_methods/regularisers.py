@@ -1,6 +1,7 @@
 """The price of a rough obstacle, ½φᵀRφ: R = L for `H1`, and L M⁻¹ L for `H2`."""
 
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +15,8 @@ from .._linalg import Factorised, Hierarchy, Mixed, Operator, SolveFailed, conju
 from .._linalg.mixed import rounded_levels
 
 _KINKS_LEFT = 1e-4  # of the error of an interpolated field, in the norm of L
+_EXACT, ROUGH = 1e-12, 1e-6  # for M⁻¹ in a result, and in a start
+_REMEMBERED = 4  # solves with M: the cost of the last obstacles is asked for again and again
 _DAMPING = 0.8  # of a Jacobi step: in 2D the best for the rough functions
 
 
@@ -27,20 +30,23 @@ class Laplacian:
     dim: int
     levels: Hierarchy  # those of K
 
-    def __call__(self, x: Floats) -> Floats:
-        return self.function(self.L @ x)
+    def __call__(self, x: Floats, tol: float = _EXACT) -> Floats:
+        return self.function(self.L @ x, tol)
 
-    def function(self, moments: Floats) -> Floats:
+    def function(self, moments: Floats, tol: float = _EXACT) -> Floats:
         """The function whose integrals against the basis are `moments`: M⁻¹ moments."""
         if self.M.nnz == moments.size:
             return moments / self._mass_diagonal
         if self.levels.direct:
             return self._mass.solve(moments)
-        x, converged = conjugate_gradients(
-            self.M.dot, lambda r: r / self._mass_diagonal, moments, 1e-12, 1000
-        )
+        for known, x in tuple(self._recent):
+            if np.array_equal(known, moments):
+                return x.copy()
+        x, converged = conjugate_gradients(self.M.dot, lambda r: r / self._mass_diagonal, moments, tol, 1000)
         if not converged:
             raise SolveFailed("the mass matrix could not be inverted")
+        if tol <= _EXACT:
+            self._recent.append((moments.copy(), x.copy()))
         return x
 
     def solver(self) -> Operator:
@@ -52,7 +58,7 @@ class Laplacian:
         solver = self.solver()
         x: Floats = np.ones(self.W.size)
         for _ in range(3):
-            x = solver.solve(self.M @ (x / np.abs(x).max()), tol=1e-4)
+            x = solver.solve(self.M @ (x / np.abs(x).max()), tol=1e-2)
         return float(x @ (self.L @ x) / (x @ (self.M @ x)))
 
     def rounded(self, x: Floats) -> Floats:
@@ -70,6 +76,10 @@ class Laplacian:
     def hierarchy(self) -> Hierarchy:
         """For matrices made of L and M alone."""
         return self.levels.like(self.L)
+
+    @cached_property
+    def _recent(self) -> deque[tuple[Floats, Floats]]:
+        return deque(maxlen=_REMEMBERED)
 
     @cached_property
     def _coarse_weights(self) -> Floats:
@@ -189,10 +199,12 @@ class H2(Regulariser):
     def smoothed(self, Q: Sparse, weight: float, b: Floats) -> Floats:
         if not self._lumps:
             return super().smoothed(Q, weight, b)
-        metric, free = self.metric(Q, weight), np.zeros(b.size, dtype=bool)
-        return conjugate_gradients(
-            lambda x: Q @ x + weight * (self @ x), lambda r: metric.precondition(r, free), b, 1e-4, 200
-        )[0]
+        metric, free, laplacian = self.metric(Q, weight), np.zeros(b.size, dtype=bool), self.laplacian
+
+        def apply(x: Floats) -> Floats:
+            return Q @ x + weight * (laplacian.L @ laplacian(x, ROUGH))
+
+        return conjugate_gradients(apply, lambda r: metric.precondition(r, free), b, 1e-4, 200)[0]
 
     def unkinked(self, fields: Iterable[Floats], laplacians: Iterable[Floats]) -> list[Floats]:
         laplace, M = self.laplacian.solver(), self.laplacian.M

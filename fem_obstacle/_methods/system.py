@@ -10,7 +10,7 @@ import numpy as np
 
 from .._basics.arrays import Floats, Sparse, combination
 from .._linalg import Hierarchy, Operator
-from .regularisers import H1, Laplacian, Regulariser
+from .regularisers import H1, ROUGH, Laplacian, Regulariser
 
 # Nodes in a cut through the mesh; a factorisation's work goes with their cube.
 _NARROW_CUT, _WIDEST_CUT = 60, 200
@@ -203,7 +203,7 @@ class Control(Equation):
     def prolong(self, point: Point) -> Point:
         def laplacians() -> Iterator[Floats]:
             coarse = self.laplacian.coarser()
-            yield from (self._P @ coarse(x) for x in point)
+            yield from (self._P @ coarse(x, ROUGH) for x in point)
 
         return Point(*self.R.unkinked(super().prolong(point), laplacians()))
 

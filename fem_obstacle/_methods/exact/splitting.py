@@ -83,20 +83,20 @@ class Splitting:
         self.centres: tuple[Floats | float, ...] = (0.0, 0.0)
 
         self._apart = self._zero  # v − y
+        tie = self.scales.tie
+        self._stiffness = _kept(control.stiffness if tie is None else lambda: tie.over, control)
         self._regularisers = [
             _kept(partial(control.operator, regulariser=1), control) for _ in range(control.count)
         ]
         self._threaded = is_threaded(control)
-        plain = _is_plain(control) and not self.scales.tie
+        plain = _is_plain(control) and not tie
         self._reduction = 1.0 if plain else _REDUCTION  # 1 is one cycle
         self._gain = _PLAIN_GAIN if plain and control.size >= _FINE else 1
         self._fineness = min(1.0, _NOISY / control.nodes_across)
 
     def reweigh(self, control: Control, scales: Scales) -> None:
-        """Go on with a problem that differs in ν alone, or with other scales."""
+        """Go on with a problem that differs in ν alone, and with scales that have the same tie."""
         self._control, self.scales = control, scales
-        tie = scales.tie
-        self._stiffness = _kept(control.stiffness if tie is None else lambda: tie.over, control)
         self._metric: tuple[float, Operator] | None = None
         self._lead: Floats | float = 0.0  # of y over its relaxed copy; with one ρ, p absorbs it
 

@@ -15,6 +15,7 @@ from ...._basics.arrays import Floats, combination
 from ...._basics.threads import both
 from ...._linalg import Operator
 from ...driver.loop import Step, relative
+from ...regularisers import ROUGH
 from ...system import Control, Point
 from ..scales import Scales
 from ..schedule import FINAL
@@ -32,7 +33,7 @@ class FilteredSplitting(Splitting):
         super().__init__(twin, start, False, Scales.of(twin, start))
         self._sides = np.flatnonzero([control.has_lower, control.has_upper])
         self._smooth = np.array(start[1:])
-        self._w = np.array([control.laplacian(x) for x in self._smooth])
+        self._w = np.array([control.laplacian(x, ROUGH) for x in self._smooth])
         self._helmholtz = self._filters(t)
         self.cost = self._cost()
         if warm:
@@ -68,8 +69,13 @@ class FilteredSplitting(Splitting):
         assert self._metric is not None
         state, obstacles = self.y - other.state, self._smooth - other[1:]
         scale = 2 * self._problem.cost_scale(self.cost)
-        squared = state @ (self._metric[1] @ state) + self._tied(obstacles)
-        return relative(squared, scale), relative(self._tied(obstacles - state), scale)
+        metric = self._metric[1]
+        whole, alone = both(
+            lambda: state @ (metric @ state) + self._tied(obstacles),
+            lambda: self._tied(obstacles - state),
+            self._threaded,
+        )
+        return relative(whole, scale), relative(alone, scale)
 
     def advance(self, firmness: float, relaxed: bool = True) -> None:
         """A sweep, with g and ρ times the `firmness`."""
@@ -77,9 +83,12 @@ class FilteredSplitting(Splitting):
         moved, mismatch = self._steps(firmness * FINAL.g, firmness * FINAL.rho)
         before, contact = self._smooth, np.array(self.point[1:])
         self._filter(before + (RELAXATION if relaxed else 1.0) * (contact - before))
-        self.cost = self._cost()
-        squared = moved + mismatch + self._tied(self._smooth - before) + self._tied(self._smooth - contact)
-        self.residual = relative(squared, 2 * self._problem.cost_scale(self.cost))
+        self.cost, tied = both(
+            self._cost,
+            lambda: self._tied(self._smooth - before) + self._tied(self._smooth - contact),
+            self._threaded,
+        )
+        self.residual = relative(moved + mismatch + tied, 2 * self._problem.cost_scale(self.cost))
 
     def _filter(self, contact: Floats) -> None:
         """(L + tM) φ = M(t·contact + w), and w ← w + t(contact − φ), which makes Mw = Lφ."""
