@@ -41,7 +41,7 @@ def both(first: Callable[[], Item], second: Callable[[], Result], threaded: bool
 
 @contextmanager
 def meanwhile(prepare: Callable[[], object], threaded: bool) -> Iterator[None]:
-    """Fill a cache beside the block. If that fails or is skipped, the first use of the cache does the work."""
+    """Fill a cache beside the block. If that fails or is skipped, the cache's first use does the work."""
     with ThreadPoolExecutor(1) as thread:
         if threaded and _allowed():
             thread.submit(prepare)

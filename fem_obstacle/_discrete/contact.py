@@ -130,10 +130,11 @@ def _corners_of(simplices: Indices, vertices: int) -> Mask:
 
 def _extended(simplices: Indices, values: Floats, known: Mask) -> tuple[Floats, Mask]:
     """Give each vertex without a value the mean of its neighbours that have one."""
-    corners, have = simplices.ravel(), known[simplices]
+    (vertices, corners), have = np.unique(simplices.ravel(), return_inverse=True), known[simplices]
     total, count = (
-        np.bincount(corners, np.tile(part.sum(axis=0), len(simplices)), known.size)
+        np.bincount(corners, np.tile(part.sum(axis=0), len(simplices)), vertices.size)
         for part in (values[simplices] * have, have)
     )
-    new = ~known & (count > 0)
-    return np.where(new, total / np.maximum(count, 1), values), known | new
+    new, values, known = ~known[vertices] & (count > 0), values.copy(), known.copy()
+    values[vertices[new]], known[vertices[new]] = total[new] / count[new], True
+    return values, known

@@ -61,7 +61,9 @@ class Cycle:
             if slope < curvature and curvature > 0:
                 share = max(slope, 0.0) / curvature
                 step = smoothed + share * correction
-        return Direction(step, spare, *postsmooth(self.matrix, self._bands[0], r, box, held, step, spare)), share
+        return Direction(
+            step, spare, *postsmooth(self.matrix, self._bands[0], r, box, held, step, spare)
+        ), share
 
     def hold(self, held: Mask) -> None:
         """Bring the coarse matrices up to date: only the rows that a change of the held unknowns reaches."""

@@ -17,6 +17,7 @@ class Transfer:
     def __init__(self, prolongation: Sparse) -> None:
         self.P, self.R = as_arrays(prolongation), as_arrays(sp.csr_array(prolongation.T))
         self.size = int(prolongation.shape[1])
+        self._zeros: list[tuple[Floats, Floats]] = []  # room for `_product` that no thread is using
         self._patterns: list[tuple[Pattern, Pattern]] = []
 
     def restrict(self, matrix: Sparse) -> Sparse:
@@ -38,9 +39,15 @@ class Transfer:
 
     def _compute(self, A: Csr, held: Mask, rows: Mask, C: Csr) -> None:
         def compute(chosen: Indices) -> None:
-            # Only the pages that are touched cost time or memory.
-            work = np.zeros(held.size), np.zeros(self.size), np.empty(A[1].size + 1, dtype=np.uint32)
-            _product(A, self.P, self.R, held, chosen, C, work)
+            try:
+                zeros = self._zeros.pop()
+            except IndexError:
+                zeros = np.zeros(held.size), np.zeros(self.size)
+            columns = np.empty(
+                A[1].size + 1, dtype=np.uint32
+            )  # only the pages that are touched cost anything
+            _product(A, self.P, self.R, held, chosen, C, (*zeros, columns))
+            self._zeros.append(zeros)
 
         chosen = np.flatnonzero(rows)
         if (half := chosen.size // 2) < _THREADED:
@@ -52,7 +59,13 @@ class Transfer:
         for fine, coarse in self._patterns:
             if _same(fine, A[:2]):
                 return coarse
-        new = _pattern(A, self.P, self.R)
+        half = self.size // 2
+        (ends, first), (more, second) = both(
+            lambda: _pattern(A, self.P, self.R, 0, half),
+            lambda: _pattern(A, self.P, self.R, half, self.size),
+            half >= _THREADED,
+        )
+        new = np.concatenate([ends, ends[-1] + more[1:]]), np.concatenate([first, second])
         coarse = next((known for _, known in self._patterns if _same(known, new)), new)
         self._patterns.append((A[:2], coarse))
         return coarse
@@ -120,13 +133,13 @@ def _product(
 
 
 @kernel
-def _pattern(A: Csr, P: Csr, R: Csr) -> tuple[Indices, Indices]:
-    """The indptr and the sorted indices of RAP."""
-    size = R[0].size - 1
-    indptr, indices = np.zeros(size + 1, dtype=np.uint32), np.empty(12 * size, dtype=np.uint32)
+def _pattern(A: Csr, P: Csr, R: Csr, begin: int, end: int) -> tuple[Indices, Indices]:
+    """The indptr and the sorted indices of these rows of RAP."""
+    size, rows = R[0].size - 1, end - begin
+    indptr, indices = np.zeros(rows + 1, dtype=np.uint32), np.empty(12 * rows, dtype=np.uint32)
     reached_fine, reached = np.full(A[0].size, -1, dtype=np.int32), np.full(size, -1, dtype=np.int32)
     found = np.empty(size, dtype=np.uint32)
-    for row in range(size):
+    for row in range(begin, end):
         count = 0
         for m in range(R[0][row], R[0][row + 1]):
             i = np.int64(R[1][m])
@@ -144,10 +157,10 @@ def _pattern(A: Csr, P: Csr, R: Csr) -> tuple[Indices, Indices]:
                             place -= 1
                         found[place] = column
                         count += 1
-        first = np.int64(indptr[row])
+        first = np.int64(indptr[row - begin])
         while first + count > indices.size:
             indices = np.concatenate((indices, indices))
         for n in range(count):
             indices[first + n] = found[n]
-        indptr[row + 1] = first + count
-    return indptr, indices[: indptr[size]].copy()
+        indptr[row - begin + 1] = first + count
+    return indptr, indices[: indptr[rows]]

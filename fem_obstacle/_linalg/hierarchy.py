@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.sparse as sp
 
-from .._basics.arrays import Indices, Sparse
+from .._basics.arrays import Floats, Indices, Sparse
 from .direct import Factorised
 from .faces import Shiftable
 from .floating import Floating
@@ -107,10 +107,16 @@ class Hierarchy:
         coarse = sp.csr_array(P.T) @ matrix @ P if self.direct else self._transfer.restrict(matrix)
         return coarse if self.symmetric else upwinded(coarse)
 
+    def gathered(self, weights: Floats) -> Floats:
+        """Positive weights, on the next level."""
+        P = self.prolongation
+        assert P is not None
+        return np.asarray(weights @ (P if P.data.min(initial=0) >= 0 else abs(P)))
+
     def peaks(self) -> Indices:
         """For each function of the next level, the node of this one where it is largest."""
         P = sp.coo_array(self.prolongation)
-        peaks, top = np.zeros(P.shape[1], dtype=np.intp), P.data >= 1
+        peaks, top = np.zeros(P.shape[1], dtype=np.intp), np.flatnonzero(P.data >= 1)
         peaks[P.col[top]] = P.row[top]
         return peaks
 

@@ -32,7 +32,9 @@ def multiply(A: Csr, begin: int, end: int, x: Floats, r: Floats | None, out: Flo
 
 
 @kernel
-def presmooth(A: Csr, begin: int, end: int, r: Floats, box: Box | None, held: Mask, step: Floats, residual: Floats) -> None:
+def presmooth(
+    A: Csr, begin: int, end: int, r: Floats, box: Box | None, held: Mask, step: Floats, residual: Floats
+) -> None:
     """A forward Gauss–Seidel sweep on A step = r from zero, and its residual in the rows that are not held.
 
     With a box, the unknowns that it leaves on a bound become the held ones.
@@ -113,7 +115,9 @@ def restrict(R: Csr, begin: int, end: int, held: Mask, fine: Floats, out: Floats
 
 
 @kernel
-def add_prolonged(P: Csr, begin: int, end: int, coarse: Floats, box: Box | None, held: Mask, step: Floats) -> None:
+def add_prolonged(
+    P: Csr, begin: int, end: int, coarse: Floats, box: Box | None, held: Mask, step: Floats
+) -> None:
     indptr, indices, data = P
     for i in range(np.uint64(begin), np.uint64(end)):
         if not held[i]:

@@ -83,8 +83,7 @@ class Laplacian:
 
     @cached_property
     def _coarse_weights(self) -> Floats:
-        assert self.levels.prolongation is not None
-        return self.W @ abs(self.levels.prolongation)
+        return self.levels.gathered(self.W)
 
     @cached_property
     def _diagonal(self) -> Floats:

@@ -25,7 +25,8 @@ class Point(NamedTuple):
 
     @classmethod
     def zero(cls, size: int) -> "Point":
-        return cls(*np.zeros((3, size)))
+        zero = np.zeros(size)
+        return cls(zero, zero, zero)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -90,7 +91,7 @@ class Equation(ABC):
         return {
             "K": coarser.matrix,
             "F": F @ self._P,
-            "W": self.W @ abs(self._P),
+            "W": self.hierarchy.gathered(self.W),
             "hierarchy": coarser,
             "dim": self.dim,
         }

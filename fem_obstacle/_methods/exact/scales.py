@@ -10,13 +10,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._basics.arrays import Floats, Mask
-from ..._linalg import DIRECT_LIMIT, Hierarchy, Operator, solve_bounded
+from ..._linalg import DIRECT_LIMIT, Operator, solve_bounded
 from ..system import Control, Point
 from . import ties
 
 _ROUGHEST = 0.5  # Q over L on the roughest functions, against the ratio of the diagonals
 _EVEN = 16  # one ρ serves if it is off by no more than the root of this: a better tie would cost as much
-_EVEN_CURVATURE = 4  # a tie by edges has steps of this size too
 _ROUGHLY = 0.1  # the accuracy of a smooth function, whose Rayleigh quotient errs by the square of this
 
 
@@ -39,19 +38,8 @@ class Scales(NamedTuple):
         curvature = np.sqrt(nodal * (nodal + _misfit_where_free(control, start)))
         rho = curvature / diffusion
         middle, even = float(np.sqrt(rho.min() * rho.max())), rho.max() <= _EVEN * rho.min()
-        tie = None if even else _uneven_tie(control, curvature / middle, diffusion)
+        tie = None if even else ties.uneven(control, curvature / middle, diffusion)
         return cls(_convex(control, curvature) / diffusion, middle, tie, float((curvature / nodal).max()))
-
-
-def _uneven_tie(control: Control, curvature: Floats, diffusion: Floats) -> ties.Tie:
-    """By edges. Where it is the diffusion alone that varies, whole cells may give a tighter one."""
-    pairs, least, most = [ties.by_edges(control.K, curvature, diffusion)], curvature.min(), curvature.max()
-    even = most <= _EVEN_CURVATURE * least
-    if even and control.evened:
-        middle, (times, over) = np.sqrt(least * most), control.evened
-        pairs.append((middle * times, over / middle))
-    times, over = min(pairs, key=ties.looseness)
-    return ties.Tie(times, (control.hierarchy if even else Hierarchy(over)).operator(over))
 
 
 def range_of_rho(control: Control, free: Mask) -> tuple[float, float]:

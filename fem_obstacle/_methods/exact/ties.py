@@ -23,8 +23,20 @@ def like(K: Sparse, hessian: Sparse, narrow: bool = True) -> Tie:
     return Tie(hessian, _Schur(K, hessian, narrow))
 
 
-def by_edges(K: Sparse, curvature: Floats, diffusion: Floats) -> tuple[Sparse, Sparse]:
-    """ρ = curvature / diffusion on each spring of K: one on each edge, and one from each node to the ground.
+def uneven(control: Control, curvature: Floats, diffusion: Floats) -> Tie:
+    """ρ = curvature / diffusion, by edges. Where only the diffusion varies, whole cells may be tighter."""
+    pairs, least, most = [_by_edges(control.K, curvature, diffusion)], curvature.min(), curvature.max()
+    even = most <= _STEP * least
+    if even and control.evened:
+        middle, (times, over) = np.sqrt(least * most), control.evened
+        pairs.append((middle * times, over / middle))
+    # The smaller their diagonals, the longer are the steps.
+    times, over = min(pairs, key=lambda pair: sum(np.log(matrix.diagonal()).sum() for matrix in pair))
+    return Tie(times, (control.hierarchy if even else Hierarchy(over)).operator(over))
+
+
+def _by_edges(K: Sparse, curvature: Floats, diffusion: Floats) -> tuple[Sparse, Sparse]:
+    """ρ on each spring of K: one on each edge, and one from each node to the ground.
 
     A positive spring allows any ρ, and so does a whole cell. A negative spring (P2, obtuse cells) must count
     as positive where ρ changes nearby, which slows the sweeps there.
@@ -52,11 +64,6 @@ def by_edges(K: Sparse, curvature: Floats, diffusion: Floats) -> tuple[Sparse, S
         return sp.csr_array(half + half.T + sp.diags_array(diagonal))
 
     return network(springs * on_edges, ground * on_nodes), network(springs / on_edges, ground / on_nodes)
-
-
-def looseness(pair: tuple[Sparse, Sparse]) -> float:
-    """Of the matrices of a tie, up to a constant. The looser they are, the shorter are the steps."""
-    return sum(float(np.log(matrix.diagonal()).mean()) for matrix in pair)
 
 
 class _Schur(FaceSolver):

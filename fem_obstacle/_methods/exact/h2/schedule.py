@@ -27,7 +27,7 @@ _RAMP_FACTOR, _RAMP_SWEEPS = 1.3, 4  # from one t of that ramp to the next, and 
 _CLOSING_FACTOR, _LEAST_CLOSING = 3, 20  # of t, from one closing sweep to the next and in all
 _WINDOW = 8  # the steps that make a mean; about one period of the trembling
 _ANCHORS = 3  # iterates, a window apart, for a longer mean that leaves out more of the trembling
-# The mean step over the last one, below which the longer mean is worth taking, and above which a weight falls.
+# The mean step over the last one, below which the longer mean is taken, and above which a weight falls.
 _TREMBLING, _STEADY = 0.5, 0.8
 _ALONE = 0.5  # where the obstacles go this share of the way without the state, it is t that holds them back
 _SOFTEST = 1e-9  # firmness, below which the step for v loses its digits
