@@ -47,7 +47,7 @@ class Splitting:
         elif even:
             self._ties = [ties.Tie(K, design.stiffness()) for _ in range(count)]
         else:
-            self._ties = [ties.by_edges(K, np.ones(design.size), diffusion) for _ in range(count)]
+            self._ties = [ties.uneven(design, np.ones(design.size), diffusion) for _ in range(count)]
 
     def restart(self, start: Balanced) -> None:
         self.z = self.ahead = np.vstack([*start[:4], *start.pulls])

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from ..._basics.arrays import Floats, Mask, Sparse
 from ..._linalg import FaceSolver, Factorised, Fronts, Hierarchy, MaskedLU, Operator
+from ..system import Control
 
 _STEP = 4.0  # from edge to edge ρ goes in powers of this, so that it is constant on most cells
 
