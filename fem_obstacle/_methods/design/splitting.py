@@ -15,6 +15,8 @@ import numpy as np
 from ..._basics.arrays import Floats, Mask, combination
 from ..._linalg import Operator, bounded_steps
 from ..exact import ties
+from ..system import Point
+from .mixing import Mixing
 from .system import SIGNS, Balanced, Design
 
 _EVEN = 16  # a contrast of the diffusion up to which one multiple of K ties the adjoint
@@ -23,10 +25,10 @@ _BENDING_TOL, _BENDING_STEPS = 1e-4, 30
 
 
 class Splitting:
-    """A sweep leads from `z` to `ahead`. The `moments` are its step times the matrix that measures steps.
+    """Each solve is one cycle, since more would save no sweep.
 
-    Each solve is one cycle: more would save no sweep. The adjoint should be tied by K L⁻¹ K, which is dense.
-    Sparse matrices stand for it unless it is to be `exact`; they fail on thin necks or with a direction.
+    The adjoint should be tied by K L⁻¹ K, which is dense. A sparse matrix stands for it unless it is to be
+    `exact`. That can be far too stiff: on thin necks of a stiff part, or if the diffusion has a direction.
     """
 
     def __init__(self, design: Design, start: Balanced, exact: bool) -> None:
@@ -38,6 +40,7 @@ class Splitting:
         self._tie, self._solvers = 0.0, list[Operator]()
         self._filters: dict[int, tuple[float, float, Operator]] = {}
         self.restart(start)
+        self._mixing = Mixing(self._z.size)
 
         K, diffusion = design.K, design.K.diagonal() / design.L.diagonal()
         even = diffusion.max() <= _EVEN * diffusion.min() and not exact
@@ -50,20 +53,20 @@ class Splitting:
             self._ties = [ties.uneven(design, np.ones(design.size), diffusion) for _ in range(count)]
 
     def restart(self, start: Balanced) -> None:
-        self.z = self.ahead = np.vstack([*start[:4], *start.pulls])
+        self._z, self._fresh = np.vstack([*start[:4], *start.pulls]), True
+        self._step, self._moments = np.zeros((2, *self._z.shape))
         self._closed: Mask = (start.closed > 0) & self._design.limits.exists
-        self._bounded = _pulled(*self._parts(self.z)[:2])  # as they would be within their bounds
+        self._bounded = _pulled(*self._parts(self._z)[:2])  # as they would be within their bounds
         self._forces, self._bendings = np.zeros_like(start.state), np.zeros(2)
-        self.moments = np.zeros_like(self.z)
 
-    @property
-    def point(self) -> Balanced:
-        y, (lower, upper), p, pulls = self._parts(self.ahead)
+    def balanced(self) -> Balanced:
+        """Where the last sweep ended."""
+        y, (lower, upper), p, pulls = self._parts(self._z + self._step)
         return Balanced(y, lower, upper, p, pulls, np.where(self._closed, 1.0, -1.0))
 
     def debt(self) -> float:
         """What the Lagrangian adds to J: the price, to first order, of meeting the constraints."""
-        design, (y, x, p, pulls) = self._design, self._parts(self.ahead)
+        design, (y, x, p, pulls) = self._design, self._parts(self._z + self._step)
         lacks = self._bounded - _pulled(y, x)
         debts = [pulls[which] @ (design.L @ lacks[which]) for which in self._laplace]
         debts += [p[k] @ (self._forces[k] + o.F - design.K @ y[k]) for k, o in enumerate(design.loads)]
@@ -71,16 +74,21 @@ class Splitting:
 
     def turn(self) -> bool:
         """Where a gap and its push are both zero, let go of the one that pulls. Returns whether any did."""
-        design, (_, _, p, pulls) = self._design, self._parts(self.ahead)
+        design, (_, _, p, pulls) = self._design, self._parts(self._z + self._step)
         idle = (self._bounded[:-1] <= 0) & (SIGNS * self._forces[:, None] <= 0) & design.limits.exists
         of_gaps = np.apply_along_axis(design.L.dot, -1, pulls[:-1])
         turning = idle & (np.where(self._closed, of_gaps, SIGNS * p[:, None]) < 0)
-        self._closed = self._closed ^ turning
+        self._closed, self._fresh = self._closed ^ turning, True
         return bool(turning.any())
 
     def sweep(self, t: float) -> Floats:
         """Returns the squares of the steps of the unknowns and of the multipliers, in the units of J."""
-        design, count, self.ahead = self._design, len(self._design.loads), self.z.copy()
+        design, count, z, step = self._design, len(self._design.loads), self._z, self._step
+        if self._fresh or t != self._tie:  # the last sweeps were of another problem
+            z += step
+            self._mixing.count, self._fresh = 0, False
+        else:
+            self._mixing.advance(z.ravel(), step.ravel(), self._moments.ravel())
         if t != self._tie:
             self._solvers.clear()  # free the old ones first
             times = self._ties[0].times
@@ -90,7 +98,9 @@ class Splitting:
             self._tie = t
         moves = [partial(self._move_state, k) for k in range(count)]
         primal = design.each(moves + [partial(self._move_obstacle, side) for side in self._sides])
-        y, x = np.split(2 * self.ahead[: count + 2] - self.z[: count + 2], [count])
+        ahead = z[: count + 2] + step[: count + 2]
+        self.point = Point(ahead[:count], *ahead[count:])
+        y, x = np.split(ahead + step[: count + 2], [count])
         moves = [partial(self._move_adjoint, k, y[k]) for k in range(count)]
         moves += [partial(self._move_pull, k, side, y, x[side]) for k, side in self._laplace]
         return np.array([sum(primal), sum(design.each(moves))])
@@ -101,17 +111,17 @@ class Splitting:
         return z[:n], z[n : n + 2], z[n + 2 : 2 * n + 2], z[2 * n + 2 :].reshape(n + 1, 2, -1)
 
     def _move(self, part: int, which: int | tuple[int, int], step: Floats, moments: Floats) -> float:
-        self._parts(self.ahead)[part][which] += step
-        self._parts(self.moments)[part][which] = moments
+        self._parts(self._step)[part][which] = step
+        self._parts(self._moments)[part][which] = moments
         return float(step @ moments)
 
     def _move_state(self, k: int) -> float:
-        design, load, (y, _, p, pulls) = self._design, self._design.loads[k], self._parts(self.z)
+        design, load, (y, _, p, pulls) = self._design, self._design.loads[k], self._parts(self._z)
         right = load.b - load.Q @ y[k] + design.K @ p[k] + design.L @ (pulls[k, 0] - pulls[k, 1])
         return self._move(0, k, self._solvers[k].solve(right, tol=1.0), right)
 
     def _move_obstacle(self, side: int) -> float:
-        y, x, _, pulls = self._parts(self.z)
+        y, x, _, pulls = self._parts(self._z)
         tie = len(y) * self._tie * (1 + (side in self._limited))
         centre = tie * x[side] - SIGNS[side] * pulls[:-1, side].sum(axis=0) + pulls[-1, side]
         step = self._smoothed(side, x[side], centre, tie) - x[side]
@@ -148,7 +158,7 @@ class Splitting:
     def _move_adjoint(self, k: int, y: Floats) -> float:
         """It has the sign of the push that the pattern allows."""
         design, over, rho = self._design, self._ties[k].over, self._tie * self._rho
-        lo, hi = np.where(self._closed[k], 0.0, -SIGNS * np.inf) - self._parts(self.z)[2][k]
+        lo, hi = np.where(self._closed[k], 0.0, -SIGNS * np.inf) - self._parts(self._z)[2][k]
         lack = design.loads[k].F - design.K @ y
         step, descent, *_ = next(bounded_steps(over, rho * lack, lo, hi, np.zeros(design.size)))
         force = descent / -rho
@@ -163,7 +173,7 @@ class Splitting:
         else:
             lo, hi = np.where(limits.exists[side], 0, -np.inf), np.where(self._closed[which], 0, np.inf)
             value, tie = SIGNS[side] * (y[k] - x), self._tie / 2
-        right = L @ (value - self._parts(self.z)[3][which] / tie)
+        right = L @ (value - self._parts(self._z)[3][which] / tie)
         self._bounded[which] = next(
             bounded_steps(self._laplace[which], right, lo, hi, self._bounded[which])
         ).x

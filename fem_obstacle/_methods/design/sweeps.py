@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from ..._basics.arrays import Floats
 from ..driver.loop import relative
 from ..system import Point
 from .splitting import Splitting
@@ -17,8 +16,6 @@ _AFRESH = 10  # likewise the stiffest, on a pattern that is taken from the true 
 _FALL = 0.7  # of the residual from one look at the true states to the next, unless it stalls
 _AGREE = 0.05  # of the tolerance: the least gain, and the most that may part the true cost and the Lagrangian
 TRUE = 1e-7  # the accuracy of states that are only compared
-_RELAXATION = 1.5  # plain sweeps converge up to 2
-_MEMORY, _RIDGE = 7, 1e-3  # sweeps that are mixed; and what keeps the errors of their solves from growing
 
 
 def sweep_down(
@@ -29,7 +26,7 @@ def sweep_down(
     Returns the cheapest point with true states, `best` among them. Its residual is infinite if they did not.
     The Lagrangian nears the least cost on a pattern much sooner than J does, so it tells what is left.
     """
-    splitting, mixing, (softest, first) = Splitting(design, start, exact), _Mixing(), _ties(design)
+    splitting, (softest, first) = Splitting(design, start, exact), _ties(design)
     t, floor, least, settled, unsettled, doubtful = first, softest, design.cost(*best), math.inf, 0, True
     residuals: list[float] = []  # on this pattern
     squares = np.zeros(2)
@@ -41,19 +38,20 @@ def sweep_down(
     while True:
         for _ in range(_REST):
             squares += (last := splitting.sweep(t))
-            splitting.z = mixing(splitting.z, splitting.ahead, splitting.moments)
             step = design.as_step(splitting.point, 0.0)
             residual = relative(last.sum(), 2 * design.cost_scale(step.cost))
             yield step._replace(residual=residual)
         residuals.append(residual)
         unsettled, before, due = unsettled + _REST, t, len(residuals) % _LOOKS == 0
-        if len(residuals) % 2 == 0:  # steps swing between the unknowns and the multipliers, so take many
+        if (
+            retune := len(residuals) % 2 == 0
+        ):  # steps swing between the unknowns and the multipliers, so take many
             if squares.max() > _UNEVEN * squares.min():
                 t = float(np.clip(t * (2 if squares.argmax() else 0.5), floor, _STIFFEST * first))
             squares[:] = 0
         short = residual <= tol and t >= before  # a tie that is too stiff shortens every step
         if short or due:
-            true = design.with_true_states(Point(*step.point[:3]), TRUE)
+            true = design.with_true_states(step.point, TRUE)
             cost, lagrangian = design.cost(*true), step.cost + splitting.debt()
             if cost < least:
                 best, least = true, cost
@@ -63,44 +61,18 @@ def sweep_down(
                 splitting.restart(on_true_pattern())
                 t, floor, residuals, doubtful = min(t, _AFRESH * first), softest, [], False
             elif short and abs(cost - lagrangian) <= enough:
-                start = step.point
+                start = splitting.balanced()
                 if settled - cost < enough or not splitting.turn():
                     return Balanced(*best, *start[3:]), residual
                 settled, floor, unsettled, residuals, doubtful = cost, softest, 0, [], True
             elif unsettled >= patience:
                 return on_true_pattern(), math.inf
-            elif due and (short or stalled) and cost - lagrangian > enough:  # it is the multipliers that lag
+            elif (
+                retune and (short or stalled) and cost - lagrangian > enough
+            ):  # it is the multipliers that lag
                 floor = t = min(3 * before, _STIFFEST * first)
             elif stalled:
                 floor, t = softest, max(t / 2, softest)
-        if t != before or not residuals:
-            mixing.count = 0
-
-
-class _Mixing:
-    """Anderson's acceleration: go on from the mean of the last sweeps that has the shortest step."""
-
-    def __init__(self) -> None:
-        self.count, self._products = 0, np.zeros((_MEMORY, _MEMORY))
-        self._kept = np.empty((2, _MEMORY, 0))
-
-    def __call__(self, z: Floats, ahead: Floats, moments: Floats) -> Floats:
-        if not self._kept.size:
-            self._kept = np.empty((2, _MEMORY, z.size))
-        new, known = self.count % _MEMORY, min(self.count + 1, _MEMORY)
-        (steps, ends), products = self._kept[:, :known], self._products[:known, :known]
-        np.subtract(ahead.ravel(), z.ravel(), out=steps[new])
-        np.multiply(steps[new], _RELAXATION, out=ends[new])
-        ends[new] += z.ravel()
-        products[new] = products[:, new] = steps @ moments.ravel()
-        self.count += 1
-        if not products.diagonal().min() > 0:
-            self.count = 0
-            return ahead
-        scale = np.sqrt(products[new, new] / products.diagonal())
-        values, vectors = np.linalg.eigh(scale[:, None] * (products / products[new, new]) * scale)
-        weights = scale * (vectors @ (scale @ vectors / (np.abs(values) + _RIDGE)))
-        return np.asarray(weights / weights.sum() @ ends).reshape(z.shape)
 
 
 def _ties(design: Design) -> tuple[float, float]:
