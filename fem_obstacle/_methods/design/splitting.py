@@ -40,7 +40,6 @@ class Splitting:
         self._tie, self._solvers = 0.0, list[Operator]()
         self._filters: dict[int, tuple[float, float, Operator]] = {}
         self.restart(start)
-        self._mixing = Mixing(self._z.size)
 
         K, diffusion = design.K, design.K.diagonal() / design.L.diagonal()
         even = diffusion.max() <= _EVEN * diffusion.min() and not exact
@@ -53,28 +52,28 @@ class Splitting:
             self._ties = [ties.uneven(design, np.ones(design.size), diffusion) for _ in range(count)]
 
     def restart(self, start: Balanced) -> None:
-        self._z, self._fresh = np.vstack([*start[:4], *start.pulls]), True
-        self._step, self._moments = np.zeros((2, *self._z.shape))
+        self._mixing, self._fresh = Mixing(np.vstack([*start[:4], *start.pulls])), True
         self._closed: Mask = (start.closed > 0) & self._design.limits.exists
-        self._bounded = _pulled(*self._parts(self._z)[:2])  # as they would be within their bounds
+        self._bounded = np.zeros_like(start.pulls)  # what each pull acts on, as it would be within its bounds
+        for which in self._laplace:
+            self._bounded[which] = _pulled(start.state, np.array(start[1:3]), *which)
         self._forces, self._bendings = np.zeros_like(start.state), np.zeros(2)
 
     def balanced(self) -> Balanced:
         """Where the last sweep ended."""
-        y, (lower, upper), p, pulls = self._parts(self._z + self._step)
+        y, (lower, upper), p, pulls = self._parts(self._mixing.z + self._mixing.step)
         return Balanced(y, lower, upper, p, pulls, np.where(self._closed, 1.0, -1.0))
 
     def debt(self) -> float:
         """What the Lagrangian adds to J: the price, to first order, of meeting the constraints."""
-        design, (y, x, p, pulls) = self._design, self._parts(self._z + self._step)
-        lacks = self._bounded - _pulled(y, x)
-        debts = [pulls[which] @ (design.L @ lacks[which]) for which in self._laplace]
+        design, (y, x, p, pulls) = self._design, self._parts(self._mixing.z + self._mixing.step)
+        debts = [pulls[i] @ (design.L @ (self._bounded[i] - _pulled(y, x, *i))) for i in self._laplace]
         debts += [p[k] @ (self._forces[k] + o.F - design.K @ y[k]) for k, o in enumerate(design.loads)]
         return float(sum(debts))
 
     def turn(self) -> bool:
         """Where a gap and its push are both zero, let go of the one that pulls. Returns whether any did."""
-        design, (_, _, p, pulls) = self._design, self._parts(self._z + self._step)
+        design, (_, _, p, pulls) = self._design, self._parts(self._mixing.z + self._mixing.step)
         idle = (self._bounded[:-1] <= 0) & (SIGNS * self._forces[:, None] <= 0) & design.limits.exists
         of_gaps = np.apply_along_axis(design.L.dot, -1, pulls[:-1])
         turning = idle & (np.where(self._closed, of_gaps, SIGNS * p[:, None]) < 0)
@@ -83,12 +82,9 @@ class Splitting:
 
     def sweep(self, t: float) -> Floats:
         """Returns the squares of the steps of the unknowns and of the multipliers, in the units of J."""
-        design, count, z, step = self._design, len(self._design.loads), self._z, self._step
-        if self._fresh or t != self._tie:  # the last sweeps were of another problem
-            z += step
-            self._mixing.count, self._fresh = 0, False
-        else:
-            self._mixing.advance(z.ravel(), step.ravel(), self._moments.ravel())
+        design, count, mixing = self._design, len(self._design.loads), self._mixing
+        design.each(mixing.advance(forget=self._fresh or t != self._tie))
+        self._fresh = False
         if t != self._tie:
             self._solvers.clear()  # free the old ones first
             times = self._ties[0].times
@@ -98,11 +94,11 @@ class Splitting:
             self._tie = t
         moves = [partial(self._move_state, k) for k in range(count)]
         primal = design.each(moves + [partial(self._move_obstacle, side) for side in self._sides])
-        ahead = z[: count + 2] + step[: count + 2]
+        ahead = mixing.z[: count + 2] + mixing.step[: count + 2]
         self.point = Point(ahead[:count], *ahead[count:])
-        y, x = np.split(ahead + step[: count + 2], [count])
+        y, x = np.split(ahead + mixing.step[: count + 2], [count])
         moves = [partial(self._move_adjoint, k, y[k]) for k in range(count)]
-        moves += [partial(self._move_pull, k, side, y, x[side]) for k, side in self._laplace]
+        moves += [partial(self._move_pull, k, side, y, x) for k, side in self._laplace]
         return np.array([sum(primal), sum(design.each(moves))])
 
     def _parts(self, z: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -110,22 +106,17 @@ class Splitting:
         n = len(self._design.loads)
         return z[:n], z[n : n + 2], z[n + 2 : 2 * n + 2], z[2 * n + 2 :].reshape(n + 1, 2, -1)
 
-    def _move(self, part: int, which: int | tuple[int, int], step: Floats, moments: Floats) -> float:
-        self._parts(self._step)[part][which] = step
-        self._parts(self._moments)[part][which] = moments
-        return float(step @ moments)
-
     def _move_state(self, k: int) -> float:
-        design, load, (y, _, p, pulls) = self._design, self._design.loads[k], self._parts(self._z)
+        design, load, (y, _, p, pulls) = self._design, self._design.loads[k], self._parts(self._mixing.z)
         right = load.b - load.Q @ y[k] + design.K @ p[k] + design.L @ (pulls[k, 0] - pulls[k, 1])
-        return self._move(0, k, self._solvers[k].solve(right, tol=1.0), right)
+        return self._mixing.record(k, self._solvers[k].solve(right, tol=1.0), right)
 
     def _move_obstacle(self, side: int) -> float:
-        y, x, _, pulls = self._parts(self._z)
+        y, x, _, pulls = self._parts(self._mixing.z)
         tie = len(y) * self._tie * (1 + (side in self._limited))
         centre = tie * x[side] - SIGNS[side] * pulls[:-1, side].sum(axis=0) + pulls[-1, side]
         step = self._smoothed(side, x[side], centre, tie) - x[side]
-        return self._move(1, side, step, tie * (self._design.L @ step))
+        return self._mixing.record(len(y) + side, step, tie * (self._design.L @ step))
 
     def _smoothed(self, side: int, x: Floats, centre: Floats, tie: float) -> Floats:
         """Solves (νR + σLM⁻¹L + tie·L) φ = L·centre, out of which one L divides.
@@ -158,29 +149,28 @@ class Splitting:
     def _move_adjoint(self, k: int, y: Floats) -> float:
         """It has the sign of the push that the pattern allows."""
         design, over, rho = self._design, self._ties[k].over, self._tie * self._rho
-        lo, hi = np.where(self._closed[k], 0.0, -SIGNS * np.inf) - self._parts(self._z)[2][k]
+        lo, hi = np.where(self._closed[k], 0.0, -SIGNS * np.inf) - self._parts(self._mixing.z)[2][k]
         lack = design.loads[k].F - design.K @ y
         step, descent, *_ = next(bounded_steps(over, rho * lack, lo, hi, np.zeros(design.size)))
         force = descent / -rho
         self._forces[k] = force * np.where(force > 0, step <= lo, step >= hi)
-        return self._move(2, k, step, lack + force)
+        return self._mixing.record(len(design.loads) + 2 + k, step, lack + force)
 
     def _move_pull(self, k: int, side: int, y: Floats, x: Floats) -> float:
-        """Of the gap under load k, or after the last load of the limits."""
-        L, limits, which = self._design.L, self._design.limits, (k, side)
+        L, limits, which, value = self._design.L, self._design.limits, (k, side), _pulled(y, x, k, side)
         if k == len(y):
-            value, lo, hi, tie = x, limits.least[side], limits.most[side], k * self._tie
+            lo, hi, tie = limits.least[side], limits.most[side], k * self._tie
         else:
             lo, hi = np.where(limits.exists[side], 0, -np.inf), np.where(self._closed[which], 0, np.inf)
-            value, tie = SIGNS[side] * (y[k] - x), self._tie / 2
-        right = L @ (value - self._parts(self._z)[3][which] / tie)
+            tie = self._tie / 2
+        right = L @ (value - self._parts(self._mixing.z)[3][which] / tie)
         self._bounded[which] = next(
             bounded_steps(self._laplace[which], right, lo, hi, self._bounded[which])
         ).x
         step = self._bounded[which] - value
-        return self._move(3, which, tie * step, L @ step)
+        return self._mixing.record(2 * (len(y) + 1 + k) + side, tie * step, L @ step)
 
 
-def _pulled(y: Floats, x: Floats) -> Floats:
-    """What the pulls act on: the gaps, and last the obstacles."""
-    return np.concatenate([SIGNS * (y[:, None] - x), x[None]])
+def _pulled(y: Floats, x: Floats, k: int, side: int) -> Floats:
+    """What a pull acts on: the gap under load k, or after the last load the obstacle."""
+    return np.asarray(x[side] if k == len(y) else SIGNS[side] * (y[k] - x[side]))

@@ -80,4 +80,5 @@ def _ties(design: Design) -> tuple[float, float]:
     lowest, count = design.laplacian.lowest_eigenvalue(), len(design.loads)
     weight, nu = design.Q.sum() / design.M.sum() / count, design.nu
     free = 3 * (nu * lowest + math.sqrt(nu * weight)) if design.R.mixed else nu
-    return _SOFTEST * nu * lowest**design.R.mixed / count, math.sqrt(free * (free + weight / lowest)) / count
+    first = math.sqrt(free * (free + weight / lowest)) / (count + 1)
+    return _SOFTEST * nu * lowest**design.R.mixed / count, first
