@@ -23,6 +23,7 @@ _COARSEST = {1: 130, 2: 300, 3: 130}  # unknowns, by dimension, on which several
 # Cuts up to which interior points finish the work of the sweeps: always, and where those do not settle.
 _NARROW, _WIDEST = 200, 500
 _SMALL = 1500  # unknowns, likewise for the first of these
+_CHEAP = 5e7  # operations of a factorisation, above which sweeps finish a level that only gives a start
 _EMPTY = 1e-3  # a start that reckons with less than this share of its true cost tells nothing of the sizes
 _TRIAL, _PATIENCE = 120, 240  # sweeps on one pattern: before the ties become exact, and before giving up
 _MOST_EXACT = {2: 200_000, 3: 40_000}  # unknowns times loads, at which the factors of exact ties take 1 GB
@@ -137,8 +138,9 @@ def _settle(design: Design, start: Iterate | None, tol: float, last: bool) -> Se
     programme = Programme(design)
     reached = yield from search(programme, near) if start is None else follow(programme, near, NEARBY)
     best = design.cheapest(reached, best)
-    with suppress(Singular, SolveFailed):
-        return (yield from descend(programme, best, tol))
+    if last or design.dim == 1 or programme.work <= _CHEAP:
+        with suppress(Singular, SolveFailed):
+            return (yield from descend(programme, best, tol))
     start = design.balanced(best, design.touching(best))
     return (yield from sweep_down(design, start, best, tol, math.inf if last else _PATIENCE))
 

@@ -15,6 +15,7 @@ _SOFTEST, _STIFFEST = 0.3, 1e5  # of the tie: over that of a free obstacle, and 
 _AFRESH = 10  # likewise the stiffest, on a pattern that is taken from the true states
 _FALL = 0.7  # of the residual from one look at the true states to the next, unless it stalls
 _AGREE = 0.05  # of the tolerance: the least gain, and the most that may part the true cost and the Lagrangian
+_LAST_GAIN = 0.25  # of that gain, to end with: a free obstacle creeps on, and the Lagrangian does not show it
 TRUE = 1e-7  # the accuracy of states that are only compared
 
 
@@ -61,16 +62,15 @@ def sweep_down(
                 splitting.restart(on_true_pattern())
                 t, floor, residuals, doubtful = min(t, _AFRESH * first), softest, [], False
             elif short and abs(cost - lagrangian) <= enough:
-                start = splitting.balanced()
-                if settled - cost < enough or not splitting.turn():
+                start, gain, settled, unsettled = splitting.balanced(), settled - cost, cost, 0
+                if gain < _LAST_GAIN * enough:
                     return Balanced(*best, *start[3:]), residual
-                settled, floor, unsettled, residuals, doubtful = cost, softest, 0, [], True
+                if gain > enough and splitting.turn():
+                    floor, residuals, doubtful = softest, [], True
             elif unsettled >= patience:
                 return on_true_pattern(), math.inf
-            elif (
-                retune and (short or stalled) and cost - lagrangian > enough
-            ):  # it is the multipliers that lag
-                floor = t = min(3 * before, _STIFFEST * first)
+            elif retune and (short or stalled) and cost - lagrangian > enough:
+                floor = t = min(3 * before, _STIFFEST * first)  # it is the multipliers that lag
             elif stalled:
                 floor, t = softest, max(t / 2, softest)
 
