@@ -59,6 +59,11 @@ class Equation(ABC):
         return self.size / self.nodes_across <= _WIDEST_CUT
 
     @property
+    def is_short_line(self) -> bool:
+        """Whether a Newton step costs little more than a sweep."""
+        return self.dim == 1 and self.hierarchy.direct
+
+    @property
     def has_coarser(self) -> bool:
         return self._P is not None
 

@@ -17,6 +17,7 @@ from ..._linalg import FaceSolver, Factorised, Fronts, MaskedLU, solve_bounded
 from ..driver.loop import relative
 from ..inequality import contact_force
 from ..system import Control, Point
+from .rims import best_swap
 
 
 class _Hessian(FaceSolver):
@@ -89,6 +90,15 @@ def descend(control: Control, start: Point, tol: float) -> Iterator[tuple[Point,
     x = np.concatenate([force, *(present * np.array([state - start.lower, start.upper - state]))])
     scale = 2 * control.cost_scale(control.cost(*start))
     hessian.negligible = 0.1 * tol * math.sqrt(scale)
+
+    def best_step(opens: Mask, descent: Floats) -> tuple[Floats, float]:
+        """Within the pattern, and the square of its length."""
+        pushes = present & ~opens
+        lo = np.concatenate([np.where(pushes[1], -np.inf, 0), np.zeros(2 * size)])
+        hi = np.where(np.concatenate([pushes[0], opens.ravel()]), np.inf, 0)
+        step = solve_bounded(hessian, descent, lo - x, hi - x, np.zeros(3 * size), tol=hessian.negligible)
+        return step, abs(float(step @ (hessian @ step))) if step.any() else 0.0
+
     while True:
         squared = 0.0
         # Where both of a pair would leave zero only one may, so each gets its turn.
@@ -97,12 +107,13 @@ def descend(control: Control, start: Point, tol: float) -> Iterator[tuple[Point,
             descent = -hessian.gradient(state, gaps[0], gaps[1], control.b)
             wish = descent[size:].reshape(2, -1) > 0 if prefer_gap else sign * descent[:size] <= 0
             opens = present & ((gaps > 0) | ((sign * force <= 0) & wish))
-            pushes = present & ~opens
-            lo = np.concatenate([np.where(pushes[1], -np.inf, 0), np.zeros(2 * size)])
-            hi = np.where(np.concatenate([pushes[0], opens.ravel()]), np.inf, 0)
-            step = solve_bounded(hessian, descent, lo - x, hi - x, np.zeros(3 * size), tol=hessian.negligible)
-            squared += abs(float(step @ (hessian @ step)))
-            x = x + step
-            state = state + hessian.stiffness.solve(step[:size])
+            step, length = best_step(opens, descent)
+            squared, x, state = squared + length, x + step, state + hessian.stiffness.solve(step[:size])
+        settled = relative(squared, scale) <= tol
+        if settled and control.is_short_line and (swap := best_swap(hessian, x, descent, control.L)):
+            descent, opens[swap] = descent - hessian @ step, not opens[swap]
+            step, length = best_step(opens, descent)
+            if 2 * (descent @ step) - length > hessian.negligible**2:
+                squared, x, state = squared + length, x + step, state + hessian.stiffness.solve(step[:size])
         lower, upper = present * (state - sign * x[size:].reshape(2, -1))
         yield Point(state, lower, upper), relative(squared, scale)

@@ -26,6 +26,7 @@ class _Ramp(NamedTuple):
 
 FINAL = Weights(2.5)  # the penalty is exact there, unless the contact force is small
 _COLD = _Ramp(1.5, 40)  # the slower it is, the better the optimum
+_BRIEF = _Ramp(1.5, 12)  # on a line, where the Newton steps move the rims that it leaves astray
 _WARM = _Ramp(1.7, 10)  # the contact set has only a few cells to move
 # A warm start needs no ramp if its first residual is within this factor of the tolerance, and small as well.
 _NEARLY, _SMALL = 20, 1e-2
@@ -45,14 +46,13 @@ _PATIENCE = 100  # sweeps after the ramp, likewise
 
 def schedule(control: Control, splitting: Splitting, cold: bool, tol: float) -> Iterator[Weights]:
     """The weights of each next sweep, from what the last one left. They end when more sweeps do not pay."""
-    # On an interval a Newton step costs little more than a sweep.
-    brief = control.dim == 1 and control.hierarchy.direct
+    brief = control.is_short_line
     if not cold:
         if (excess := splitting.scales.excess) > _STIFF:
             yield from [FINAL._replace(rho=FINAL.rho / excess)] * _KINK_SWEEPS
         yield FINAL
     if cold or splitting.residual > min(_NEARLY * tol, _SMALL):
-        yield from _ramp(splitting, _COLD if cold else _WARM, brief)
+        yield from _ramp(splitting, (_BRIEF if brief else _COLD) if cold else _WARM, brief)
     if not brief:
         yield from _adapt(splitting, tol)
 
