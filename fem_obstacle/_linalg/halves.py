@@ -26,7 +26,7 @@ class Band(NamedTuple):
         indptr, indices, _ = A
         if indices.size < _LARGE:
             return None
-        ends = [(indptr.size - 1) // 2]
+        ends = [indptr.size // 2]
         for first in (0, ends[0]):
             ends.append(int(indices[indptr[first + 1 : ends[-1] + 1] - 1].max(initial=ends[-1] - 1)) + 1)
         return cls(*ends)

@@ -94,7 +94,7 @@ class Equation(ABC):
     def _galerkin(self, F: Floats) -> dict[str, Any]:
         coarser = self.hierarchy.coarser
         return {
-            "K": coarser.matrix,
+            "K": coarser.matrix if self.K is self.hierarchy.matrix else self.hierarchy.restrict(self.K),
             "F": F @ self._P,
             "W": self.hierarchy.gathered(self.W),
             "hierarchy": coarser,

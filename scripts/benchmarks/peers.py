@@ -55,16 +55,18 @@ def ball_error(solution: fo.Solution) -> float:
 def petsc() -> Iterator[Row]:
     """The ball problem with a million unknowns, against PETSc."""
     peer = run_petsc("petsc_ball.py", "1023")
-    measured = alone(ours, partial(ball, 1023), fo.Exact(), 5, ball_error)
-    ratio = peer.seconds / measured.seconds
-    finding = f"{ratio:.1f} × as fast as PETSc ({peer.seconds:.2f} s)"
-    finding += f"; error {measured.value:.4g} against its {peer.value:.4g}"
-    yield Row("ball, n = 1023", measured, finding, ratio >= 5, abs(measured.value / peer.value - 1) < 1e-3)
+    # By default we go on to round-off. PETSc's tolerances are the loosest that leave the error as it is.
+    for work, tol in ("ball, n = 1023", None), ("the same with tol = 1e-5", 1e-5):
+        measured = alone(ours, partial(ball, 1023), fo.Exact(tol=tol), 5, ball_error)
+        ratio = peer.seconds / measured.seconds
+        finding = f"{ratio:.1f} × as fast as PETSc ({peer.seconds:.2f} s)"
+        finding += f"; error {measured.value:.4g} against its {peer.value:.4g}"
+        yield Row(work, measured, finding, ratio >= 5, abs(measured.value / peer.value - 1) < 1e-3)
 
 
 @group(minutes=0.8)
 def ipopt() -> Iterator[Row]:
     """Small control problems, against IPOPT."""
     yield against_ipopt("exact, square, n = 63", partial(square, 63), 2, 50, 1e-5)
-    for nu in (1, 0.1, 0.01, 0.001):  # in 1D the two may end in neighbouring local optima
-        yield against_ipopt(f"exact, 1D, n = 200, ν = {nu}", partial(interval, nu), 40, 3, 1e-4)
+    for nu in (1, 0.1, 0.01, 0.001):
+        yield against_ipopt(f"exact, 1D, n = 200, ν = {nu}", partial(interval, nu), 40, 3, 0)

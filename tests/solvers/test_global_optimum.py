@@ -132,3 +132,16 @@ def test_on_larger_problems_the_gap_is_narrow_and_no_start_ends_below_the_bound(
     # For one kind the relaxation itself leaves more: 0.03259, by QICS on the whole mesh.
     assert 0 <= solution.gap < (0.0327 if kind == "H2, consistent mass" else 0.02)
     assert solution.lower_bound <= min(fo.solve(problem, fo.Exact(starts=3)).start_costs)
+
+
+@pytest.mark.parametrize(
+    ("nu", "ipopt"), [(1, 0.279329205), (0.1, 0.266597288), (0.01, 0.201700559), (0.001, 0.089625820)]
+)
+def test_the_papers_1d_problem_ends_no_higher_than_with_ipopt(nu, ipopt):
+    """At ν = 0.1 a local optimum that is dearer by 4.7e-5 differs by single nodes at the rims."""
+    data = {"source": "100*x*cos(3*pi*x)", "target": "cos(4*pi*x^2)", "lumped": True}
+    assert (
+        ipopt * (1 - 1e-5)
+        <= fo.solve(fo.ControlProblem(fo.box_mesh([[0, 1]], 200), nu=nu, **data)).cost
+        <= ipopt
+    )

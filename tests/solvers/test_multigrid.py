@@ -7,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from solver_cases import DATA, crooked, paper, unit_box
 
 import fem_obstacle as fo
 from fem_obstacle._discrete import discretise
-from fem_obstacle._linalg import hierarchy, solve_bounded
+from fem_obstacle._linalg import halves, hierarchy, solve_bounded
 from fem_obstacle._linalg.cycle import Cycle
+from fem_obstacle._methods.exact import ties
 
 CONTRAST = "where(abs(x - 0.45) < 0.2, 100, 1)"
 MESHES = {
@@ -123,6 +125,73 @@ def test_cycles_progress_where_projection_spoils_the_coarse_correction():
     x = solve_bounded(system.stiffness(), r, lo, lo + np.inf, np.zeros(system.size))
     force = system.K @ x - r
     assert np.abs(np.minimum(force, x - lo)).max() <= 1e-9 * np.abs(r).max()
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+@pytest.mark.parametrize("name", MESHES)
+def test_a_cycle_in_two_halves_is_symmetric_and_knows_its_push(name, shuffled, monkeypatch):
+    """In a random order the band between the halves takes up all of the second."""
+    monkeypatch.setattr(hierarchy, "DIRECT_LIMIT", 0)
+    monkeypatch.setattr(halves, "_LARGE", 0)
+    K, rng = discretise(fo.ObstacleProblem(**MESHES[name]())).system.K, np.random.default_rng(0)
+    if shuffled:
+        order = rng.permutation(K.shape[0])
+        K = K[order][:, order].sorted_indices()
+    cycle, (r, s) = hierarchy.Hierarchy(K).operator(K)._cycle, rng.normal(size=(2, K.shape[0]))
+    held = rng.random(r.size) < 0.2
+    assert s @ cycle.linear(r, held).step == pytest.approx(r @ cycle.linear(s, held).step, rel=1e-10)
+
+    box, found = (0 * r, -np.abs(s), np.abs(s)), []
+    for threads in "12":
+        monkeypatch.setenv("OMP_NUM_THREADS", threads)
+        (step, push, slope, curvature), _ = cycle.bounded(r, box, careful=True)
+        assert push == pytest.approx(K @ step, abs=1e-10) and (np.abs(step) <= np.abs(s)).all()
+        assert (slope, curvature) == pytest.approx((r @ step, step @ (K @ step)))
+        assert slope > curvature / 2
+        found.append(step)
+    assert np.array_equal(*found)
+
+
+@pytest.mark.parametrize("name", ["P1", "P2"])
+def test_the_ways_of_a_large_problem_find_the_same_optimum(name, monkeypatch):
+    """Halves of the levels, rounded starts, loose inner solves and a second thread."""
+    problem = fo.ControlProblem(nu=0.1, **DATA["2d-x100"], **MESHES[name]())
+    direct = fo.solve(problem)
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    for constant in (
+        "_linalg.halves._LARGE",
+        "_linalg.hierarchy.DIRECT_LIMIT",
+        *(
+            f"_methods.exact.{one}"
+            for one in ("sweeps.DIRECT_LIMIT", "splitting._FINE", "splitting._THREADED")
+        ),
+    ):
+        monkeypatch.setattr(f"fem_obstacle.{constant}", 0)
+    fast = fo.solve(problem, fo.Exact(tol=1e-5))
+    assert fast.history[0].unknowns < fast.unknowns
+    assert fast.cost == pytest.approx(direct.cost, rel=2e-5)
+
+
+@pytest.mark.parametrize("diffusion", ["7 * 500^(x*y)", "where(x + y^2 < 0.8, 3000, 0.1)"])
+@pytest.mark.parametrize(("dim", "n", "degree"), [(2, 6, 2), (3, 2, 2), (3, 5, 1)])
+def test_each_tie_lets_the_sweeps_converge(dim, n, degree, diffusion):
+    problem = fo.ControlProblem(crooked(dim, n), target=1, nu=1, degree=degree, diffusion=diffusion)
+    fine = discretise(problem).system.normalised
+    for control in fine, fine.coarser():
+        K = control.K
+        by_edges = ties._by_edges(K, np.ones(control.size), K.diagonal() / control.L.diagonal())
+        for times, over in control.evened, by_edges:
+            block = sp.block_array([[times, K], [K, over]]).toarray()
+            scale = block.diagonal() ** -0.5
+            assert np.linalg.eigvalsh(scale[:, None] * block * scale)[0] > -1e-10
+
+
+def test_the_sweeps_settle_for_degree_2_under_a_varying_diffusion():
+    """A tie by edges is too loose here, and needs 147 sweeps for an optimum that costs 0.116174."""
+    data = DATA["2d-x100"] | {"diffusion": "100^(0.5*sin(3*x + 2*y*z))"}
+    solution = fo.solve(fo.ControlProblem(crooked(3, 7), degree=2, nu=0.1, **data))
+    assert sum(row.unknowns == solution.unknowns for row in solution.history) <= 60
+    assert solution.cost < 0.11616
 
 
 def run_python(code, **environment):
