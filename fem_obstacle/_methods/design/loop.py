@@ -15,7 +15,7 @@ from ..inequality import contact_force
 from ..system import Point
 from .patterns import NEARBY, descend, follow, search
 from .programme import Programme
-from .sweeps import TRUE, sweep_down
+from .sweeps import sweep_down
 from .system import Balanced, Design, Search
 
 _FACTORISED, _SWEPT = 1e-3, 5e-3  # tolerances; the error of the cost is of the order of their squares
@@ -25,7 +25,7 @@ _NARROW, _WIDEST = 200, 500
 _SMALL = 1500  # unknowns, likewise for the first of these
 _CHEAP = 5e7  # operations of a factorisation, above which sweeps finish a level that only gives a start
 _EMPTY = 1e-3  # a start that reckons with less than this share of its true cost tells nothing of the sizes
-_TRIAL, _PATIENCE = 120, 240  # sweeps on one pattern: before the ties become exact, and before giving up
+_BRIEF, _PATIENCE = 100, 240  # sweeps on one pattern: on a coarser level, and before a dearer way is taken
 _MOST_EXACT = {2: 200_000, 3: 40_000}  # unknowns times loads, at which the factors of exact ties take 1 GB
 
 
@@ -109,7 +109,7 @@ def _settle(design: Design, start: Iterate | None, tol: float, last: bool) -> Se
     if start is None and not coarsest:  # the plain loop needed no coarser levels
         start = design.prolong(_ended(_settle(design.coarser(), None, max(tol, _SWEPT), last=False))[0])
     near = design.pinched_start if start is None else Point(*start[:3])
-    best = design.with_true_states(near, TRUE)
+    best = design.comparable(near, tol)
     if design.cost(*best) <= design.cost_scale(0.0):
         return design.balanced(best, design.touching(best)), 0.0
     if design.cost(*near) < _EMPTY * design.cost(*best):
@@ -120,15 +120,15 @@ def _settle(design: Design, start: Iterate | None, tol: float, last: bool) -> Se
             1,
             2,
         ):  # a coarse pattern may deny pushes that are needed here
-            pinched = design.with_true_states(design.pinched_start, TRUE)
+            pinched = design.comparable(design.pinched_start, tol)
             if design.cost(*pinched) < min(design.cost(*best), design.cost(*near)):
                 start = near = best = pinched
         if not isinstance(start, Balanced):
             start = design.balanced(near, design.touching(near) | design.touching(best))
         loose = max(tol, _SWEPT) if finish else tol
-        patience = math.inf if last and _cut(design) > _WIDEST else _PATIENCE
+        patience = _BRIEF if not last else math.inf if _cut(design) > _WIDEST else _PATIENCE
         exact = rough and last and not finish and design.size * len(design.loads) <= _MOST_EXACT[design.dim]
-        found, residual = yield from sweep_down(design, start, best, loose, _TRIAL if exact else patience)
+        found, residual = yield from sweep_down(design, start, best, loose, _PATIENCE if exact else patience)
         if exact and residual > tol:
             found, residual = yield from sweep_down(design, found, Point(*found[:3]), tol, patience, exact)
         near = best = Point(*found[:3])
@@ -137,12 +137,12 @@ def _settle(design: Design, start: Iterate | None, tol: float, last: bool) -> Se
 
     programme = Programme(design)
     reached = yield from search(programme, near) if start is None else follow(programme, near, NEARBY)
-    best = design.cheapest(reached, best)
+    best = design.cheapest(reached, design.with_true_states(best))
     if last or design.dim == 1 or programme.work <= _CHEAP:
         with suppress(Singular, SolveFailed):
             return (yield from descend(programme, best, tol))
     start = design.balanced(best, design.touching(best))
-    return (yield from sweep_down(design, start, best, tol, math.inf if last else _PATIENCE))
+    return (yield from sweep_down(design, start, best, tol, math.inf if last else _BRIEF))
 
 
 def _ended(steps: Search) -> tuple[Balanced, float]:

@@ -16,7 +16,6 @@ _AFRESH = 10  # likewise the stiffest, on a pattern that is taken from the true 
 _FALL = 0.7  # of the residual from one look at the true states to the next, unless it stalls
 _AGREE = 0.05  # of the tolerance: the least gain, and the most that may part the true cost and the Lagrangian
 _LAST_GAIN = 0.25  # of that gain, to end with: a free obstacle creeps on, and the Lagrangian does not show it
-TRUE = 1e-7  # the accuracy of states that are only compared
 
 
 def sweep_down(
@@ -52,7 +51,7 @@ def sweep_down(
             squares[:] = 0
         short = residual <= tol and t >= before  # a tie that is too stiff shortens every step
         if short or due:
-            true = design.with_true_states(step.point, TRUE)
+            true = design.comparable(step.point, tol)
             cost, lagrangian = design.cost(*true), step.cost + splitting.debt()
             if cost < least:
                 best, least = true, cost
@@ -68,7 +67,8 @@ def sweep_down(
                 if gain > enough and splitting.turn():
                     floor, residuals, doubtful = softest, [], True
             elif unsettled >= patience:
-                return on_true_pattern(), math.inf
+                sound = lagrangian < (1 + tol) * least
+                return Balanced(*best, *splitting.balanced()[3:]) if sound else on_true_pattern(), math.inf
             elif retune and (short or stalled) and cost - lagrangian > enough:
                 floor = t = min(3 * before, _STIFFEST * first)  # it is the multipliers that lag
             elif stalled:
