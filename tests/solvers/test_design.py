@@ -106,8 +106,8 @@ def test_a_bending_against_its_closed_form():
 def test_sweeps_agree_with_interior_points(arguments, monkeypatch):
     problem = stated(2, 19, **arguments)
     factorised = fo.solve(problem)
-    monkeypatch.setattr(loop, "_NARROW", 0)
-    monkeypatch.setattr(loop, "_WIDEST", 0)
+    for name in ("_NARROW", "_WIDEST", "_PATIENCE"):  # without the last, a diffusion gets its exact tie
+        monkeypatch.setattr(loop, name, 0)
     swept = fo.solve(problem)
     assert swept.cost == pytest.approx(factorised.cost, rel=5e-3) and swept.cost != factorised.cost
     assert swept.active_limits == factorised.active_limits != ()
@@ -117,6 +117,25 @@ def test_sweeps_agree_with_interior_points(arguments, monkeypatch):
         values = values[np.isfinite(values)]
         assert limits.get("min", -1) <= values.min() and values.max() <= limits.get("max", 1)
         assert not problem.max_bending or 2.99 < bending(values, 19) < 3 * (1 + 1e-9)
+
+
+def test_sweeps_leave_a_coarse_pattern_that_a_rough_diffusion_does_not_suit(monkeypatch):
+    """The cost is that of interior points on the whole mesh."""
+    monkeypatch.setattr(loop, "_NARROW", 0)
+    monkeypatch.setattr(loop, "_WIDEST", 0)
+    monkeypatch.setitem(loop._COARSEST, 2, 60)
+    rough = {"degree": 2, "lumped": False, "diffusion": "where(sin(9*x + 5*y) > 0, 3000, 1)"}
+    problem = stated(2, 7, nu=1e-6, target=WAVE["target"], lower={"max": 0}, upper={"max": 0}, **rough)
+    assert fo.solve(problem, fo.Exact(max_iterations=500)).cost == pytest.approx(0.005608, rel=2e-3)
+
+
+@pytest.mark.filterwarnings("ignore:equation.diffusion")
+def test_interior_points_keep_their_digits_beside_a_stiff_free_end():
+    """The obstacle stays flat. The second load lifts the state to 2x − x², and the stiff half to ¾."""
+    stiff = {"diffusion": "where(x < 0.5, 1, 1e8)", "boundary": {"right": {"flux": 0}}}
+    loads = {"down": {"source": -1}, "up": {"source": 2}}
+    problem = stated(1, 199, loads=loads, target=0, sides="lower", **stiff)
+    assert fo.solve(problem).cost == pytest.approx(47 / 240, rel=1e-3)
 
 
 @pytest.mark.parametrize(

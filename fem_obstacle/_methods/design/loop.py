@@ -26,7 +26,7 @@ _SMALL = 1500  # unknowns, likewise for the first of these
 _CHEAP = 5e7  # operations of a factorisation, above which sweeps finish a level that only gives a start
 _EMPTY = 1e-3  # a start that reckons with less than this share of its true cost tells nothing of the sizes
 _BRIEF, _PATIENCE = 100, 240  # sweeps on one pattern: on a coarser level, and before a dearer way is taken
-_MOST_EXACT = {2: 200_000, 3: 40_000}  # unknowns times loads, at which the factors of exact ties take 1 GB
+_MOST_EXACT = {2: 100_000, 3: 25_000}  # unknowns times loads, at which exact ties take about 1 GB
 
 
 @dataclass(frozen=True)
@@ -116,10 +116,7 @@ def _settle(design: Design, start: Iterate | None, tol: float, last: bool) -> Se
         near = best
     if not (coarsest or design.dim == 1):
         finish, rough = last and _is_narrow(design), design.K is not design.L
-        if (len(design.loads), design.count) == (
-            1,
-            2,
-        ):  # a coarse pattern may deny pushes that are needed here
+        if len(design.loads) == 1 and design.count == 2:  # a coarse pattern may deny pushes that are needed
             pinched = design.comparable(design.pinched_start, tol)
             if design.cost(*pinched) < min(design.cost(*best), design.cost(*near)):
                 start = near = best = pinched

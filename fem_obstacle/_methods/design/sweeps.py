@@ -43,9 +43,7 @@ def sweep_down(
             yield step._replace(residual=residual)
         residuals.append(residual)
         unsettled, before, due = unsettled + _REST, t, len(residuals) % _LOOKS == 0
-        if (
-            retune := len(residuals) % 2 == 0
-        ):  # steps swing between the unknowns and the multipliers, so take many
+        if retune := len(residuals) % 2 == 0:  # no sooner: the steps swing between the two kinds
             if squares.max() > _UNEVEN * squares.min():
                 t = float(np.clip(t * (2 if squares.argmax() else 0.5), floor, _STIFFEST * first))
             squares[:] = 0
