@@ -260,3 +260,9 @@ def test_newton_steps_take_over_from_a_ladder_that_magnifies_errors(monkeypatch)
     )
     solution = fo.solve(problem, fo.Exact(max_iterations=250))
     assert solution.cost == pytest.approx(1.88630655, rel=1e-8)  # the proven lower bound
+
+
+def test_contact_at_every_other_node_is_not_searched_rim_by_rim(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
+    problem = importlib.import_module("stresses.plain").draw(1986).first
+    assert fo.solve(problem, fo.Exact(max_iterations=60)).converged

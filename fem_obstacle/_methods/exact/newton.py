@@ -19,6 +19,8 @@ from ..inequality import contact_force
 from ..system import Control, Point
 from .rims import best_swap
 
+_GAIN = 1e-8  # of J: the least for which a rim moves
+
 
 class _Hessian(FaceSolver):
     """Of J in (μ, a, e). It is dense, but each solve with it is one sparse saddle-point system."""
@@ -110,7 +112,11 @@ def descend(control: Control, start: Point, tol: float) -> Iterator[tuple[Point,
             step, length = best_step(opens, descent)
             squared, x, state = squared + length, x + step, state + hessian.stiffness.solve(step[:size])
         settled = relative(squared, scale) <= tol
-        if settled and control.is_short_line and (swap := best_swap(hessian, x, descent, control.L)):
+        if (
+            settled
+            and control.is_short_line
+            and (swap := best_swap(hessian, x, descent, control.L, _GAIN * scale))
+        ):
             descent, opens[swap] = descent - hessian @ step, not opens[swap]
             step, length = best_step(opens, descent)
             if 2 * (descent @ step) - length > hessian.negligible**2:

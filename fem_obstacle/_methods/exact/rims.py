@@ -9,31 +9,37 @@ import numpy as np
 from ..._basics.arrays import Floats, Sparse
 from ..._linalg import FaceSolver
 
+_MOST = (
+    32  # nodes on the rims. More come from contact at every other node, where a move gains next to nothing
+)
 
-def best_swap(hessian: FaceSolver, x: Floats, descent: Floats, L: Sparse) -> tuple[int, int] | None:
+
+def best_swap(
+    hessian: FaceSolver, x: Floats, descent: Floats, L: Sparse, least: float
+) -> tuple[int, int] | None:
     """The side and the node at which force and gap should trade places, for a stationary x = (μ, a, e).
 
-    The gain is reckoned as if the other zeros of x stayed, and no more arose.
+    Twice the gain must exceed `least`. It is reckoned as if the other zeros of x stayed, and no more arose.
     """
-    (force, *gaps), held = x.reshape(3, -1), x == 0
-    best, most = None, 0.0
-    for side, sign in enumerate((1, -1)):
-        pushing, parted = sign * force > 0, gaps[side] > 0
-        for node in np.flatnonzero((pushing & (L @ parted != 0)) | (parted & (L @ pushing != 0))):
-            gap = (1 + side) * force.size + node
-            old, new, way = (node, gap, 1) if pushing[node] else (gap, node, sign)
-            if way * descent[new] <= 0:
-                continue
-            unit = np.zeros((2, x.size))
-            unit[0, old] = unit[1, new] = 1
-            column, softness = hessian @ unit[1], hessian.solve_free(unit[0], held)
-            if softness[old] <= 0:  # round-off, under an extreme contrast
-                continue
-            # J along the new unknown, with the old one at zero and the free ones at their best.
-            coupling = column @ softness
-            slope = max(way * (descent[new] + x[old] * coupling / softness[old]), 0.0)
-            curvature = column[new] + coupling**2 / softness[old]
-            curvature -= column @ hessian.solve_free(np.where(held, 0.0, column), held)
-            if curvature > 0 and (gain := slope**2 / curvature - x[old] ** 2 / softness[old]) > most:
-                best, most = (side, int(node)), gain
+    size, held, signs = L.shape[0], x == 0, (1, -1)
+    pushing, parted = np.outer(signs, x[:size]) > 0, x[size:].reshape(2, -1) > 0
+    rims = np.argwhere((pushing & (parted @ L != 0)) | (parted & (pushing @ L != 0)))
+    best = None
+    for side, node in rims if len(rims) <= _MOST else ():
+        gap = (1 + side) * size + node
+        old, new, way = (node, gap, 1) if pushing[side, node] else (gap, node, signs[side])
+        if way * descent[new] <= 0:
+            continue
+        unit = np.zeros((2, x.size))
+        unit[0, old] = unit[1, new] = 1
+        column, softness = hessian @ unit[1], hessian.solve_free(unit[0], held)
+        if softness[old] <= 0:  # round-off, under an extreme contrast
+            continue
+        # J along the new unknown, with the old one at zero and the free ones at their best.
+        coupling = column @ softness
+        slope = max(way * (descent[new] + x[old] * coupling / softness[old]), 0.0)
+        curvature = column[new] + coupling**2 / softness[old]
+        curvature -= column @ hessian.solve_free(np.where(held, 0.0, column), held)
+        if curvature > 0 and (gain := slope**2 / curvature - x[old] ** 2 / softness[old]) > least:
+            best, least = (int(side), int(node)), gain
     return best
