@@ -25,8 +25,8 @@ _NARROW, _WIDEST = 200, 500
 _SMALL = 1500  # unknowns, likewise for the first of these
 _CHEAP = 5e7  # operations of a factorisation, above which sweeps finish a level that only gives a start
 _EMPTY = 1e-3  # a start that reckons with less than this share of its true cost tells nothing of the sizes
-_BRIEF, _PATIENCE = 100, 240  # sweeps on one pattern: on a coarser level, and before a dearer way is taken
-_MOST_EXACT = {2: 100_000, 3: 25_000}  # unknowns times loads, at which exact ties take about 1 GB
+_PATIENCE = 240  # sweeps on one pattern, before a finer level or a dearer way is taken
+_MOST_EXACT = {2: 100_000, 3: 25_000}  # unknowns times loads, at which exact ties take 0.6 GB
 
 
 @dataclass(frozen=True)
@@ -116,14 +116,15 @@ def _settle(design: Design, start: Iterate | None, tol: float, last: bool) -> Se
         near = best
     if not (coarsest or design.dim == 1):
         finish, rough = last and _is_narrow(design), design.K is not design.L
-        if len(design.loads) == 1 and design.count == 2:  # a coarse pattern may deny pushes that are needed
-            pinched = design.comparable(design.pinched_start, tol)
+        if design.count == 2:  # a coarse pattern may deny pushes that are needed, and a pinch denies none
+            surface = design.R.smoothed(design.Q, 2 * design.nu, design.b)
+            pinched = design.comparable(design.for_each_load(Point(surface, surface, surface)), tol)
             if design.cost(*pinched) < min(design.cost(*best), design.cost(*near)):
                 start = near = best = pinched
         if not isinstance(start, Balanced):
             start = design.balanced(near, design.touching(near) | design.touching(best))
         loose = max(tol, _SWEPT) if finish else tol
-        patience = _BRIEF if not last else math.inf if _cut(design) > _WIDEST else _PATIENCE
+        patience = math.inf if last and _cut(design) > _WIDEST else _PATIENCE
         exact = rough and last and not finish and design.size * len(design.loads) <= _MOST_EXACT[design.dim]
         found, residual = yield from sweep_down(design, start, best, loose, _PATIENCE if exact else patience)
         if exact and residual > tol:
@@ -139,7 +140,7 @@ def _settle(design: Design, start: Iterate | None, tol: float, last: bool) -> Se
         with suppress(Singular, SolveFailed):
             return (yield from descend(programme, best, tol))
     start = design.balanced(best, design.touching(best))
-    return (yield from sweep_down(design, start, best, tol, math.inf if last else _BRIEF))
+    return (yield from sweep_down(design, start, best, tol, math.inf if last else _PATIENCE))
 
 
 def _ended(steps: Search) -> tuple[Balanced, float]:

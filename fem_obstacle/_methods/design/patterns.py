@@ -42,6 +42,7 @@ _LIGHTEST = 0.1  # of the mean load; a lighter one has dearer products, down to 
 
 _HELD = 1e5  # the charge that keeps a slack at zero, in J over its unit
 _BARRIERS, _CONVEX_STEPS = (0.1, 10.0), 60  # the second one is for a second try
+_NEARLY = 1e-4  # an error that earns more steps: a long edge of contact moves by a few nodes in each
 _ROUND_OFF = 1e-7  # an error of the cost below which round-off may cut the steps short
 _MISLED = 1e-3  # a pattern's optimum that costs so much more than it should was not found
 
@@ -137,7 +138,9 @@ def _optimum(programme: Programme, start: Point, closed: Mask, tol: float) -> tu
         method.s *= method.z / (method.z + charges)
         method.z += charges
         with suppress(Singular, SolveFailed):
-            for _ in range(_CONVEX_STEPS):
+            for count in range(3 * _CONVEX_STEPS):
+                if count >= _CONVEX_STEPS and method.error > _NEARLY:
+                    break
                 method.step(None, np.zeros(closed.size))
                 if method.error < (max(tol, _ROUND_OFF) if method.is_slow else tol):
                     # Where both of a pair are zero, and the one that is held pulls, the other is held next.
