@@ -158,8 +158,8 @@ def test_the_ways_of_a_large_problem_find_the_same_optimum(name, monkeypatch):
     problem = fo.ControlProblem(nu=0.1, **DATA["2d-x100"], **MESHES[name]())
     direct = fo.solve(problem)
     monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    monkeypatch.setattr(halves, "_LARGE", 3000)
     for constant in (
-        "_linalg.halves._LARGE",
         "_linalg.hierarchy.DIRECT_LIMIT",
         *(
             f"_methods.exact.{one}"
