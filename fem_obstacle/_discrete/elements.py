@@ -131,12 +131,13 @@ def assemble_elements(problem: Problem) -> Assembled:
     tracked = problem._loads[0].target is not None
     M = _Sum(space.size) if tracked and not problem.lumped else None
     L = _Sum(space.size) if tracked and not is_laplacian(problem) else None
+    integrals = np.zeros(space.size) if space.curved else None
+    sprung = np.zeros(space.size, dtype=bool) if springs is None else springs.diagonal() > 0
     # `exact` needs these only where K may have positive couplings, which P1 on a grid has not.
     irregular = space.degree == 2 or space.domain.grid is None
     varies = isinstance(problem, ControlProblem) and not is_uniform(problem)
-    evened = _Evened(space.size) if varies and irregular else None
-    integrals = np.zeros(space.size) if space.curved else None
-    sprung = np.zeros(space.size, dtype=bool) if springs is None else springs.diagonal() > 0
+    bedded = sprung.any() or field(problem, "reaction").constant  # they lack these terms of K
+    evened = _Evened(space.size) if varies and irregular and not bedded else None
 
     def sample(batch: Batch) -> _Data:
         sites, diffusion = batch.terms.sites, diffusion_at(problem, batch.stiffness_sites, seen)

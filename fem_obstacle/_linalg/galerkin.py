@@ -43,9 +43,8 @@ class Transfer:
                 zeros = self._zeros.pop()
             except IndexError:
                 zeros = np.zeros(held.size), np.zeros(self.size)
-            columns = np.empty(
-                A[1].size + 1, dtype=np.uint32
-            )  # only the pages that are touched cost anything
+            # Only the pages that are touched cost time or memory.
+            columns = np.empty(A[1].size + 1, dtype=np.uint32)
             _product(A, self.P, self.R, held, chosen, C, (*zeros, columns))
             self._zeros.append(zeros)
 

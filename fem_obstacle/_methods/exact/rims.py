@@ -9,9 +9,8 @@ import numpy as np
 from ..._basics.arrays import Floats, Sparse
 from ..._linalg import FaceSolver
 
-_MOST = (
-    32  # nodes on the rims. More come from contact at every other node, where a move gains next to nothing
-)
+# Nodes on the rims. More come from contact at every other node, where a move gains next to nothing.
+_MOST = 32
 
 
 def best_swap(
