@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 from scipy.sparse.csgraph import dijkstra, maximum_flow
 
 from .._basics.arrays import Floats, Indices, Mask, Sparse
@@ -18,17 +18,29 @@ from .lu import Singular, graph_of_nodes
 _LEAF = 130  # unknowns: on a smaller front Python takes longer than LAPACK
 _THIN = 0.15  # a front that eliminates a smaller share of its nodes joins its parent, to spare copying
 _END = 0.38  # the share of the nodes at either end, between which a cut is sought
+_STRIP = 96  # rows of a triangle that are worked at once: enough for BLAS, and few enough for the cache
 
 
 class _Factors(NamedTuple):
-    """Of a front [[A, B], [C, D]], whose first rows are `own` and the others its `rim`."""
+    """Of a front [[LDLᵀ, B], [Bᵀ, C]], whose first rows are `own` and the others its `rim`."""
 
-    own: Indices
+    own: Indices  # in the order of the pivots
     rim: Indices
-    lu: tuple[Floats, Indices]  # of A
-    solved: Floats  # A⁻¹B
-    below: Floats  # C
-    update: Floats  # D − CA⁻¹B
+    lower: Floats  # L
+    inverse: "_Pairs"  # D⁻¹
+    solved: Floats  # D⁻¹L⁻¹B
+    update: list[Floats]  # C − Bᵀ(LDLᵀ)⁻¹B, in strips of rows that begin at the diagonal
+
+
+class _Pairs(NamedTuple):
+    """A matrix whose diagonal blocks have one row or two."""
+
+    main: Floats
+    side: Floats
+    partner: Indices
+
+    def times(self, x: Floats) -> Floats:
+        return np.asarray(self.main * x + self.side * x[..., self.partner])
 
 
 @dataclass
@@ -36,39 +48,44 @@ class _Front:
     unknowns: Indices  # first those that it eliminates, then the later ones that they reach
     count: int  # of the first
     children: list[int]
-    entries: tuple[Indices, Indices, Floats] = field(init=False)  # in the rows or the columns of the first
+    entries: tuple[Indices, Indices, Floats] = field(init=False)  # in the rows of the first, from the diagonal on
     factors: _Factors = field(init=False)
 
 
 class Fronts:
-    """Solves as `MaskedLU` does, with a matrix that is regular on the nodes of any part of the mesh."""
+    """Solves as `MaskedLU` does, with a symmetric matrix that is regular on any part of the mesh."""
 
     def __init__(self, matrix: Sparse, fields: int) -> None:
         graph = graph_of_nodes(matrix, fields)
         self._fronts: list[_Front] = []  # each after its children
         self._firsts = graph.shape[0] * np.arange(fields)  # where each field begins
         self._place = np.zeros(matrix.shape[0], dtype=np.intp)  # of each unknown, in the front at hand
-        self._home = self._place.copy()  # the front that eliminates each unknown
         self._dissect(sp.csr_array(graph + graph.T).sign(), np.arange(graph.shape[0]))
+        self._order = np.concatenate([front.unknowns[: front.count] for front in self._fronts])
+        self._rank = np.argsort(self._order)
+        for front in self._fronts:  # in one order for all, a triangle of a child falls in that of its parent
+            front.unknowns = self._order[np.sort(self._rank[front.unknowns])]
         self.set_matrix(matrix)
 
     def set_matrix(self, matrix: Sparse) -> None:
         """From now on stand for this one, which must couple only nodes that the first did."""
-        entries = matrix.tocoo()
-        home = np.minimum(self._home[entries.row], self._home[entries.col])
-        ends = np.cumsum(np.bincount(home, minlength=len(self._fronts)))
-        for front, part in zip(self._fronts, np.split(home.argsort(kind="stable"), ends[:-1]), strict=True):
-            front.entries = entries.row[part], entries.col[part], entries.data[part]
+        entries = matrix[self._order].tocoo()
+        upper = entries.row <= self._rank[entries.col]
+        ranks, columns, values = entries.row[upper], entries.col[upper], entries.data[upper]
+        ends = np.searchsorted(ranks, np.cumsum([front.count for front in self._fronts]))
+        for front, start, end in zip(self._fronts, [0, *ends], ends, strict=False):
+            front.entries = self._order[ranks[start:end]], columns[start:end], values[start:end]
         self._held: Mask | None = None  # in the factors
 
     def solve(self, r: Floats, held: Mask) -> Floats:
         self._factorise(held)
-        r, x = r.copy(), np.zeros_like(r)
-        for own, rim, lu, _, below, _ in (front.factors for front in self._fronts):
-            x[own] = part = _solve(lu, r[own])
-            r[rim] -= below @ part
-        for own, rim, _, solved, _, _ in (front.factors for front in reversed(self._fronts)):
-            x[own] -= solved @ x[rim]
+        x, fronts = r * ~held, [front.factors for front in self._fronts if front.factors.own.size]
+        for own, rim, lower, inverse, solved, _ in fronts:
+            part = blas.dtrsv(lower, x[own], lower=True, diag=True)
+            x[own] = inverse.times(part)
+            x[rim] -= part @ solved
+        for own, rim, lower, _, solved, _ in reversed(fronts):
+            x[own] = blas.dtrsv(lower, x[own] - solved @ x[rim], lower=True, trans=True, diag=True)
         return x
 
     def _dissect(self, graph: Sparse, nodes: Indices) -> tuple[Indices, list[int]]:
@@ -83,7 +100,6 @@ class Fronts:
         if own.size < _THIN * reached.size:
             return own, children
         unknowns, count = (reached[:, None] + self._firsts).ravel(), own.size * self._firsts.size
-        self._home[unknowns[:count]] = len(self._fronts)
         self._fronts.append(_Front(unknowns, count, children))
         return own[:0], [len(self._fronts) - 1]
 
@@ -105,19 +121,35 @@ class Fronts:
         for child in front.children:
             factors = self._fronts[child].factors
             places = self._place[factors.rim]
-            np.add.at(
-                dense.ravel(), (unknowns.size * places[:, None] + places).ravel(), factors.update.ravel()
-            )
-        lu, pivots, info = lapack.dgetrf(dense[:count, :count]) if count else (np.empty((0, 0)), rows, 0)
-        if info != 0:
-            raise Singular("a matrix is singular")
-        solved, below = _solve((lu, pivots), dense[:count, count:]), dense[count:, :count].copy()
-        update = dense[count:, count:] - below @ solved
-        front.factors = _Factors(unknowns[:count], unknowns[count:], (lu, pivots), solved, below, update)
+            for first, strip in zip(range(0, places.size, _STRIP), factors.update, strict=True):
+                spots = unknowns.size * places[first : first + _STRIP, None] + places[first:]
+                np.add.at(dense.ravel(), spots.ravel(), strip.ravel())
+        order, lower, inverse = _pivoted(dense[:count, :count].T)
+        right = dense[order, count:].T
+        right = blas.dtrsm(1.0, lower, right, side=1, lower=True, trans_a=True, diag=True, overwrite_b=True)
+        solved, rest, update = inverse.times(right).T, dense[count:, count:], []
+        for first in range(0, len(rest), _STRIP):
+            strip = right[first : first + _STRIP] @ solved[:, first:]
+            update.append(np.subtract(rest[first : first + _STRIP, first:], strip, out=strip))
+        front.factors = _Factors(unknowns[order], unknowns[count:], lower, inverse, solved, update)
 
 
-def _solve(lu: tuple[Floats, Indices], right: Floats) -> Floats:
-    return np.asarray(lapack.dgetrs(*lu, right)[0]) if right.size else right.copy()
+def _pivoted(triangle: Floats) -> tuple[Indices, Floats, _Pairs]:
+    """Bunch and Kaufman's order of the rows, L and D⁻¹, of the matrix that has this lower triangle."""
+    rows = np.arange(len(triangle))
+    if not rows.size:
+        return rows, triangle, _Pairs(np.empty(0), np.empty(0), rows)
+    packed, swaps, info = lapack.dsytrf(triangle, lower=True, lwork=_STRIP * rows.size)
+    if info != 0:
+        raise Singular("a matrix is singular")
+    lower, side, _ = lapack.dsyconv(packed, swaps, lower=True, overwrite_a=True)
+    first, second = np.flatnonzero(swaps < 0).reshape(-1, 2).T
+    swaps, partner, main = np.abs(swaps) - 1, rows.copy(), lower.diagonal()
+    swaps[first], partner[first], partner[second], side[second] = first, second, first, side[first]
+    order = lapack.dlaswp(rows[:, None], swaps)[:, 0].astype(np.intp)
+    other = np.where(partner == rows, 1.0, main[partner])
+    determinant = main * other - side**2
+    return order, lower, _Pairs(other / determinant, -side / determinant, partner)
 
 
 def _bisect(graph: Sparse) -> tuple[Mask, Mask, Mask]:

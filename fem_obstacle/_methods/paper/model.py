@@ -63,9 +63,9 @@ class ConvexHessian:
         if self._narrow:
             self._factors = MaskedLU(whole[self._rows], definite=False, fields=self._fields, pivot=0.0)
         elif isinstance(fronts := getattr(self, "_factors", None), Fronts):
-            fronts.set_matrix(whole[self._rows])  # the dissection and the memory serve again
+            fronts.set_matrix(whole)  # the dissection serves again
         else:
-            self._factors = Fronts(whole[self._rows], self._fields)
+            self._factors = Fronts(whole, self._fields)
 
     def solve(self, r: Floats, held: Mask | None = None) -> Floats:
         more, held = (0, self._scale.size - r.size), np.zeros(r.size, dtype=bool) if held is None else held
