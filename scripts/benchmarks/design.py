@@ -7,7 +7,7 @@ from typing import Any
 import fem_obstacle as fo
 from fem_obstacle._discrete import discretise
 
-from .measuring import Measured, Row, alone, group, ours, poisson
+from .measuring import Measured, Row, alone, beside_poisson, group, ours
 
 DISH = "min(2*sin(pi*x)*sin(pi*y), 1)"
 WAVE = {"source": "20*cos(3*pi*x)", "target": "0.3*sin(2*pi*x)*sin(pi*y)"}
@@ -37,16 +37,10 @@ def by_ipopt(name: str, n: int) -> Measured:
 @group(minutes=2)
 def limits() -> Iterator[Row]:
     """Active limits, and three loads, with 260,000 unknowns."""
-    unit = alone(poisson, partial(stated, "a die", 511))
     for name, most in zip(PROBLEMS, (30, 30, 3 * 15, 3 * 15), strict=True):
-        measured = alone(ours, partial(stated, name, 511), fo.Exact(), 1)
-        finding = f"{measured.seconds / unit:.1f} Poisson solves of {unit:.2f} s; cost {measured.value:.7f}"
-        yield Row(
-            f"exact, {name}, n = 511",
-            measured,
-            finding,
-            measured.seconds <= most * unit and measured.memory < 2e9,
-        )
+        measured = alone(beside_poisson, partial(stated, name, 511), fo.Exact(), 1)
+        met = measured.seconds <= most * measured.unit and measured.memory < 2e9
+        yield Row(f"exact, {name}, n = 511", measured, f"{measured.in_units}; cost {measured.value:.7f}", met)
 
 
 @group(minutes=3)

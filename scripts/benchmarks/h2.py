@@ -6,7 +6,7 @@ from functools import partial
 
 import fem_obstacle as fo
 
-from .measuring import Row, against_poisson, alone, group, ours, poisson
+from .measuring import Row, against_poisson, alone, beside_poisson, group, ours
 from .problems import cube, holed_square, interval, square
 
 H2 = {"nu": 1e-4, "regularization": "H2"}
@@ -24,12 +24,10 @@ def _long_interval() -> fo.ControlProblem:
 @group(minutes=4)
 def h2() -> Iterator[Row]:
     """Both methods with `H2`, at ν = 1e-4."""
-    half, whole = (alone(ours, partial(square, n, **H2), fo.Exact(), 2) for n in (511, 1023))
-    unit = alone(poisson, partial(square, 511, **H2))
-    finding = f"{half.seconds / unit:.1f} Poisson solves of {unit:.2f} s; cost {half.value:.7f}"
-    yield Row(
-        "exact, H2, n = 511", half, finding, half.seconds <= 25 * unit, abs(half.value / COST - 1) <= 3e-5
-    )
+    half = alone(beside_poisson, partial(square, 511, **H2), fo.Exact(), 1)
+    whole = alone(ours, partial(square, 1023, **H2), fo.Exact(), 2)
+    met, right = half.seconds <= 25 * half.unit, abs(half.value / COST - 1) <= 3e-5
+    yield Row("exact, H2, n = 511", half, f"{half.in_units}; cost {half.value:.7f}", met, right)
     growth = whole.seconds / half.seconds
     finding = f"{growth:.1f} × n = 511; cost {whole.value:.7f}"
     met, right = growth <= 4.6 and whole.memory < 4e9, abs(whole.value / COST - 1) <= 3e-5

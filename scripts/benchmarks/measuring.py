@@ -27,6 +27,11 @@ class Measured(NamedTuple):
     other_seconds: float = 0.0  # mesh, assembly and writing
     assembly_seconds: float = 0.0
     iterations: int = 0
+    unit: float = 0.0  # the seconds of a Poisson solve beside it
+
+    @property
+    def in_units(self) -> str:
+        return f"{self.seconds / self.unit:.1f} Poisson solves of {self.unit:.3g} s"
 
 
 class Row(NamedTuple):
@@ -97,25 +102,41 @@ def ours(
     with tempfile.TemporaryDirectory() as folder:
         other = meshing + assembly + fastest(lambda: solution.save(folder), 1)
     memory = peak_memory()
-
-    # The prolongations that the geometry gives are built during assembly, but belong to the hierarchy.
-    found = discretise(problem)
-    solving += fastest(lambda: prolongations(found.space, found, np.zeros(found.space.size)), repeats)
+    solving += _prolongation_seconds(problem, repeats)
     figure = value(solution) if value else solution.energy if solution.cost is None else solution.cost
     return Measured(solving, figure, memory, solution.unknowns, other, assembly, solution.iterations)
 
 
+def _prolongation_seconds(problem: Any, repeats: int) -> float:
+    """Those that the geometry gives are built during assembly, but belong to the hierarchy."""
+    found = discretise(problem)
+    return fastest(lambda: prolongations(found.space, found, np.zeros(found.space.size)), repeats)
+
+
+def _poisson_solve(problem: Any) -> Callable[[], object]:
+    system = discretise(problem).system
+    K, W = sp.csr_matrix(system.K), system.W
+    return lambda: pyamg.ruge_stuben_solver(K).solve(W, tol=1e-8, accel="cg", maxiter=1000)
+
+
 def poisson(make: Callable[[], Any], repeats: int = 3) -> float:
     """The unit: PyAMG's Ruge–Stüben set-up and CG to 1e-8, on the problem's own K."""
-    system = discretise(make()).system
-    K = sp.csr_matrix(system.K)
-    return fastest(
-        lambda: pyamg.ruge_stuben_solver(K).solve(system.W, tol=1e-8, accel="cg", maxiter=1000), repeats
-    )
+    return fastest(_poisson_solve(make()), repeats)
+
+
+def beside_poisson(make: Callable[[], Any], method: Any, repeats: int) -> Measured:
+    """`ours` with its unit. The two take turns, so that a drift of the machine's speed slows them alike."""
+    first, problem = ours(make, method, 1), make()
+    solve, seconds, units = _poisson_solve(problem), [first.seconds], []
+    geometric = _prolongation_seconds(problem, 1)
+    for _ in range(repeats):
+        units.append(fastest(solve, 1))
+        seconds.append(fo.solve(problem, method).seconds["solve"] + geometric)
+    return first._replace(seconds=min(seconds), unit=min(*units, fastest(solve, 1)))
 
 
 def against_poisson(work: str, make: Callable[[], Any], method: Any, most: float = np.inf) -> Row:
     """A control problem, which is to take at `most` so many Poisson solves, and under 4 GB."""
-    measured, unit = alone(ours, make, method, 2), alone(poisson, make)
-    finding = f"{measured.seconds / unit:.1f} Poisson solves of {unit:.2f} s; cost {measured.value:.7f}"
-    return Row(work, measured, finding, measured.seconds <= most * unit and measured.memory < 4e9)
+    measured = alone(beside_poisson, make, method, 2)
+    met = measured.seconds <= most * measured.unit and measured.memory < 4e9
+    return Row(work, measured, f"{measured.in_units}; cost {measured.value:.7f}", met)

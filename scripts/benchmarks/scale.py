@@ -10,30 +10,28 @@ from matplotlib.figure import Figure
 
 import fem_obstacle as fo
 
-from .measuring import Measured, Row, against_poisson, alone, group, ours, poisson
+from .measuring import Measured, Row, against_poisson, alone, beside_poisson, group, ours
 from .problems import LIMIT, cube, holed_square, square
 
 KNOWN_COSTS = {63: 0.112477520, 127: 0.112482395, 255: 0.112483447, 511: LIMIT, 1023: LIMIT}
 
 
 @cache
-def on_square(n: int) -> tuple[Measured, float]:
-    return alone(ours, partial(square, n), fo.Exact(), 3), alone(poisson, partial(square, n))
+def on_square(n: int) -> Measured:
+    return alone(beside_poisson, partial(square, n), fo.Exact(), 2)
 
 
 @group(minutes=2)
 def scaling() -> Iterator[Row]:
     """The square, up to a million unknowns."""
     for n, known in KNOWN_COSTS.items():
-        measured, unit = on_square(n)
+        measured = on_square(n)
         error, met = measured.value / known - 1, None
-        finding = (
-            f"{measured.seconds / unit:.1f} Poisson solves of {unit:.3f} s; cost {error:+.1e} against {known}"
-        )
+        finding = f"{measured.in_units}; cost {error:+.1e} against {known}"
         if n == 1023:
-            growth = measured.seconds / on_square(511)[0].seconds
+            growth = measured.seconds / on_square(511).seconds
             finding += f"; {growth:.1f} × n = 511; mesh, assembly and writing {measured.other_seconds:.1f} s"
-            met = measured.seconds <= 2.5 * unit and growth <= 4.6 and measured.memory <= 2.5e9
+            met = measured.seconds <= 2.5 * measured.unit and growth <= 4.6 and measured.memory <= 2.5e9
         yield Row(f"exact, square, n = {n}", measured, finding, met, abs(error) <= 2e-5)
     yield against_poisson("exact, square, n = 1000", partial(square, 1000), fo.Exact(), 2.5)
 
@@ -88,10 +86,10 @@ def penalised() -> Iterator[Row]:
 def plot(path: Path) -> None:
     figure = Figure(figsize=(5.5, 4), layout="constrained")
     axes = figure.subplots()
-    measured, units = zip(*map(on_square, KNOWN_COSTS), strict=True)
+    measured = list(map(on_square, KNOWN_COSTS))
     unknowns = np.array([one.unknowns for one in measured])
     axes.loglog(unknowns, [one.seconds for one in measured], "o-", label="optimal obstacles, exact")
-    axes.loglog(unknowns, units, "s-", label="one Poisson solve, PyAMG")
+    axes.loglog(unknowns, [one.unit for one in measured], "s-", label="one Poisson solve, PyAMG")
     axes.loglog(
         unknowns, unknowns * measured[-1].seconds / unknowns[-1], "k:", label="proportional to the unknowns"
     )
