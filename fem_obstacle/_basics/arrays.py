@@ -10,9 +10,14 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Indices: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = Any  # a SciPy CSR array; SciPy ships no types
+Terms: TypeAlias = list[tuple[float, Sparse]]  # weights and matrices
 
 
-def combination(terms: list[tuple[float, Sparse]]) -> Sparse:
+def same_pattern(first: Sparse, second: Sparse) -> bool:
+    return all(map(np.array_equal, (first.indptr, first.indices), (second.indptr, second.indices)))
+
+
+def combination(terms: Terms) -> Sparse:
     """Σ weight · matrix, on the last one's pattern if it can: SciPy's sum takes four times the memory."""
     *others, (weight, last) = terms
     if weight == 1 and not others:
@@ -20,7 +25,7 @@ def combination(terms: list[tuple[float, Sparse]]) -> Sparse:
     last.sum_duplicates()  # so that nothing will sort the shared pattern
     total = sp.csr_array((weight * last.data, last.indices, last.indptr), shape=last.shape)
     for weight, matrix in others:
-        if all(map(np.array_equal, (matrix.indptr, matrix.indices), (total.indptr, total.indices))):
+        if same_pattern(matrix, total):
             total.data += weight * matrix.data
         elif np.count_nonzero(diagonal := matrix.diagonal()) == matrix.nnz:
             total.setdiag(total.diagonal() + weight * diagonal)

@@ -3,21 +3,21 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from typing import TypeVar
+from threading import Lock
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def _allowed() -> bool:
+def has_spare_core() -> bool:
     """A sweep's workers, and batch jobs with one core, say no by this variable."""
     return os.environ.get("OMP_NUM_THREADS") != "1"
 
 
 def map_ahead(function: Callable[[Item], Result], items: Iterable[Item], threaded: bool) -> Iterator[Result]:
     """`map`, in order, on a thread that works while the caller makes the next item or uses the last."""
-    if not (threaded and _allowed()):
+    if not (threaded and has_spare_core()):
         yield from map(function, items)
         return
     with ThreadPoolExecutor(1) as thread:
@@ -30,19 +30,41 @@ def map_ahead(function: Callable[[Item], Result], items: Iterable[Item], threade
             yield pending.result()
 
 
+class _Spare:
+    """The second core, and threads that wait for it: starting one takes as long as a small kernel."""
+
+    def __init__(self) -> None:
+        self._renew()
+        if hasattr(os, "register_at_fork"):  # a child has none of the threads
+            os.register_at_fork(after_in_child=self._renew)
+
+    def _renew(self) -> None:
+        self.core, self.threads = Lock(), ThreadPoolExecutor()
+
+
+_SPARE = _Spare()
+
+
 def both(first: Callable[[], Item], second: Callable[[], Result], threaded: bool) -> tuple[Item, Result]:
-    """The results of two independent calls. The first is made on the caller's thread."""
-    if not (threaded and _allowed()):
+    """The results of two independent calls. The first is made on the caller's thread.
+
+    The one that ends sooner leaves its core to any such pair within the other.
+    """
+    core, ended = _SPARE.core, Lock()
+    if not (threaded and has_spare_core() and core.acquire(blocking=False)):
         return first(), second()
-    with ThreadPoolExecutor(1) as thread:
-        other = thread.submit(second)
-        return first(), other.result()
 
+    def call(function: Callable[[], Any]) -> Any:
+        try:
+            return function()
+        finally:
+            if ended.acquire(blocking=False):
+                core.release()
 
-@contextmanager
-def meanwhile(prepare: Callable[[], object], threaded: bool) -> Iterator[None]:
-    """Fill a cache beside the block. If that fails or is skipped, the cache's first use does the work."""
-    with ThreadPoolExecutor(1) as thread:
-        if threaded and _allowed():
-            thread.submit(prepare)
-        yield
+    other = _SPARE.threads.submit(call, second)
+    try:
+        mine = call(first)
+    finally:
+        if not other.cancel():
+            other.exception()  # waits for it
+    return mine, second() if other.cancelled() else other.result()

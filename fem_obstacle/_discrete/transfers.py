@@ -7,6 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._basics.arrays import Floats, Indices, Sparse
+from .._linalg import DIRECT_LIMIT
+from .._linalg.bounded import COARSEST
 from .._mesh import Grid
 from .._mesh.scikit.space import Space
 from .numbering import Unknowns
@@ -14,7 +16,7 @@ from .numbering import Unknowns
 
 def prolongations(space: Space, unknowns: Unknowns, values: Floats) -> tuple[list[Sparse], list[Floats]]:
     """Finest first, between the unknowns, and what each adds from `values` at the fixed nodes."""
-    matrices, lifts = [], []
+    matrices, lifts, factorised = [], [], unknowns.free.size <= DIRECT_LIMIT
     for P, kept in on_all_nodes(space):
         coarse = unknowns.among(kept)
         if coarse.free.size in (0, unknowns.free.size):
@@ -23,6 +25,8 @@ def prolongations(space: Space, unknowns: Unknowns, values: Floats) -> tuple[lis
         matrices.append(coarse.columns(rows))
         lifts.append(rows @ values)
         unknowns = coarse
+        if factorised and coarse.free.size <= COARSEST:  # its levels give starts alone, and none from below
+            break
     return matrices, lifts
 
 

@@ -1,6 +1,7 @@
 """A V-cycle on the Galerkin hierarchy of a matrix without its held rows and columns."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,9 @@ from .halves import Band, by_rows, postsmooth, presmooth
 from .kernels import Box
 
 _COARSEST_CYCLES = 8  # of smoothing alone; the last level has one unknown, or a dominant diagonal
-# Holding unknowns slows a V-cycle with every level. Visiting these depths twice mends that at little cost.
-_TWICE = (2, 4)
+# Holding unknowns slows a V-cycle with every level. Visiting so many levels twice mends that. It costs little
+# if each has at most this share of the entries of the one before.
+_DOUBLED, _CHEAP = 2, 1 / 8
 
 
 class Direction(NamedTuple):
@@ -92,11 +94,19 @@ class Cycle:
         by_rows(kernels.restrict, transfer.R, held, residual, r)
         x = self._coarse_cycle(depth + 1, r)
         last = depth + 1 == len(self._transfers) and r.size > 1
-        for _ in range(1, _COARSEST_CYCLES if last else 2 if depth + 1 in _TWICE else 1):
+        for _ in range(1, _COARSEST_CYCLES if last else 1 + (depth + 1 in self._twice)):
             rest = np.empty(r.size)
             by_rows(kernels.multiply, self._smoothed(depth + 1), x, r, rest)
             x += self._coarse_cycle(depth + 1, rest)
         by_rows(kernels.add_prolonged, transfer.P, x, box, held, step)
+
+    @cached_property
+    def _twice(self) -> list[int]:
+        entries, depths = [A[1].size for A in (self.matrix, *self._coarse)], [0]
+        for depth, count in enumerate(entries):
+            if depth >= depths[-1] + 2 and count <= _CHEAP * entries[depths[-1]]:
+                depths.append(depth)
+        return depths[1 : 1 + _DOUBLED]
 
     def _smoothed(self, depth: int) -> Csr:
         return self._coarse[depth - 1]

@@ -13,7 +13,7 @@ from . import kernels
 from .compiled import Csr
 from .kernels import Box
 
-_LARGE = 2_000_000  # entries, from which the second thread gains more than it takes to start
+_LARGE = 400_000  # entries, from which the second thread gains more than it takes to wake
 
 
 class Band(NamedTuple):

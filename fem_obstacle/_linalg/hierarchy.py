@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.sparse as sp
 
-from .._basics.arrays import Floats, Indices, Sparse
+from .._basics.arrays import Floats, Indices, Sparse, Terms, combination, same_pattern
 from .direct import Factorised
 from .faces import Shiftable
 from .floating import Floating
@@ -47,6 +47,7 @@ class Hierarchy:
         self.matrix, self._known, self._guides = matrix, known, guides
         self.geometric_levels, self._compiled = len(known[:trusted]), compiled
         self.symmetric, self.floating = symmetric, floating
+        self._kept: list[tuple[Sparse, Sparse]] = []
 
     @property
     def direct(self) -> bool:
@@ -58,19 +59,42 @@ class Hierarchy:
         """A solver for `matrix`, which must be rough where the hierarchy's own matrix is."""
         return Floating(matrix, self._solver) if self.floating else self._solver(matrix)
 
-    def _solver(self, matrix: Sparse) -> Shiftable:
+    def summed(self, terms: Terms) -> Shiftable:
+        """`operator` for Σ weight · matrix. These matrices should last, since their coarse ones are kept."""
+        total = combination(terms)
+        return self.operator(total) if self.floating else self._solver(total, terms)
+
+    def _solver(self, matrix: Sparse, terms: Terms | None = None) -> Shiftable:
         if self.direct:
             return Factorised(matrix) if self.symmetric else Unsymmetric(matrix)
         from .drift import DriftMultigrid
         from .multigrid import Multigrid
 
         transfers, known, level = [], [], self
+        terms = [(1.0, matrix)] if matrix is self.matrix else terms
         while level.prolongation is not None:
             transfers.append(level._transfer)
-            if matrix is self.matrix and not level.direct:
-                known.append(level.coarser.matrix)
+            terms = terms and level._coarse_terms(terms)
+            known += [combination(terms)] if terms else []
             level = level.coarser
         return Multigrid(matrix, transfers, known) if self.symmetric else DriftMultigrid(matrix, transfers)
+
+    def _coarse_terms(self, terms: Terms) -> Terms | None:
+        """None unless their sum has room for every entry, which the cycles need. SciPy's drops zeros."""
+        if self.direct:
+            return None
+        coarse = [(weight, self.below(matrix)) for weight, matrix in terms]
+        return coarse if all(same_pattern(matrix, coarse[-1][1]) for _, matrix in coarse[:-1]) else None
+
+    def below(self, matrix: Sparse) -> Sparse:
+        """`restrict`, once for all, of a matrix that lasts as long as this level."""
+        if matrix is self.matrix:
+            return self.coarser.matrix
+        for fine, coarse in self._kept:
+            if fine is matrix:
+                return coarse
+        self._kept.append((matrix, coarse := self.restrict(matrix)))
+        return coarse
 
     @cached_property
     def prolongation(self) -> Sparse | None:

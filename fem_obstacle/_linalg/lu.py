@@ -1,6 +1,8 @@
 """Factorisations of a sparse symmetric matrix with some unknowns held at zero."""
 
 from collections.abc import Callable
+from threading import get_ident
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -21,6 +23,25 @@ class Singular(ArithmeticError):
     """A matrix could not be factorised."""
 
 
+class SparseFactors:
+    """SuperLU's, as `lu`. SciPy frees them only on the thread that made them, so others hand them back."""
+
+    _returned: ClassVar[dict[int, list[SuperLU]]] = {}
+
+    def __init__(self, matrix: Sparse, pivot: float, **settings: Any) -> None:
+        """In the order of the matrix, with `pivot` as in `MaskedLU`."""
+        self._thread = get_ident()
+        self._returned.pop(self._thread, None)
+        try:
+            self.lu = splu(matrix, "NATURAL", pivot, **settings)
+        except RuntimeError as error:
+            raise Singular("a matrix is singular") from error
+
+    def __del__(self) -> None:
+        if get_ident() != self._thread and hasattr(self, "lu"):
+            self._returned.setdefault(self._thread, []).append(self.lu)
+
+
 class MaskedLU:
     """Solves with a CSR matrix + diag(shift), its held rows and columns replaced by those of the identity.
 
@@ -35,7 +56,7 @@ class MaskedLU:
         self._shift: Floats | float = 0.0
         self._face = b""
         self._solver: Solver | None = None
-        self._superlu: SuperLU | None = None
+        self._superlu: SparseFactors | None = None
 
         rows, columns = (
             np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr)),
@@ -81,7 +102,7 @@ class MaskedLU:
             self._hold_none()
         except Singular:
             return False
-        lu = self._superlu
+        lu = self._superlu.lu if self._superlu else None
         return lu is None or bool(np.array_equal(lu.perm_r, lu.perm_c) and (lu.U.diagonal() > 0).all())
 
     def inverse_root(self) -> Callable[[int], Sparse] | None:
@@ -93,8 +114,9 @@ class MaskedLU:
 
         self._hold_none()
         assert self._superlu is not None
-        places = self._superlu.perm_c[np.argsort(np.arange(self._matrix.shape[0])[self._order])]
-        columns, scale = as_arrays(self._superlu.L), self._superlu.U.diagonal() ** -0.5
+        lu = self._superlu.lu
+        places = lu.perm_c[np.argsort(np.arange(self._matrix.shape[0])[self._order])]
+        columns, scale = as_arrays(lu.L), lu.U.diagonal() ** -0.5
 
         def row(unknown: int) -> Sparse:
             x = np.zeros(places.size)
@@ -132,19 +154,12 @@ class MaskedLU:
         if free.size == 0:
             return np.zeros_like
         shifted = self._matrix + sp.diags_array(diagonal)
-        try:
-            self._superlu = factors = splu(
-                sp.csc_array(shifted[free][:, free]),
-                permc_spec="NATURAL",
-                diag_pivot_thresh=0.0 if self._definite else self._pivot,
-                options={"SymmetricMode": True},
-            )
-        except RuntimeError as error:
-            raise Singular("a matrix is singular") from error
+        matrix, pivot = sp.csc_array(shifted[free][:, free]), 0.0 if self._definite else self._pivot
+        self._superlu = factors = SparseFactors(matrix, pivot, options={"SymmetricMode": True})
 
         def solver(r: Floats) -> Floats:
             x = np.zeros_like(r)
-            x[free] = factors.solve(r[free])
+            x[free] = factors.lu.solve(r[free])
             return x
 
         return solver

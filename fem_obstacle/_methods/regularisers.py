@@ -69,8 +69,8 @@ class Laplacian:
 
     def coarser(self) -> "Laplacian":
         levels = self.levels
-        L = levels.coarser.matrix if self.L is levels.matrix else levels.restrict(self.L)
-        return Laplacian(L, levels.restrict(self.M), self._coarse_weights, self.dim, levels.coarser)
+        L, M = levels.below(self.L), levels.below(self.M)
+        return Laplacian(L, M, self._coarse_weights, self.dim, levels.coarser)
 
     @cached_property
     def hierarchy(self) -> Hierarchy:

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._basics.arrays import Floats, Sparse, combination
+from .._basics.arrays import Floats, Sparse
 from .._linalg import Hierarchy, Operator
 from .regularisers import H1, ROUGH, Laplacian, Regulariser
 
 # Nodes in a cut through the mesh; a factorisation's work goes with their cube.
 _NARROW_CUT, _WIDEST_CUT = 60, 200
+_DUAL_TOL = 1e-2  # of the solves in a lower bound, which allows for that error
 
 
 class Point(NamedTuple):
@@ -69,7 +70,7 @@ class Equation(ABC):
 
     def stiffness(self) -> "Operator":
         """A new solver for K. Each remembers its last contact set, so every use takes its own."""
-        return self.hierarchy.operator(self.K)
+        return self.hierarchy.summed([(1.0, self.K)])
 
     def between(self, lower: Floats, upper: Floats) -> "Given":
         return Given(
@@ -92,12 +93,11 @@ class Equation(ABC):
         return self.hierarchy.prolongation
 
     def _galerkin(self, F: Floats) -> dict[str, Any]:
-        coarser = self.hierarchy.coarser
         return {
-            "K": coarser.matrix if self.K is self.hierarchy.matrix else self.hierarchy.restrict(self.K),
+            "K": self.hierarchy.below(self.K),
             "F": F @ self._P,
             "W": self.hierarchy.gathered(self.W),
-            "hierarchy": coarser,
+            "hierarchy": self.hierarchy.coarser,
             "dim": self.dim,
         }
 
@@ -200,9 +200,16 @@ class Control(Equation):
         state = self.R.smoothed(self.Q, self.count * self.nu, self.b)
         return Point(state, state * self.has_lower, state * self.has_upper)
 
+    def beats_pinching(self, point: Point) -> bool:
+        """Whether it is sure to cost less than `pinched_start`, by a dual bound that is far cheaper."""
+        tracked = self.Q @ point.state
+        lack = self.b - tracked
+        charge = lack @ self.R.solve(lack, self.laplacian.solver(), _DUAL_TOL) / (self.count * self.nu)
+        return bool(self.cost(*point) < self.c0 - 0.5 * (point.state @ tracked + (1 + _DUAL_TOL) * charge))
+
     def coarser(self) -> "Control":
         laplacian = self.laplacian.coarser()
-        Q = laplacian.M if self.Q is self.M else self.hierarchy.restrict(self.Q)
+        Q = self.hierarchy.below(self.Q)
         R, evened = type(self.R)(laplacian), tuple(map(self.hierarchy.restrict, self.evened))
         return replace(self, Q=Q, b=self.b @ self._P, R=R, evened=evened, **self._galerkin(self.F))
 
@@ -244,8 +251,7 @@ class Control(Equation):
         terms = [(tracking, self.Q), (stiffness, self.K), (regulariser, self.L)]
         if self.L is self.K:
             terms[1:] = [(stiffness + regulariser, self.K)]
-        total = combination([term for term in terms if term[0]])
-        return (self.hierarchy if stiffness else self.laplacian.hierarchy).operator(total)
+        return (self.hierarchy if stiffness else self.laplacian.hierarchy).summed([t for t in terms if t[0]])
 
     def metric(self) -> Operator:
         """A new solver for Q + νR, with νR once for each obstacle."""

@@ -1,5 +1,6 @@
 """The fast path gives the answers of the direct one, in a number of cycles that the mesh hardly changes."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from fem_obstacle._discrete import discretise
 from fem_obstacle._linalg import halves, hierarchy, solve_bounded
 from fem_obstacle._linalg.cycle import Cycle
 from fem_obstacle._methods.exact import ties
+from fem_obstacle._methods.system import Point
 
 CONTRAST = "where(abs(x - 0.45) < 0.2, 100, 1)"
 MESHES = {
@@ -150,6 +152,37 @@ def test_a_cycle_in_two_halves_is_symmetric_and_knows_its_push(name, shuffled, m
         assert slope > curvature / 2
         found.append(step)
     assert np.array_equal(*found)
+
+
+@pytest.mark.parametrize("lumped", [False, True])
+@pytest.mark.parametrize("mesh", [unit_box, crooked])
+def test_a_sum_from_kept_coarse_matrices_cycles_as_the_sum_itself(mesh, lumped, monkeypatch):
+    monkeypatch.setattr(hierarchy, "DIRECT_LIMIT", 0)
+    system = discretise(fo.ControlProblem(mesh(2, 24), target=1, nu=1, lumped=lumped)).system
+    levels, rng = system.hierarchy, np.random.default_rng(0)
+    for weight in 1e3, 1e-3:
+        summed = levels.summed([(weight, system.M), (2, system.K)])
+        plain = levels.operator(sp.csr_array(weight * system.M + 2 * system.K))
+        for share in 0, 0.3, 0.01:
+            r, held = rng.normal(size=system.size), rng.random(system.size) < share
+            assert summed.precondition(r, held) == pytest.approx(plain.precondition(r, held), abs=1e-11)
+
+
+@pytest.mark.parametrize("regularization", ["H1", "H2"])
+@pytest.mark.parametrize("weight", [1, "where(x < 0.5, 3, 0)"])
+def test_only_a_point_below_the_pinched_optimum_is_said_to_beat_it(regularization, weight, monkeypatch):
+    problem = paper("2d-x100", 15, nu=1e-3, regularization=regularization, weight=weight)
+    system = discretise(problem).system
+    pinched = np.linalg.solve(system.Q.toarray() + 2e-3 * system.R.dense(), system.b)
+    monkeypatch.setattr(hierarchy, "DIRECT_LIMIT", 0)
+    system, rng = discretise(problem).system, np.random.default_rng(0)
+    least, said = system.cost(pinched, pinched, pinched), []
+    for noise, shrink in itertools.product([0, 1e-3, 0.1], [0.5, 0.95, 1, 1.05]):
+        state = pinched * (1 + noise * rng.normal(size=pinched.size))
+        point = Point(state, shrink * pinched, shrink * pinched)
+        said.append(system.beats_pinching(point))
+        assert not said[-1] or system.cost(*point) < least
+    assert said[:4] == [True, True, False, False]
 
 
 @pytest.mark.parametrize("name", ["P1", "P2"])

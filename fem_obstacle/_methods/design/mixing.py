@@ -28,7 +28,8 @@ class Mixing:
         """The `moments` are the step times the matrix that measures it. Returns its square."""
         new, products = self._count % _MEMORY, self._products[row]
         self._steps[new, row] = step
-        np.add(self.z[row], _RELAXATION * step, out=self._ends[new, row])
+        end = np.multiply(_RELAXATION, step, out=self._ends[new, row])
+        end += self.z[row]
         known = slice(self._count + 1)
         products[new, known] = products[known, new] = self._steps[known, row] @ moments
         return float(products[new, new])

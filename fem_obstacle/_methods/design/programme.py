@@ -6,15 +6,15 @@ That condition is left to the prices of `patterns.py`.
 """
 
 import math
+from copy import copy
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import SuperLU, splu
 
 from ..._basics.arrays import Floats, Mask, Sparse
-from ..._linalg import Singular
+from ..._linalg.lu import SparseFactors
 from ..bound.elimination import Order
 from ..system import Point
 from .system import Balanced, Design
@@ -70,9 +70,11 @@ class Programme:
             nodes = reverse_cuthill_mckee(graph, symmetric_mode=True)
         self.work = operations * (ends[-1] / size - count * sides.size) ** 3  # of a factorisation
         self._order = (nodes[:, None] + np.arange(0, ends[-1], size)).ravel()
+        if design.dim > 1:  # pushes among the other fields would break up the dense blocks of the factors
+            self._order = self._order[np.argsort(self._order >= ends[1], kind="stable")]
         self._back = np.argsort(self._order)
         self._matrix, self._entries = self._template([self.H + laplace + laplace.T, *masses])
-        self._factors: SuperLU | None = None
+        self._factors: SparseFactors | None = None
 
     def point(self, x: Floats) -> Point:
         obstacles = np.zeros((2, self.design.size))
@@ -100,23 +102,21 @@ class Programme:
     def factorise(self, stiffness: Floats, prices: Floats, bendings: Floats) -> None:
         """H, with a `stiffness` of each slack, `prices` of gap · push, and weights of each ½‖Δφ‖²."""
         self._factors = None
-        self._matrix.data = self._entries @ np.concatenate([stiffness, prices, [1.0], -1 / bendings])
+        matrix = copy(self._matrix)  # copies of a programme share it
+        matrix.data = self._entries @ np.concatenate([stiffness, prices, [1.0], -1 / bendings])
         # Diagonal pivots tell the convexity, but square the condition of K. In 1D that can leave no digit.
         pivot = float(self.design.dim == 1 and not prices.any())
-        try:
-            options = {"SymmetricMode": True, "Equil": False}
-            self._factors = splu(self._matrix, "NATURAL", pivot, relax=1, panel_size=1, options=options)
-        except RuntimeError as error:
-            raise Singular("a matrix is singular") from error
+        options = {"SymmetricMode": True, "Equil": False}
+        self._factors = SparseFactors(matrix, pivot, relax=1, panel_size=1, options=options)
 
     def solve(self, right: Floats) -> Floats:
         assert self._factors is not None
-        return np.asarray(self._factors.solve(right[self._order])[self._back])
+        return np.asarray(self._factors.lu.solve(right[self._order])[self._back])
 
     def is_convex(self) -> bool:
         """Whether the last matrix was, among the steps that keep the balance."""
         assert self._factors is not None
-        return bool((self._factors.U.diagonal() <= 0).sum() <= self._negative)
+        return bool((self._factors.lu.U.diagonal() <= 0).sum() <= self._negative)
 
     def _template(self, fixed: list[Sparse]) -> tuple[Sparse, Sparse]:
         """The matrix in its order, and the map to its entries. Sparse sums would outlast its factors."""

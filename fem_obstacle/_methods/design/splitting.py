@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._basics.arrays import Floats, Mask, combination
 from ..._linalg import Operator, bounded_steps
+from ..driver.loop import Step
 from ..exact import ties
 from ..system import Point
 from .mixing import Mixing
@@ -67,7 +68,11 @@ class Splitting:
     def debt(self) -> float:
         """What the Lagrangian adds to J: the price, to first order, of meeting the constraints."""
         design, (y, x, p, pulls) = self._design, self._parts(self._mixing.z + self._mixing.step)
-        debts = [pulls[i] @ (design.L @ (self._bounded[i] - _pulled(y, x, *i))) for i in self._laplace]
+
+        def of_pull(which: tuple[int, int]) -> float:
+            return float(pulls[which] @ (design.L @ (self._bounded[which] - _pulled(y, x, *which))))
+
+        debts = design.each([partial(of_pull, which) for which in self._laplace])
         debts += [p[k] @ (self._forces[k] + o.F - design.K @ y[k]) for k, o in enumerate(design.loads)]
         return float(sum(debts))
 
@@ -80,8 +85,8 @@ class Splitting:
         self._closed, self._fresh = self._closed ^ turning, True
         return bool(turning.any())
 
-    def sweep(self, t: float) -> Floats:
-        """Returns the squares of the steps of the unknowns and of the multipliers, in the units of J."""
+    def sweep(self, t: float) -> tuple[Step, Floats]:
+        """Also returns the squares of the steps of the unknowns and of the multipliers, in the units of J."""
         design, count, mixing = self._design, len(self._design.loads), self._mixing
         design.each(mixing.advance(forget=self._fresh or t != self._tie))
         self._fresh = False
@@ -95,11 +100,13 @@ class Splitting:
         moves = [partial(self._move_state, k) for k in range(count)]
         primal = design.each(moves + [partial(self._move_obstacle, side) for side in self._sides])
         ahead = mixing.z[: count + 2] + mixing.step[: count + 2]
-        self.point = Point(ahead[:count], *ahead[count:])
         y, x = np.split(ahead + mixing.step[: count + 2], [count])
         moves = [partial(self._move_adjoint, k, y[k]) for k in range(count)]
         moves += [partial(self._move_pull, k, side, y, x) for k, side in self._laplace]
-        return np.array([sum(primal), sum(design.each(moves))])
+        *dual, step = design.each(
+            [*moves, partial(design.as_step, Point(ahead[:count], *ahead[count:]), 0.0)]
+        )
+        return step, np.array([sum(primal), sum(dual)])
 
     def _parts(self, z: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Views of the states, the obstacles, the adjoints and the pulls."""
@@ -108,7 +115,9 @@ class Splitting:
 
     def _move_state(self, k: int) -> float:
         design, load, (y, _, p, pulls) = self._design, self._design.loads[k], self._parts(self._mixing.z)
-        right = load.b - load.Q @ y[k] + design.K @ p[k] + design.L @ (pulls[k, 0] - pulls[k, 1])
+        K, L, pull = design.K, design.L, pulls[k, 0] - pulls[k, 1]
+        right = K @ (p[k] + pull) if K is L else K @ p[k] + L @ pull
+        right += load.b - load.Q @ y[k]
         return self._mixing.record(k, self._solvers[k].solve(right, tol=1.0), right)
 
     def _move_obstacle(self, side: int) -> float:

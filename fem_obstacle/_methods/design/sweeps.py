@@ -37,8 +37,8 @@ def sweep_down(
 
     while True:
         for _ in range(_REST):
-            squares += (last := splitting.sweep(t))
-            step = design.as_step(splitting.point, 0.0)
+            step, last = splitting.sweep(t)
+            squares += last
             residual = relative(last.sum(), 2 * design.cost_scale(step.cost))
             yield step._replace(residual=residual)
         residuals.append(residual)

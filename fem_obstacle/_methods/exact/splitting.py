@@ -29,7 +29,7 @@ _FINE = 20_000  # unknowns from which the sweeps count on that; on fewer a stray
 _ADJOINT_REDUCTION = 1e-4  # for the first multiplier of a warm start
 # μ⁺ and μ⁻ rectify the noise in v, which makes it weigh 1/h times more from so many nodes across.
 _NOISY = 30
-_THREADED = 20_000  # unknowns from which a second thread pays
+_THREADED = 100_000  # entries of K from which a second thread pays
 # From so many unknowns on, only one solver exists at a time. That spares a fifth of the memory.
 _HUGE = 4_000_000
 
@@ -38,10 +38,6 @@ def adjoint(control: Control, point: Point, tol: float) -> Floats:
     """The multiplier p of y = v: Kp = Qy − b + νR(φ + ψ). It is the limit of the penalised adjoint."""
     right = control.Q @ point.state - control.b + control.nu * control.regularise(point.lower + point.upper)
     return control.stiffness().solve(right, tol=tol)
-
-
-def is_threaded(control: Control) -> bool:
-    return _THREADED <= control.size < _HUGE
 
 
 def _is_plain(control: Control) -> bool:
@@ -88,7 +84,7 @@ class Splitting:
         self._regularisers = [
             _kept(partial(control.operator, regulariser=1), control) for _ in range(control.count)
         ]
-        self._threaded = is_threaded(control)
+        self._threaded = control.K.nnz >= _THREADED and control.size < _HUGE
         plain = _is_plain(control) and not tie
         self._reduction = 1.0 if plain else _REDUCTION  # 1 is one cycle
         self._gain = _PLAIN_GAIN if plain and control.size >= _FINE else 1

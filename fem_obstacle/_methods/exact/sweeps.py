@@ -7,7 +7,6 @@ from operator import itemgetter
 
 import numpy as np
 
-from ..._basics.threads import meanwhile
 from ..._linalg import DIRECT_LIMIT, Singular, SolveFailed
 from ..driver.loop import Loop, Outcome, Stage, Step, Steps
 from ..inequality import contact_force
@@ -17,7 +16,7 @@ from .feasible import as_step, distance_in_cost, snug, with_true_state
 from .newton import descend
 from .scales import Scales
 from .schedule import FINAL, schedule
-from .splitting import Splitting, adjoint, is_fine_and_plain, is_threaded
+from .splitting import Splitting, adjoint, is_fine_and_plain
 
 # The error of the cost is of the order of the residual's square. With a factorisation more digits are cheap.
 _FACTORISED_TOL, _MULTIGRID_TOL = 1e-6, 5e-4
@@ -48,9 +47,8 @@ class ExactLoop(Loop[Control]):
         start = stage.start or system.pinched_start
         if system.count == 2 and system.c0 == 0:  # J = 0 there, and no relative residual falls on the way
             start = system.pinched_start
-        with meanwhile(lambda: system.pinched_start, stage.last and is_threaded(system)):
-            point, residual = yield from self.settle(system, start, stage, ramp=True)
-        if stage.last:
+        point, residual = yield from self.settle(system, start, stage, ramp=True)
+        if stage.last and not (stage.origin == "coarser" and system.beats_pinching(point)):
             # The sweeps are no descent method, so they may end above a start. Then go on from that start.
             rivals = self.rivals(system, stage.start if stage.origin == "user" else None)
             feasible = (with_true_state(system, one, _ENOUGH) for one in rivals)

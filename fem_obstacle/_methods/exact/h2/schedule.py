@@ -79,19 +79,19 @@ class Schedule:
         self.sweeps += 1
         self._window.append(splitting.smooth)
         count = len(self._window) - 1
-        mean, alone = (way / count for way in splitting.distances(self._window[0]))
+        mean = splitting.distance(self._window[0]) / count
         if self._held % _WINDOW == _WINDOW // 2:  # the first steps after a change tell nothing of the drift
             self._anchors.append((self._held, splitting.smooth))
         if len(self._anchors) > 1 and mean < _TREMBLING * splitting.residual:
             then, anchor = self._anchors[0]
-            mean = min(mean, splitting.distances(anchor)[0] / (self._held - then))
+            mean = min(mean, splitting.distance(anchor) / (self._held - then))
         drift, trembling = mean * math.sqrt(self.t / self._standard), splitting.residual / count
         violation = _VIOLATION_WEIGHT * splitting.violation(self.firmness * FINAL.g)
         if self._held > _WINDOW:
             if max(trembling, violation) > drift:  # not sooner, since a larger t slows the drift
                 self.stiffen(inexact=violation > max(drift, trembling))
             elif mean > _STEADY * splitting.residual and self._held > self._patience:
-                self._relax(obstacles=alone > _ALONE * mean)
+                self._relax(obstacles=splitting.distance_alone(self._window[0]) / count > _ALONE * mean)
         return max(drift, trembling, violation)
 
     def stiffen(self, inexact: bool = False) -> None:

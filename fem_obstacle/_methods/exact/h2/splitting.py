@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from ...._basics.arrays import Floats, combination
+from ...._basics.arrays import Floats
 from ...._basics.threads import both
 from ...._linalg import Operator
 from ...driver.loop import Step, relative
@@ -50,7 +50,7 @@ class FilteredSplitting(Splitting):
     def _filters(self, t: float) -> list[Operator]:
         """A solver with L + tM for each side. Two threads cannot share one."""
         control = self._problem
-        make = partial(control.laplacian.hierarchy.operator, combination([(1, control.L), (t, control.M)]))
+        make = partial(control.laplacian.hierarchy.summed, [(t, control.M), (1, control.L)])
         return [make(), make()] if self._threaded else [make()] * 2
 
     @property
@@ -61,21 +61,19 @@ class FilteredSplitting(Splitting):
     def as_step(self, residual: float) -> Step:
         return super().as_step(residual)._replace(point=self.smooth)
 
-    def distances(self, other: Point) -> tuple[float, float]:
-        """From `smooth` to an earlier value of it, in the norm of the steps and against √(2J).
-
-        The second is the part that the obstacles have gone without the state.
-        """
+    def distance(self, other: Point) -> float:
+        """From `smooth` to an earlier value of it, in the norm of the steps and against √(2J)."""
         assert self._metric is not None
-        state, obstacles = self.y - other.state, self._smooth - other[1:]
-        scale = 2 * self._problem.cost_scale(self.cost)
-        metric = self._metric[1]
-        whole, alone = both(
-            lambda: state @ (metric @ state) + self._tied(obstacles),
-            lambda: self._tied(obstacles - state),
-            self._threaded,
+        state, metric = self.y - other.state, self._metric[1]
+        squares = both(
+            lambda: state @ (metric @ state), lambda: self._tied(self._smooth - other[1:]), self._threaded
         )
-        return relative(whole, scale), relative(alone, scale)
+        return relative(sum(squares), 2 * self._problem.cost_scale(self.cost))
+
+    def distance_alone(self, other: Point) -> float:
+        """The part of it that the obstacles have gone without the state."""
+        alone = self._smooth - other[1:] - (self.y - other.state)
+        return relative(self._tied(alone), 2 * self._problem.cost_scale(self.cost))
 
     def advance(self, firmness: float, relaxed: bool = True) -> None:
         """A sweep, with g and ρ times the `firmness`."""
