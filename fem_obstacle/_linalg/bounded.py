@@ -60,7 +60,7 @@ def bounded_steps(
 
     Bounds may be infinite or equal. No step raises the energy, so the active sets cannot cycle, whether
     or not A is an M-matrix. But from far away the bounds let go of one layer of nodes a step. If the steps
-    creep like that, they begin again, once, from `restart()`.
+    creep like that, they begin again, once, from `restart()`, unless they are ahead of that.
 
     Without symmetry there is no energy, and the goal is the x at which r − Ax is zero or presses on a bound.
     """
@@ -76,8 +76,16 @@ def _unless_creeping(steps: Iterator[BoxStep], others: Callable[[], Iterator[Box
     for step in itertools.islice(steps, _TRIAL):
         errors.append(step.error)
         yield step
+    if not errors[-1] < _GAIN * errors[1]:  # the first step only smooths
+        first = next(fresh := others())
+        # Cycles are slow under a contrast too, however near. Their energy then tells that they are ahead.
+        cycling = step.size is None and math.isfinite(step.error)
+        if not (cycling and (step.x - first.x) @ (step.descent + first.descent) > 0):
+            steps = fresh
+            yield first
+        del first, fresh
     del step  # its arrays are large
-    yield from steps if errors[-1] < _GAIN * errors[1] else others()  # the first step only smooths
+    yield from steps
 
 
 def solve_bounded(

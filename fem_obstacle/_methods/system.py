@@ -1,5 +1,6 @@
 """What a method sees: matrices and vectors on the free unknowns, whichever scheme made them."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from .regularisers import H1, ROUGH, Laplacian, Regulariser
 
 # Nodes in a cut through the mesh; a factorisation's work goes with their cube.
 _NARROW_CUT, _WIDEST_CUT = 60, 200
+_COMPARED = 2e-3  # of a tolerance: the error that a state may leave in a cost
 _DUAL_TOL = 1e-2  # of the solves in a lower bound, which allows for that error
 
 
@@ -240,6 +242,11 @@ class Control(Equation):
     def cost_scale(self, cost: float) -> float:
         """What errors of the cost are measured against: J, unless it is lost in the round-off of c₀."""
         return max(cost, 1e-14 * self.c0, np.finfo(float).tiny)
+
+    def state_tol(self, cost: float, tol: float) -> float:
+        """How true a state must be for its `cost` to be compared, in a search to `tol`."""
+        cost = self.cost_scale(cost)
+        return max(_COMPARED * tol * math.sqrt(cost / (cost + self.c0)), 1e-10)
 
     def regularise(self, x: Floats) -> Floats:
         return self.R @ x

@@ -25,7 +25,6 @@ SIGNS = np.array([[1.0], [-1.0]])  # of the push of the lower and of the upper o
 # An obstacle rests on a limit within these shares of its own height or bending, and of the largest height.
 _NEAR, _HAIR = 1e-3, 1e-7
 _ENOUGH = 1e-7  # the accuracy of an adjoint
-_COMPARED = 2e-3  # of a tolerance: the error that the states may leave in a cost
 _FLAT = 1e-8  # of the bending of limits taken as they are, which may have steps
 _THREADED = 10_000  # unknowns from which a second thread pays
 
@@ -151,8 +150,7 @@ class Design(Control):
 
     def comparable(self, point: Point, tol: float) -> Point:
         """With states that are true enough to compare costs in a search to `tol`."""
-        cost = self.cost_scale(self.cost(*point))
-        return self.with_true_states(point, max(_COMPARED * tol * math.sqrt(cost / (cost + self.c0)), 1e-10))
+        return self.with_true_states(point, self.state_tol(self.cost(*point), tol))
 
     def each(self, calls: Sequence[Callable[[], Any]]) -> list[Any]:
         """The results of independent calls, which a large mesh shares between two threads."""

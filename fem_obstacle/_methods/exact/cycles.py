@@ -42,20 +42,22 @@ def cycle(
             worst, sweeps = max(worst, splitting.residual), sweeps + 1
             # Only a whole cycle shows all errors.
             yield splitting.as_step(max(worst, shown))
-        feasible = snug(control, splitting.point, splitting.force)
+        # Under a contrast, the last digits of a state take as long as the whole cycle.
+        accuracy = control.state_tol(splitting.cost, tol)
+        feasible = snug(control, splitting.point, splitting.force, accuracy)
         before, residual = residual, max(worst, distance_in_cost(control, feasible, splitting.cost))
         shown = residual if residual > tol else shown
         signed = np.array([splitting.force, -splitting.force])
         idle = (signed <= 0) & (np.array([splitting.a, splitting.e]) <= splitting.floors)
         # An obstacle that touches without pushing must have had its chance both to part and to push.
         if residual <= tol and (before <= tol or not idle.any()):
-            return feasible, residual
+            return snug(control, splitting.point, splitting.force), residual
         cost = control.cost(*feasible)
         stalled = residual > tol and residual >= before and cost >= cheapest
         if cost < cheapest:
             best, cheapest = feasible, cost
         if (stalled and not patient) or (sweeps >= most and residual > 2 * tol):
-            return best, math.inf
+            return snug(control, best), math.inf
         dwell += _DWELL * stalled
         splitting.parted ^= idle
 

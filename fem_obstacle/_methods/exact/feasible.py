@@ -18,7 +18,7 @@ def with_true_state(control: Control, point: Point, tol: float = 1e-10) -> Point
     return Point(exact_state(control, *control.walls(lower, upper), state, tol), lower, upper)
 
 
-def snug(control: Control, point: Point, force: Floats | None = None) -> Point:
+def snug(control: Control, point: Point, force: Floats | None = None, tol: float = 1e-10) -> Point:
     """The true state, with the obstacles moved after it wherever they touched the sweeps' state.
 
     An obstacle that touches without pushing would otherwise be left a hair away, and the contact set in
@@ -30,9 +30,9 @@ def snug(control: Control, point: Point, force: Floats | None = None) -> Point:
     _, lower, upper = point
     if force is not None:
         walls = np.where(force > 0, lower, -np.inf), np.where(force < 0, upper, np.inf)
-        state = exact_state(control, *control.walls(*walls), point.state, 1e-10)
+        state = exact_state(control, *control.walls(*walls), point.state, tol)
     else:
-        state, lower, upper = with_true_state(control, point)
+        state, lower, upper = with_true_state(control, point, tol)
     shift = state - point.state
     lower = np.where(lower >= point.state, state, np.minimum(lower + np.maximum(shift, 0), state))
     upper = np.where(upper <= point.state, state, np.maximum(upper + np.minimum(shift, 0), state))
