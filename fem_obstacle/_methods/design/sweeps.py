@@ -48,13 +48,13 @@ def sweep_down(
                 t = float(np.clip(t * (2 if squares.argmax() else 0.5), floor, _STIFFEST * first))
             squares[:] = 0
         short = residual <= tol and t >= before  # a tie that is too stiff shortens every step
-        if short or due:
+        stalled = due and residual > _FALL * residuals[-_LOOKS]
+        if short or stalled or (due and unsettled >= patience):  # true states may take longer than the sweeps
             true = design.comparable(step.point, tol)
             cost, lagrangian = design.cost(*true), step.cost + splitting.debt()
             if cost < least:
                 best, least = true, cost
             enough = _AGREE * tol * cost + 1e-13 * design.c0
-            stalled = due and residual > _FALL * residuals[-_LOOKS]
             if doubtful and (short or stalled) and lagrangian - least > max(enough, residual**2 * cost):
                 splitting.restart(on_true_pattern())
                 t, floor, residuals, doubtful = min(t, _AFRESH * first), softest, [], False
