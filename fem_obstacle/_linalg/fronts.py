@@ -27,20 +27,9 @@ class _Factors(NamedTuple):
     own: Indices  # in the order of the pivots
     rim: Indices
     lower: Floats  # L
-    inverse: "_Pairs"  # D⁻¹
+    inverse: Sparse  # D⁻¹
     solved: Floats  # D⁻¹L⁻¹B
     update: list[Floats]  # C − Bᵀ(LDLᵀ)⁻¹B, in strips of rows that begin at the diagonal
-
-
-class _Pairs(NamedTuple):
-    """A matrix whose diagonal blocks have one row or two."""
-
-    main: Floats
-    side: Floats
-    partner: Indices
-
-    def times(self, x: Floats) -> Floats:
-        return np.asarray(self.main * x + self.side * x[..., self.partner])
 
 
 @dataclass
@@ -82,7 +71,7 @@ class Fronts:
         x, fronts = r * ~held, [front.factors for front in self._fronts if front.factors.own.size]
         for own, rim, lower, inverse, solved, _ in fronts:
             part = blas.dtrsv(lower, x[own], lower=True, diag=True)
-            x[own] = inverse.times(part)
+            x[own] = inverse @ part
             x[rim] -= part @ solved
         for own, rim, lower, _, solved, _ in reversed(fronts):
             x[own] = blas.dtrsv(lower, x[own] - solved @ x[rim], lower=True, trans=True, diag=True)
@@ -127,29 +116,29 @@ class Fronts:
         order, lower, inverse = _pivoted(dense[:count, :count].T)
         right = dense[order, count:].T
         right = blas.dtrsm(1.0, lower, right, side=1, lower=True, trans_a=True, diag=True, overwrite_b=True)
-        solved, rest, update = inverse.times(right).T, dense[count:, count:], []
+        solved, rest, update = inverse @ right.T, dense[count:, count:], []
         for first in range(0, len(rest), _STRIP):
             strip = right[first : first + _STRIP] @ solved[:, first:]
             update.append(np.subtract(rest[first : first + _STRIP, first:], strip, out=strip))
         front.factors = _Factors(unknowns[order], unknowns[count:], lower, inverse, solved, update)
 
 
-def _pivoted(triangle: Floats) -> tuple[Indices, Floats, _Pairs]:
+def _pivoted(triangle: Floats) -> tuple[Indices, Floats, Sparse]:
     """Bunch and Kaufman's order of the rows, L and D⁻¹, of the matrix that has this lower triangle."""
     rows = np.arange(len(triangle))
     if not rows.size:
-        return rows, triangle, _Pairs(np.empty(0), np.empty(0), rows)
+        return rows, triangle, sp.csr_array((0, 0))
     packed, swaps, info = lapack.dsytrf(triangle, lower=True, lwork=_STRIP * rows.size)
     if info != 0:
         raise Singular("a matrix is singular")
     lower, side, _ = lapack.dsyconv(packed, swaps, lower=True, overwrite_a=True)
-    first, second = np.flatnonzero(swaps < 0).reshape(-1, 2).T
+    first, second = np.flatnonzero(swaps < 0).reshape(-1, 2).T  # the rows of the blocks of two in D
     swaps, partner, main = np.abs(swaps) - 1, rows.copy(), lower.diagonal()
     swaps[first], partner[first], partner[second], side[second] = first, second, first, side[first]
     order = lapack.dlaswp(rows[:, None], swaps)[:, 0].astype(np.intp)
     other = np.where(partner == rows, 1.0, main[partner])
-    determinant = main * other - side**2
-    return order, lower, _Pairs(other / determinant, -side / determinant, partner)
+    values, columns = np.array([other, -side]) / (main * other - side**2), np.array([rows, partner])
+    return order, lower, sp.csr_array((values.T.ravel(), columns.T.ravel(), 2 * np.arange(rows.size + 1)))
 
 
 def _bisect(graph: Sparse) -> tuple[Mask, Mask, Mask]:
