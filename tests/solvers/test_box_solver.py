@@ -89,5 +89,5 @@ def test_fronts_solve_a_saddle_point_system_on_one_face_after_another(dim, n, de
     with pytest.raises(Singular):
         fronts.solve(r, np.arange(2 * size) < size)
     assert fronts.solve(r, held) == pytest.approx(x)
-    fronts.set_matrix(other := matrix + sp.eye_array(2 * size, k=size))
+    fronts.set_matrix(other := matrix + sp.eye_array(2 * size, k=size) + sp.eye_array(2 * size, k=-size))
     assert (other @ fronts.solve(r, held))[~held] == pytest.approx(r[~held], abs=1e-9)

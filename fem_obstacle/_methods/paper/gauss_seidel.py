@@ -12,7 +12,7 @@ from ..._linalg import DIRECT_LIMIT, conjugate_gradients
 from ..driver.loop import Loop, Outcome, Stage, Step, Steps, relative
 from ..system import Control, Point
 from .admissible import Admissible
-from .model import ConvexHessian, Model, bent
+from .model import ConvexHessian, Model, bent, engaged
 from .reduced import Linearisation, penalised
 
 _MEMORY = 8  # the projected step is measured against the worst of so many costs
@@ -22,6 +22,9 @@ _SLOW_PASSES = 12
 _MOST_MODELLED, _WIDE_SLOW_PASSES = 10_000, 24
 # A contact is light while its penalty is softer than at most this share of the membrane at its node.
 _LIGHT = 1e-2
+_PUSHES = 0.3, 0.03, 0.003  # shares of a node's own best force; neighbours that push together need less
+_STIFF_TRIES = 6  # lengths of a Newton step; after a step on the model, shorter ones gain next to nothing
+_STRAIGHT = 2 / 3  # on a parabola, a step that gains this share of its slope's promise is better doubled
 _EXACT = 1e-13  # the tolerance of the state and the adjoint, once a pass has found no step
 
 
@@ -50,22 +53,24 @@ class GaussSeidelLoop(Loop[Control]):
     def steps(self, system: Control, stage: Stage) -> Steps:
         sweep = _Sweep(system, self.delta, self.omega, stage.tol)
         start, admissible = stage.start or system.pinched_start, sweep.admissible
-        now = sweep.evaluate(np.array(start[1:]), start)
+        before = now = sweep.evaluate(np.array(start[1:]), start)
         costs, t = deque([now.cost], _MEMORY), 1.0
         at = sweep.derivatives(now)
         step = admissible.projected_step(now.x, at.gradient, 1.0)
-        slow_passes, least = 0, math.inf
+        slow_passes, least, forces = 0, math.inf, np.zeros(1)
         modelled = system.is_factorisable or system.size <= _MOST_MODELLED
         patience = _SLOW_PASSES if system.is_factorisable else _WIDE_SLOW_PASSES
         while True:
-            before, old_gradient = now, at.gradient
+            earlier, before, old_gradient = before, now, at.gradient
             stiff = slow_passes >= patience and modelled
             if slow_passes >= _SLOW_PASSES and not stage.last and system.dim == 3:
                 return "a coarse level in 3D costs as much to factorise as the next"
             if stiff:
-                at = at.detached(sweep.light)
+                now = sweep.engage(now, at)
+                at = sweep.derivatives(now).detached(sweep.light)
                 model = Model(sweep.convex, at, admissible.chart(now.x), sweep.light)
-                step, gain = model.minimise(stage.tol**2 * now.cost)
+                expected = abs(earlier.cost - now.cost) + sweep.noise(now)
+                step, gain, forces = model.minimise(forces, expected, now.cost, stage.tol)
             elif t != 1:
                 step = admissible.projected_step(now.x, at.gradient, t)
             now, length = sweep.search(now, step, at, now.cost if stiff else max(costs), stiff, tries=40)
@@ -78,7 +83,7 @@ class GaussSeidelLoop(Loop[Control]):
             t = float(np.clip(t, 1e-4, 1e4))
 
             step = sweep.newton_step(now, at, stiff)
-            now, newton_length = sweep.search(now, step, at, now.cost, stiff, tries=12)
+            now, newton_length = sweep.search(now, step, at, now.cost, stiff, _STIFF_TRIES if stiff else 12)
             at = sweep.derivatives(now)
             costs.append(now.cost)
 
@@ -91,6 +96,8 @@ class GaussSeidelLoop(Loop[Control]):
                 gain = max(gain, before.cost - now.cost - sweep.noise(now))
                 residual = min(residual, relative(gain, system.cost_scale(now.cost)))
             yield Step(now.point, now.cost, residual, newton_length or length, (below, above))
+            if stiff and not stage.last and before.cost - now.cost < stage.tol * now.cost:
+                return "the next level would undo such small gains"
             if not (length or newton_length):
                 if sweep.inner_tol == _EXACT and (stiff or not modelled):
                     return "no step lowers the cost any further"
@@ -138,9 +145,19 @@ class _Sweep:
         """Round-off in J: that of its sums, and that of the state, which grows with the condition of K."""
         return (1e-14 + 1e-17 * self._control.nodes_across**2) * (self._control.c0 + now.cost)
 
+    def engage(self, now: _Trial, at: Linearisation) -> _Trial:
+        """An obstacle that has let go lies on a plateau of J, which steps leave only by chance."""
+        for share in _PUSHES:
+            x = engaged(now.x, at, self.admissible, self.light, share)
+            if (x != now.x).any() and (trial := self.evaluate(x, now.point)).cost < now.cost - self.noise(
+                now
+            ):
+                return trial
+        return now
+
     def trust(self, length: float) -> None:
         """The model lets light contacts pull. Where that has cut its step short, fewer count as light."""
-        if length == self._omega:
+        if length >= self._omega:
             self.light = min(2 * self.light, _LIGHT)
         elif length < self._omega / 4:
             self.light /= 10
@@ -148,18 +165,28 @@ class _Sweep:
     def search(
         self, now: _Trial, step: Floats, at: Linearisation, ceiling: float, stiff: bool, tries: int
     ) -> tuple[_Trial, float]:
-        """Backtrack from ω until Armijo's rule holds against `ceiling`. Length zero: it never did."""
+        """Backtrack from ω until Armijo's rule holds against `ceiling`. Length zero: it never did.
+
+        A `stiff` step ignores the concave terms of J. So it is doubled for as long as J hardly curves up.
+        """
         length, noise, gradient = self._omega, self.noise(now), at.gradient
         sinking = at.depth_change(step) if stiff else None
-        for _ in range(tries):
+
+        def reach(length: float) -> _Trial:
             x = now.x + length * step
             trial = self.evaluate(x, now.point)
-            if sinking is not None and not np.array_equal(
-                x, other := bent(x, at, length * sinking, self.light)
-            ):
-                trial = min(trial, self.evaluate(other, now.point), key=lambda own: own.cost)
+            if sinking is None or np.array_equal(x, other := bent(x, at, length * sinking, self.light)):
+                return trial
+            return min(trial, self.evaluate(other, now.point), key=lambda own: own.cost)
+
+        for _ in range(tries):
+            trial = reach(length)
             promise = max(float(np.vdot(gradient, now.x - trial.x)), 0.0)
             if trial.cost <= ceiling - 1e-4 * promise + noise:
+                while stiff and length >= 1 and now.cost - trial.cost > _STRAIGHT * promise + noise:
+                    if (further := reach(2 * length)).cost >= trial.cost:
+                        break
+                    trial, length, promise = further, 2 * length, 2 * promise
                 return trial, length
             if -length * np.vdot(gradient, step) <= noise:
                 break  # a shorter step would only hide its harm in the round-off

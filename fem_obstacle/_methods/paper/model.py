@@ -14,14 +14,17 @@ import scipy.sparse as sp
 
 from ..._basics.arrays import Floats, Mask
 from ..._linalg import Fronts, MaskedLU
-from .admissible import Chart
+from .admissible import Admissible, Chart
 from .reduced import SIGNS, Linearisation, loads_of
 
 # A step may take so much of a firm contact's depth. To first order that is all but 2 % of its force.
 _RELIEF = 0.49
 _GAP = 1e-3  # of the model's gain, which the interior point method may leave
-_MOST_STEPS = 40  # of that method; about ten are needed
-_CORRECTORS = 4  # in one step; they save a third of the factorisations
+_MOST_STEPS = 40  # of that method; about eight are needed
+_CORRECTORS = 8  # in one step; they save a third of the factorisations
+_AIM = 0.02  # of the mean product of force and slack; the correctors make up for so bold an aim
+# After a first step shorter than this, the method starts again as if for so many times the gain.
+_JAMMED, _FURTHER = 0.25, 100
 _INSIDE = 0.99  # of the way to the boundary
 
 
@@ -46,10 +49,11 @@ class ConvexHessian:
         self._plain = sp.block_array([[xx, None, px.T], [None, yy, -S], [px, -S, None]], format="csr")
         one = sp.eye_array(S.shape[0])
         self._depths = sp.block_array([[part, -one, 0 * one] for part in each], format="csr")
-        # With S on the diagonal, and not Q and 0, no pivot has to spoil the order of the factorisation.
-        own, states, adjoints = np.split(np.arange(self._plain.shape[0]), [-2 * S.shape[0], -S.shape[0]])
-        self._rows = np.concatenate([own, adjoints, states])
-        self._S, self._R, self._narrow = S.diagonal(), np.tile(R.diagonal(), len(loads)), control.is_narrow
+        self._S, self._R, self._line = S.diagonal(), np.tile(R.diagonal(), len(loads)), control.dim == 1
+        # About the curvature in each depth and each coordinate. A contact's depth moves the state too.
+        of_state = control.count * R.diagonal() + yy.diagonal().reshape(len(loads), -1)
+        of_depths = R.diagonal() + of_state * (at.slopes / control.K.diagonal()) ** 2
+        self.stiffness = np.concatenate([of_depths.ravel(), np.tile(R.diagonal(), control.count)])
 
     def weigh(self, walls: Floats, shift: Floats) -> None:
         """From now on stand for the Hessian with these walls, plus diag(shift)."""
@@ -60,8 +64,11 @@ class ConvexHessian:
         self._scale = 1 / np.sqrt(np.concatenate([own, of_state, self._S**2 / of_state]))
         whole = sp.csr_array(whole + diagonal(np.pad(shift, (0, 2 * size))))
         whole.data *= np.repeat(self._scale, np.diff(whole.indptr)) * self._scale[whole.indices]
-        if self._narrow:
-            self._factors = MaskedLU(whole[self._rows], definite=False, fields=self._fields, pivot=0.0)
+        if self._line:
+            # With S on the diagonal, and not Q and 0, no pivot has to spoil the order of the factorisation.
+            own, states, adjoints = np.split(np.arange(whole.shape[0]), [-2 * size, -size])
+            swapped = whole[np.concatenate([own, adjoints, states])]
+            self._factors = MaskedLU(swapped, definite=False, fields=self._fields, pivot=0.0)
         elif isinstance(fronts := getattr(self, "_factors", None), Fronts):
             fronts.set_matrix(whole)  # the dissection serves again
         else:
@@ -76,6 +83,7 @@ class ConvexHessian:
 class Proposal(NamedTuple):
     step: Floats
     gain: float  # the most that the model promises; infinite if a contact that must not let go hides some
+    forces: Floats  # against a fall and a rise of each depth and coordinate
 
 
 class _Direction(NamedTuple):
@@ -105,19 +113,24 @@ class Model:
         self._walls = np.pad(walls[wall], (0, self._b.size - wall.size))
         self._slope = chart.gradient(at.gradient)
 
-    def minimise(self, negligible: float) -> Proposal:
-        """By Mehrotra's interior point method, since guesses of so many stiff walls would cycle."""
-        b, walls, hessian = self._b, self._walls, self._hessian
+    def minimise(self, forces: Floats, expected: float, cost: float, tol: float) -> Proposal:
+        """By Mehrotra's interior point method, since guesses of so many stiff walls would cycle.
+
+        It starts from the `forces` of the last proposal, as far inside as suits the `expected` gain.
+        """
+        b, walls, hessian, negligible = self._b, self._walls, self._hessian, tol**2 * cost
         compliance = np.divide(1, walls, out=np.zeros(b.size), where=walls > 0)
         pushed = walls * np.maximum(b, 0.0)  # the forces that the gradient holds already
-        hessian.weigh(*self._gathered(walls * (b > 0)))
-        free = hessian.solve(-self._slope)
-        gain = -0.5 * float(self._slope @ free)
-        if not (b.size and gain > 0):
-            return Proposal(self._chart.obstacles(free), abs(gain))
-        slack = np.abs(b) + np.abs(free).max()
-        force, step, unmet = pushed + 2 * gain / b.size / slack, np.zeros(free.size), 1.0
-        curved: Floats = np.zeros(free.size)
+        every, own = np.zeros((2, hessian.stiffness.size)), ((self._signs > 0).astype(int), self._places)
+        if not b.size:
+            hessian.weigh(*self._gathered(walls))
+            free = hessian.solve(-self._slope)
+            return Proposal(self._chart.obstacles(free), abs(float(self._slope @ free)) / 2, every)
+        known, give = (every + forces)[own], 1 / hessian.stiffness[self._places]
+        lead = (give * known + b) / (give + compliance)  # the force of each row, if the others kept theirs
+        force, slack = _inside(lead, give + compliance, expected := max(expected, negligible))
+        step, unmet = np.zeros(self._slope.size), 1.0
+        curved: Floats = np.zeros(step.size)
         rows: Floats = np.zeros(b.size)
         bound = self._places - self._at.depths.size
 
@@ -134,6 +147,9 @@ class Model:
             hessian.weigh(*self._gathered(weights))
             d_step, d_force, d_slack, length = _centred(direction, force, slack)
             active = d_slack / slack < d_force / force - 0.5
+            if unmet == 1 and length < _JAMMED and expected < cost:
+                force, slack = _inside(lead, give + compliance, expected := _FURTHER * expected)
+                continue
             step, force, slack = step + length * d_step, force + length * d_force, slack + length * d_slack
             curved, rows, unmet = self._curved(step), self._rows(step), unmet * (1 - length)
             depth, before = np.maximum(rows + b, 0.0), np.maximum(b, 0.0)
@@ -150,7 +166,8 @@ class Model:
         stiffest = self._at.walls.max(axis=(0, 1))[self._places % self._at.control.size]
         reached = active & (bound >= 0) & (stiffest * slack < force)
         step[bound[reached]] = -(self._signs * b)[reached]
-        return Proposal(self._chart.obstacles(step), math.inf if hidden.any() else abs(gain) + force @ slack)
+        every[own], gain = force, math.inf if hidden.any() else abs(gain) + force @ slack
+        return Proposal(self._chart.obstacles(step), gain, every)
 
     def _rows(self, step: Floats) -> Floats:
         depths = self._at.depth_change(self._chart.obstacles(step))
@@ -173,6 +190,14 @@ class Model:
         return self._chart.gradient(at.control.nu * (at.control.R.sparse @ moved.T).T + tracking)
 
 
+def _inside(lead: Floats, give: Floats, gap: float) -> tuple[Floats, Floats]:
+    """Forces and slacks with force − slack / give = lead, whose products are equal and add up to `gap`."""
+    mean = gap / lead.size
+    larger = (np.abs(lead) + np.sqrt(lead**2 + 4 * mean / give)) / 2
+    force = np.where(lead > 0, larger, mean / give / larger)
+    return force, mean / force
+
+
 def _centred(direction: Callable[[Floats], _Direction], force: Floats, slack: Floats) -> _Direction:
     """Mehrotra's corrector, and then Gondzio's. `direction` aims at the given products of force and slack."""
 
@@ -180,7 +205,7 @@ def _centred(direction: Callable[[Floats], _Direction], force: Floats, slack: Fl
         return (force + length * d.force) * (slack + length * d.slack)
 
     best, mean = direction(np.zeros(force.size)), force @ slack / force.size
-    aim = mean * (products(best, best.length).mean() / mean) ** 3
+    aim = mean * min((products(best, best.length).mean() / mean) ** 3, _AIM)
     best = direction(target := aim - best.length**2 * best.force * best.slack)
     for _ in range(_CORRECTORS):
         if best.length > 0.9:
@@ -205,3 +230,25 @@ def bent(x: Floats, at: Linearisation, sinking: Floats, light: float) -> Floats:
     back = SIGNS[:, 0] * (straight * excess).sum(1) / np.maximum(straight.sum(1), np.finfo(float).tiny)
     meeting = (x[0] >= x[1]) & np.isfinite(at.depths).all(axis=(0, 1))
     return np.asarray(x - back - meeting * back[::-1])
+
+
+def engaged(x: Floats, at: Linearisation, allowed: Admissible, light: float, share: float) -> Floats:
+    """Bring the obstacles x into the state at each node where, by itself, a push would pay for the move.
+
+    No derivative shows that gain. A push takes this share of the force that is best if the neighbours stay.
+    """
+    control, nodes, result = at.control, np.arange(x.shape[1]), x
+    K, R, slope = control.K.diagonal(), control.nu * control.R.diagonal(), at.regularised(x)
+    masses = np.array([load.Q.diagonal() for load in loads_of(control)])
+    idle, present = (at.depths <= at.light_depth(light)).all(axis=(0, 1)), np.isfinite(at.depths[:, 0])
+    for side, sign in enumerate(SIGNS.ravel()):
+        first = at.depths[side].argmax(axis=0), nodes  # the load that this obstacle would meet
+        wish, Q = np.maximum(-sign * at.adjoint[first], 0.0) * K, masses[first]
+        lift = share * wish / (Q + R)
+        depth = np.minimum(np.sqrt(at.delta * K * lift / control.W), 0.5)
+        height = x[side] + sign * np.where(idle & present[side], lift + depth - at.depths[side][first], 0.0)
+        moved = np.where(present & (sign * (height - x) > 0), height, x)  # the other obstacle must make way
+        gain = lift * (wish - Q * lift / 2) - ((moved - x) * (slope + R * (moved - x) / 2)).sum(axis=0)
+        pays = (wish > 0) & (gain > 0) & (allowed.clip(moved) == moved).all(axis=0)
+        result = np.where(pays, moved, result)
+    return result

@@ -68,7 +68,7 @@ class Linearisation:
     def gradient(self) -> Floats:
         """Gφ = νRφ + Σ Wβₗ′p and Gψ = νRψ + Σ Wβᵤ′p, with sums over the loads."""
         return np.asarray(
-            self._regularised(np.array(self._point[1:])) + (self.slopes * self.adjoint).sum(axis=1)
+            self.regularised(np.array(self._point[1:])) + (self.slopes * self.adjoint).sum(axis=1)
         )
 
     @cached_property
@@ -96,7 +96,7 @@ class Linearisation:
         dy = self.state_change(step, tol)
         bent = self.bending * (step[:, None] - dy)
         dp = self.solve(self.weighted(dy) - bent.sum(axis=0), tol)
-        return np.asarray(self._regularised(step) + (self.slopes * dp + bent).sum(axis=1))
+        return np.asarray(self.regularised(step) + (self.slopes * dp + bent).sum(axis=1))
 
     def outcome(self, multiplier: Floats) -> Outcome:
         control, (state, lower, upper), walls = self.control, self._point, self._walls
@@ -119,5 +119,5 @@ class Linearisation:
     def weighted(self, states: Floats) -> Floats:
         return np.array([load.Q @ row for load, row in zip(loads_of(self.control), states, strict=True)])
 
-    def _regularised(self, obstacles: Floats) -> Floats:
+    def regularised(self, obstacles: Floats) -> Floats:
         return self.control.nu * np.array([self.control.regularise(row) for row in obstacles])
