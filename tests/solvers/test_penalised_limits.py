@@ -1,5 +1,7 @@
 """`gauss-seidel` within limits and for several loads, against dense algebra on a string."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -61,3 +63,17 @@ def test_no_admissible_obstacles_nearby_cost_less(name, modelled, monkeypatch):
         options={"ftol": 1e-12, "maxiter": 5},
     )
     assert best.fun > 1 - 1e-7
+
+
+@pytest.mark.parametrize(("side", "sign"), [("lower", 1), ("upper", -1)])
+def test_the_model_brings_an_idle_obstacle_back_to_the_state(side, sign, monkeypatch):
+    """The start touches nothing, so its gradient is zero."""
+    monkeypatch.setattr(gauss_seidel, "_SLOW_PASSES", 0)
+    idle, problem = (
+        fo.ControlProblem(fo.box_mesh([[0, 1]] * 2, 5), source=sign, target=target, nu=1e-6, sides=side)
+        for target in (-sign, f"{sign}*sin(pi*x)*sin(pi*y)")
+    )
+    start = fo.solve(idle)
+    start = replace(start, **{side: 0 * start.state})
+    solution = fo.solve(problem, fo.GaussSeidel(delta=1e-6), start=start)
+    assert solution.cost == pytest.approx(fo.solve(problem).cost, rel=1e-2)

@@ -57,7 +57,8 @@ class GaussSeidelLoop(Loop[Control]):
         costs, t = deque([now.cost], _MEMORY), 1.0
         at = sweep.derivatives(now)
         step = admissible.projected_step(now.x, at.gradient, 1.0)
-        slow_passes, least, forces = 0, math.inf, np.zeros(1)
+        slow_passes, least = 0, math.inf
+        forces: Floats = np.zeros((2, 1))  # of the last model
         modelled = system.is_factorisable or system.size <= _MOST_MODELLED
         patience = _SLOW_PASSES if system.is_factorisable else _WIDE_SLOW_PASSES
         while True:
@@ -98,7 +99,7 @@ class GaussSeidelLoop(Loop[Control]):
             yield Step(now.point, now.cost, residual, newton_length or length, (below, above))
             if stiff and not stage.last and before.cost - now.cost < stage.tol * now.cost:
                 return "the next level would undo such small gains"
-            if not (length or newton_length):
+            if now is before:
                 if sweep.inner_tol == _EXACT and (stiff or not modelled):
                     return "no step lowers the cost any further"
                 # An error of the state may have flattered the cost, or turned the gradient uphill.
@@ -149,9 +150,8 @@ class _Sweep:
         """An obstacle that has let go lies on a plateau of J, which steps leave only by chance."""
         for share in _PUSHES:
             x = engaged(now.x, at, self.admissible, self.light, share)
-            if (x != now.x).any() and (trial := self.evaluate(x, now.point)).cost < now.cost - self.noise(
-                now
-            ):
+            trial = now if np.array_equal(x, now.x) else self.evaluate(x, now.point)
+            if trial.cost < now.cost - self.noise(now):
                 return trial
         return now
 

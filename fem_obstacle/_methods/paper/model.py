@@ -166,7 +166,7 @@ class Model:
         stiffest = self._at.walls.max(axis=(0, 1))[self._places % self._at.control.size]
         reached = active & (bound >= 0) & (stiffest * slack < force)
         step[bound[reached]] = -(self._signs * b)[reached]
-        every[own], gain = force, math.inf if hidden.any() else abs(gain) + force @ slack
+        every[own], gain = force, math.inf if hidden.any() else abs(gain) + float(force @ slack)
         return Proposal(self._chart.obstacles(step), gain, every)
 
     def _rows(self, step: Floats) -> Floats:
