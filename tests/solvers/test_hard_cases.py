@@ -221,9 +221,9 @@ def test_given_obstacles_from_a_start_that_is_far_off():
     assert solution.iterations < 40 and solution.force_lower == pytest.approx(9 - 2 * np.sqrt(18), rel=1e-4)
 
 
-@pytest.mark.parametrize("seed", [654, 722, 729])
+@pytest.mark.parametrize("seed", [654, 722, 729, 4289])
 def test_gauss_seidel_does_not_stall_on_round_off(seed, monkeypatch):
-    """At 654 a Newton step would undo each pass. At 722 an error of the state flatters the cost.
+    """At 654 and 4289 a Newton step would undo each pass. At 722 an error of the state flatters the cost.
 
     At 729 guesses of the nodes that a step brings into contact would cycle.
     """

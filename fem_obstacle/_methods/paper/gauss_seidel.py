@@ -84,7 +84,8 @@ class GaussSeidelLoop(Loop[Control]):
             t = float(np.clip(t, 1e-4, 1e4))
 
             step = sweep.newton_step(now, at, stiff)
-            now, newton_length = sweep.search(now, step, at, now.cost, stiff, _STIFF_TRIES if stiff else 12)
+            ceiling = now.cost - stiff * sweep.noise(now)  # lest it undo the model's step within round-off
+            now, newton_length = sweep.search(now, step, at, ceiling, stiff, _STIFF_TRIES if stiff else 12)
             at = sweep.derivatives(now)
             costs.append(now.cost)
 
