@@ -10,14 +10,14 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def has_spare_core() -> bool:
+def _allowed() -> bool:
     """A sweep's workers, and batch jobs with one core, say no by this variable."""
     return os.environ.get("OMP_NUM_THREADS") != "1"
 
 
 def map_ahead(function: Callable[[Item], Result], items: Iterable[Item], threaded: bool) -> Iterator[Result]:
     """`map`, in order, on a thread that works while the caller makes the next item or uses the last."""
-    if not (threaded and has_spare_core()):
+    if not (threaded and _allowed()):
         yield from map(function, items)
         return
     with ThreadPoolExecutor(1) as thread:
@@ -51,7 +51,7 @@ def both(first: Callable[[], Item], second: Callable[[], Result], threaded: bool
     The one that ends sooner leaves its core to any such pair within the other.
     """
     core, ended = _SPARE.core, Lock()
-    if not (threaded and has_spare_core() and core.acquire(blocking=False)):
+    if not (threaded and _allowed() and core.acquire(blocking=False)):
         return first(), second()
 
     def call(function: Callable[[], Any]) -> Any:

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-import fem_obstacle as fo
 from fem_obstacle._basics.threads import both
 from fem_obstacle._linalg import lu
 
@@ -54,11 +53,3 @@ def test_factors_are_freed_on_the_thread_that_made_them(monkeypatch):
     side_by_side(second=made.clear)
     lu.SparseFactors(sp.eye_array(1), 0)
     assert threads == 2 * [threading.get_ident()]
-
-
-def test_the_search_for_a_design_finds_the_same_on_two_threads(monkeypatch):
-    loads = {f"load{f}": {"source": -f, "target": f"-{f / 100}*sin(pi*x)"} for f in (3, 20)}
-    problem = fo.ControlProblem(fo.box_mesh([[0, 1]], 30), nu=1e-3, loads=loads)
-    alone = fo.solve(problem)
-    monkeypatch.setattr("fem_obstacle._methods.design.patterns._THREADED", 0)
-    assert fo.solve(problem).history == alone.history

@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from ..._linalg import Singular, SolveFailed
-from ..driver.loop import Iterate, Loop, Origin, Outcome, Stage, Step, Steps, finished
+from ..driver.loop import Iterate, Loop, Origin, Outcome, Stage, Step, Steps
 from ..exact.sweeps import ExactLoop
 from ..inequality import contact_force
 from ..system import Point
@@ -107,8 +107,7 @@ def _settle(design: Design, start: Iterate | None, tol: float, last: bool) -> Se
     """By sweeps, and then by interior points if the mesh is small or the sweeps do not settle."""
     coarsest = design.size <= _COARSEST[design.dim] or not design.has_coarser
     if start is None and not coarsest:  # the plain loop needed no coarser levels
-        _, (coarse, _) = finished(_settle(design.coarser(), None, max(tol, _SWEPT), last=False))
-        start = design.prolong(coarse)
+        start = design.prolong(_ended(_settle(design.coarser(), None, max(tol, _SWEPT), last=False))[0])
     near = design.pinched_start if start is None else Point(*start[:3])
     best = design.comparable(near, tol)
     if design.cost(*best) <= design.cost_scale(0.0):
@@ -142,3 +141,11 @@ def _settle(design: Design, start: Iterate | None, tol: float, last: bool) -> Se
             return (yield from descend(programme, best, tol))
     start = design.balanced(best, design.touching(best))
     return (yield from sweep_down(design, start, best, tol, math.inf if last else _PATIENCE))
+
+
+def _ended(steps: Search) -> tuple[Balanced, float]:
+    try:
+        while True:
+            next(steps)
+    except StopIteration as stop:
+        return cast(tuple[Balanced, float], stop.value)

@@ -8,16 +8,13 @@ import itertools
 import math
 from collections.abc import Generator
 from contextlib import suppress
-from copy import copy
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._basics.arrays import Mask
-from ..._basics.threads import both, has_spare_core
 from ..._linalg import Singular, SolveFailed
-from ..driver.loop import Step, finished
+from ..driver.loop import Step
 from ..system import Point
 from .interior import Interior
 from .programme import Programme
@@ -34,7 +31,6 @@ _FROM_AFAR = (Path(3, 0.3), Path(1, 1))
 # From the best point so far. Several loads have many local optima, and no one path is the best.
 _HOPS = (Path(1, 0.03), Path(3, 0.3), Path(1, 0.3), Path(3, 0.003), NEARBY, Path(1, 0.003), Path(10, 0.3))
 _MOST_PATHS, _MOST_WORK = 14, 1.5e8  # the latter in operations for one step of each
-_THREADED = 2e6  # such operations, from which they outlast the Python around them
 _SAME = 2e-3  # costs that differ by less are of one optimum
 
 _STEPS, _STAY = 50, 6  # on a path, and with one barrier
@@ -54,36 +50,24 @@ _MISLED = 1e-3  # a pattern's optimum that costs so much more than it should was
 def search(programme: Programme, start: Point) -> Generator[Step, None, Point]:
     """Follow two paths from the start. For as long as paths end at different costs, go on from the best."""
     design, best, least, idle, rugged = programme.design, start, math.inf, 0, False
-    paths = itertools.pairwise(itertools.chain(_FROM_AFAR, itertools.cycle(_HOPS)))
-    threaded, ahead = _THREADED <= programme.work <= _MOST_WORK and has_spare_core(), None
-    for count, pair in enumerate(itertools.islice(paths, _MOST_PATHS), 1):
-        # A second thread takes the next path meanwhile. That serves unless this one moves its start.
-        origin = start if count <= len(_FROM_AFAR) else best
-        own, following = (partial(_walk, copy(programme), origin, path) for path in pair)
-        (steps, point), ahead = (
-            (ahead, None) if ahead else both(own, following, True) if threaded else (own(), None)
-        )
-        yield from steps
+    paths = itertools.chain(_FROM_AFAR, itertools.cycle(_HOPS))
+    for count, path in enumerate(itertools.islice(paths, _MOST_PATHS), 1):
+        point = yield from follow(programme, start if count <= len(_FROM_AFAR) else best, path)
+        with suppress(Singular, SolveFailed):
+            point = design.with_true_states(
+                _optimum(programme, point, _pattern(programme, point), _END**2)[0].point
+            )
         cost = design.cost(*point)
         rugged |= count > 1 and abs(cost - least) > _SAME * least
         idle = 0 if cost < (1 - _SAME) * least else idle + 1
-        if cost < (1 - _END**2) * least:
-            best, least, ahead = point, cost, ahead if count < len(_FROM_AFAR) else None
+        if cost < least:
+            best, least = point, cost
         if (
             idle >= (len(_HOPS) if rugged else min(len(design.loads), 2))
             or count * programme.work > _MOST_WORK
         ):
             break
     return best
-
-
-def _walk(programme: Programme, start: Point, path: Path) -> tuple[list[Step], Point]:
-    """The steps of a path, and the optimum of the pattern at its end."""
-    steps, point = finished(follow(programme, start, path))
-    with suppress(Singular, SolveFailed):
-        method = _optimum(programme, point, _pattern(programme, point), _END**2)[0]
-        point = programme.design.with_true_states(method.point)
-    return steps, point
 
 
 def follow(programme: Programme, start: Point, path: Path) -> Generator[Step, None, Point]:

@@ -6,7 +6,6 @@ That condition is left to the prices of `patterns.py`.
 """
 
 import math
-from copy import copy
 from typing import Any
 
 import numpy as np
@@ -102,12 +101,11 @@ class Programme:
     def factorise(self, stiffness: Floats, prices: Floats, bendings: Floats) -> None:
         """H, with a `stiffness` of each slack, `prices` of gap · push, and weights of each ½‖Δφ‖²."""
         self._factors = None
-        matrix = copy(self._matrix)  # copies of a programme share it
-        matrix.data = self._entries @ np.concatenate([stiffness, prices, [1.0], -1 / bendings])
+        self._matrix.data = self._entries @ np.concatenate([stiffness, prices, [1.0], -1 / bendings])
         # Diagonal pivots tell the convexity, but square the condition of K. In 1D that can leave no digit.
         pivot = float(self.design.dim == 1 and not prices.any())
         options = {"SymmetricMode": True, "Equil": False}
-        self._factors = SparseFactors(matrix, pivot, relax=1, panel_size=1, options=options)
+        self._factors = SparseFactors(self._matrix, pivot, relax=1, panel_size=1, options=options)
 
     def solve(self, right: Floats) -> Floats:
         assert self._factors is not None

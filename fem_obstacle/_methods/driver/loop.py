@@ -13,7 +13,6 @@ from ..system import Equation
 from .starts import random_start
 
 System = TypeVar("System", bound=Equation)
-Result = TypeVar("Result")
 # A named tuple of the system's choice, such as `Point`: the state, and then what is sought.
 Iterate: TypeAlias = Any
 Origin = Literal["cold", "coarser", "user"]  # a cold start, the method's own or a random one, is far off
@@ -90,16 +89,6 @@ class Loop(ABC, Generic[System]):
     def level_tol(self, tol: float, coarsest: bool) -> float:
         """The tolerance for a level that only gives the start of the next."""
         return tol
-
-
-def finished(steps: Generator[Step, None, Result]) -> tuple[list[Step], Result]:
-    """All the steps, and what they return."""
-    made = []
-    try:
-        while True:
-            made.append(next(steps))
-    except StopIteration as stop:
-        return made, stop.value
 
 
 def relative(squared: float | Floats, scale: float | Floats) -> float:
