@@ -37,9 +37,7 @@ class _Front:
     unknowns: Indices  # first those that it eliminates, then the later ones that they reach
     count: int  # of the first
     children: list[int]
-    entries: tuple[Indices, Indices, Floats] = field(
-        init=False
-    )  # in the rows of the first, from the diagonal on
+    entries: tuple[Indices, Indices, Floats] = field(init=False)  # of the upper triangle, in those first rows
     factors: _Factors = field(init=False)
 
 

@@ -49,7 +49,7 @@ def sweep_down(
             squares[:] = 0
         short = residual <= tol and t >= before  # a tie that is too stiff shortens every step
         stalled = due and residual > _FALL * residuals[-_LOOKS]
-        if short or stalled or (due and unsettled >= patience):  # true states may take longer than the sweeps
+        if short or stalled or (due and unsettled >= patience):  # true states can be dearer than the sweeps
             true = design.comparable(step.point, tol)
             cost, lagrangian = design.cost(*true), step.cost + splitting.debt()
             if cost < least:
