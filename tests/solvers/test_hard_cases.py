@@ -221,6 +221,13 @@ def test_given_obstacles_from_a_start_that_is_far_off():
     assert solution.iterations < 40 and solution.force_lower == pytest.approx(9 - 2 * np.sqrt(18), rel=1e-4)
 
 
+def test_newton_steps_settle_under_h2_with_half_a_weight_and_a_contrast(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
+    plain = importlib.import_module("stresses.plain")
+    trial = plain.draw(5422)
+    assert plain.faults(trial, fo.solve(trial.problem, trial.method)) == []
+
+
 @pytest.mark.parametrize("seed", [654, 722, 729, 4289])
 def test_gauss_seidel_does_not_stall_on_round_off(seed, monkeypatch):
     """At 654 and 4289 a Newton step would undo each pass. At 722 an error of the state flatters the cost.

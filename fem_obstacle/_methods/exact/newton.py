@@ -46,7 +46,8 @@ class _Hessian(FaceSolver):
         self._scale = 1 / np.sqrt(sizes)
         matrix = _scaled_blocks([(of_Q, control.Q), (of_M, M), (of_K, K), (of_L, L)], self._scale.ravel())
         fields = len(sizes)
-        self._factors = MaskedLU(matrix, False, fields) if control.is_narrow else Fronts(matrix, fields)
+        # SuperLU is no faster on these systems, and with its pivots the active sets may not settle.
+        self._factors = MaskedLU(matrix, False, fields) if control.dim == 1 else Fronts(matrix, fields)
 
     def gradient(self, state: Floats, a: Floats, e: Floats, b: Floats | float) -> Floats:
         control = self._control
