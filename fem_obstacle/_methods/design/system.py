@@ -219,8 +219,7 @@ class Design(Control):
         first, P = self.loads[0].coarser(), self._P
 
         def restricted(load: Control) -> Control:
-            Q = first.M if load.Q is self.M else self.hierarchy.restrict(load.Q)
-            return replace(first, F=load.F @ P, Q=Q, b=load.b @ P, c0=load.c0)
+            return replace(first, F=load.F @ P, Q=self.hierarchy.below(load.Q), b=load.b @ P, c0=load.c0)
 
         limits = _coarser_limits(self.limits, P, self.hierarchy.peaks())
         return Design.of([first, *map(restricted, self.loads[1:])], limits)
